@@ -1,0 +1,48 @@
+"""Array types, and how a column becomes codes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..schemas.names import natural
+
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Bools = NDArray[Any]
+# A compressed sparse array. SciPy ships no types for them.
+Sparse = Any
+
+
+def label_of(value: Any) -> str:
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def coded(values: Any) -> tuple[Ints, list[str]]:
+    """Codes from 0 in the labels' natural order, -1 for missing, whatever the order of the rows."""
+    codes, uniques = pd.factorize(pd.Series(values))
+    names = [label_of(value) for value in uniques.tolist()]
+    if pd.api.types.is_numeric_dtype(uniques):
+        order = np.argsort(np.asarray(uniques), kind="stable")
+    else:
+        order = np.array(sorted(range(len(names)), key=lambda i: natural(names[i])), dtype=int)
+    rank = np.append(np.argsort(order), -1)
+    return rank[codes], [names[i] for i in order]
+
+
+def positions(values: Any, known: list[str]) -> Ints:
+    """Where each value stands in a list of labels; -1 if it is missing or not there."""
+    codes, uniques = pd.factorize(pd.Series(values))
+    place = {name: i for i, name in enumerate(known)}
+    return np.array([place.get(label_of(value), -1) for value in uniques.tolist()] + [-1])[codes]
+
+
+def numbers(column: Any) -> Floats:
+    return pd.Series(column).to_numpy(dtype=float, na_value=np.nan)
+
+
+def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:
+    """top / bottom, with a stand-in where bottom is zero."""
+    top, bottom = np.broadcast_arrays(top, bottom)
+    return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom != 0)

@@ -1,0 +1,1 @@
+"""The mixed-model core, and the area-level models on it."""

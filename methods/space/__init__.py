@@ -1,0 +1,1 @@
+"""Maps, distances and the matrix W."""

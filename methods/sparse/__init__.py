@@ -1,0 +1,1 @@
+"""A supernodal Cholesky factorisation with selected inversion."""

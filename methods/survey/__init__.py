@@ -1,0 +1,1 @@
+"""Direct estimates and their design variances."""

@@ -1,0 +1,1 @@
+"""The project file, the tables' contracts and the error types. Private."""

@@ -1,0 +1,154 @@
+"""What is wrong between the sections of a project file, though each is right alone."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from .errors import nearest
+from .estimation import Indicator, Model, ceiling_of
+from .names import GEO_COLUMNS
+from .project import Project
+
+Conflict = tuple[tuple[str | int, ...], str]
+_NO_MAP = "needs a map. Set geometry in [areas]."
+_NO_POINTS = "needs the areas' places. Set geometry or coordinates in [areas]."
+
+
+def conflicts(project: Project) -> Iterator[Conflict]:
+    yield from _sections(project)
+    for name, indicator in project.indicators.items():
+        for text in _indicator(project, name, indicator):
+            yield ("indicators", name), text
+    for name, model in project.models.items():
+        for text in _model(project, name, model):
+            yield ("models", name), text
+    for name, weights in project.weights.items():
+        if weights.needs_polygons and not project.map_path:
+            yield ("weights", name), f"{weights.kind} contiguity {_NO_MAP}"
+        elif weights.needs_points and not _has_points(project):
+            yield ("weights", name), f"this matrix {_NO_POINTS}"
+    for text in _unknown("model", project.release.model, project.models):
+        yield ("release", "model"), text
+    for text in _simulation(project):
+        yield ("simulation",), text
+
+
+def _has_points(project: Project) -> bool:
+    return bool(project.map_path or (project.areas and project.areas.coordinates))
+
+
+def _random_map(project: Project) -> bool:
+    return bool(project.simulation and project.simulation.areas)
+
+
+def _unknown(noun: str, name: str | None, known: Iterable[str]) -> Iterator[str]:
+    known = list(known)
+    if name is not None and name not in known:
+        hint = nearest(name, known) or f" The project has: {', '.join(known) or 'none'}."
+        yield f'there is no {noun} "{name}".{hint}'
+
+
+def _sections(project: Project) -> Iterator[Conflict]:
+    source = project.survey or project.direct
+    if not project.areas and (source or not _random_map(project)):
+        yield ("areas",), "this section is required. Give the path and the id of the list of areas."
+    if (project.survey and project.direct) or not (source or project.simulation):
+        yield (), "a project has either [survey] or [direct]. Keep exactly one."
+    if not project.indicators and (source or (project.simulation and project.simulation.kind == "design")):
+        yield ("indicators",), "there is nothing to estimate. Add a section [indicators.NAME]."
+    if source and "{wave}" not in source.path:
+        for path in project.paths:
+            if "{wave}" in path:
+                yield (), f"{path} holds {{wave}}, but {source.path}, which defines the waves, does not."
+    if project.direct and project.variance.model_fields_set - {"smooth"}:
+        yield ("variance",), "a [direct] project has its variances already. Only smooth applies."
+    if project.areas and project.areas.crs and not _has_points(project):
+        yield ("areas", "crs"), "there is no map and no coordinates for it to describe. Remove it."
+    for kind in ("indicators", "models", "weights"):
+        for name in getattr(project, kind):
+            if not name.strip() or re.search(r"[\x00-\x1f]", name):
+                yield (kind,), f"{name!r} cannot be a name. Use visible characters."
+
+
+def _indicator(project: Project, name: str, indicator: Indicator) -> Iterator[str]:
+    if project.direct and indicator.variable:
+        yield "variable needs a [survey]. With [direct], name the columns estimate and variance (or se)."
+    if not project.direct and indicator.estimate:
+        yield "estimate needs a [direct] table. With [survey], name the variable."
+    yield from _unknown("model of this indicator", indicator.model, project.models_of(name))
+    variance = project.variance_of(name)
+    methods = variance.methods or []
+    if "replicates" in methods and not (project.survey and project.survey.replicates):
+        yield 'the variance method "replicates" needs [survey.replicates].'
+    if "gvf" in methods[:-1] or methods == ["gvf"]:
+        yield 'the GVF is fitted to the variances of the other methods. Put "gvf" last, after at least one.'
+    if project.direct and variance.smooth != "none" and not indicator.n:
+        yield f'smooth = "{variance.smooth}" needs the sample sizes. Name their column as n.'
+    population = project.areas and project.areas.population
+    if project.release.benchmark and indicator.statistic != "total" and not population:
+        yield "benchmarking weights the areas by their population. Set population in [areas]."
+    if project.release.benchmark and not project.models_of(name):
+        yield "benchmarking adjusts a model's estimates, and this indicator has no model. Add one."
+
+
+def _model(project: Project, name: str, model: Model) -> Iterator[str]:
+    for indicator in model.indicators or []:
+        yield from _unknown("indicator", indicator, project.indicators)
+    yield from _unknown("matrix", model.weights, project.weights)
+    if not _random_map(project):
+        if model.needs_weights and not model.weights and not project.map_path:
+            yield f'effects = "{model.effects}" {_NO_MAP} Or name a [weights.NAME] as weights.'
+        if (model.needs_points or {"geo_x", "geo_y"} & set(model.columns)) and not _has_points(project):
+            yield f"this model {_NO_POINTS}"
+    if set(GEO_COLUMNS[2:]) & set(model.columns) and not project.map_path:
+        yield f"the areas' size {_NO_MAP}"
+    if model.effects == "car" and getattr(project.weights.get(model.weights or ""), "kind", "") == "knn":
+        yield 'CAR needs symmetric neighbours, which the k nearest are not. Use "sar", or a distance band.'
+    if model.level == "unit":
+        yield from _unit_model(project, model)
+    for key, indicator in project.indicators.items():
+        if name in project.models_of(key):
+            yield from (f'for the indicator "{key}", {text}' for text in _pair(project, model, indicator))
+
+
+def _unit_model(project: Project, model: Model) -> Iterator[str]:
+    universe = project.simulation and project.simulation.population
+    if not (project.survey and project.population) and (project.survey or project.direct or not universe):
+        yield "a unit-level model needs [survey] and [population]."
+    elif model.strata != "none":
+        sections = filter(None, [project.survey, project.population, universe])
+        if not all(section.stratum for section in sections):
+            yield "strata needs the key stratum, for the survey and for the population."
+
+
+def _pair(project: Project, model: Model, indicator: Indicator) -> Iterator[str]:
+    if model.level == "unit" and (indicator.where or indicator.statistic == "ratio"):
+        yield "a unit-level model cannot serve: it predicts means and totals of all the units, without where."
+    if model.finite_population:
+        if not (project.areas and project.areas.population):
+            yield "finite_population needs population in [areas]."
+        if indicator.estimate and not indicator.n:
+            yield "finite_population needs the sample sizes. Name their column as n."
+        if indicator.statistic == "ratio" or (indicator.where and indicator.statistic != "total"):
+            yield "finite_population cannot hold: population does not count the units of a ratio or of where."
+    if model.transform == "arcsine" and not ceiling_of(indicator.statistic):
+        yield 'the arcsine needs statistic = "proportion" or "percent".'
+
+
+def _simulation(project: Project) -> Iterator[str]:
+    study = project.simulation
+    if not study:
+        return
+    known = [*project.models, "direct", *(["blup"] if study.kind == "model" else [])]
+    yield from _unknown("baseline", study.baseline, known)
+    yield from _unknown("matrix", study.weights, project.weights)
+    if study.kind == "model" and study.effects != "iid" and not (study.areas or study.weights):
+        yield from [] if project.map_path else [f"a study on the project's areas {_NO_MAP} Or set areas."]
+    for name, model in project.models.items():
+        if name in ("direct", "blup"):
+            yield f'the study has an estimator "{name}" of its own. Rename that model.'
+        if model.prior == "empirical":
+            yield f'the model "{name}" has an empirical prior, which needs past waves. Give a gamma prior.'
+        if study.kind == "model" and (model.level == "unit" or model.finite_population):
+            yield f'the model "{name}" needs units, which a model-based study lacks. Use kind = "design".'
+        if study.areas and (model.weights or set(model.columns) - {"geo_x", "geo_y"}):
+            yield f'on a random map, the model "{name}" can name no weights, and no column but geo_x, geo_y.'

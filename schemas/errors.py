@@ -1,0 +1,120 @@
+"""What the product tells its users: errors that they can mend, and warnings."""
+
+import difflib
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_OPEN, _CLOSE = "\ue000", "\ue001"
+_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
+class SmallAreaError(Exception):
+    """A failure with a message for a person, such as a warehouse that is locked."""
+
+    def __str__(self) -> str:
+        return _plain(self.marked)
+
+    @property
+    def marked(self) -> str:
+        """The message with its confidential values still marked, to build another from."""
+        return "\n".join(self.args)
+
+    @property
+    def redacted(self) -> str:
+        """The message without any cell's value: what Prefect's server may see."""
+        return re.sub(f"{_OPEN}[^{_CLOSE}]*{_CLOSE}", "[withheld]", self.marked)
+
+
+class InputError(SmallAreaError, ValueError):
+    """The command, the project file or the data is wrong. Each argument is one problem."""
+
+
+class PassingError(SmallAreaError):
+    """A fault that may be gone at the next try."""
+
+
+class SmallAreaWarning(UserWarning):
+    """A fallback, a dropped row or a suspect value."""
+
+
+def _plain(text: str) -> str:
+    return text.replace(_OPEN, "").replace(_CLOSE, "")
+
+
+def secret(value: object) -> str:
+    """Mark a value from a user's file, so that it can be withheld from logs."""
+    text = _plain(str(value))
+    return f"{_OPEN}{text if len(text) <= 80 else text[:77] + '...'}{_CLOSE}"
+
+
+def listing(values: Iterable[object], most: int = 8) -> str:
+    """The first few values from a user's file, and how many more there are."""
+    values = list(values)
+    more = f" and {len(values) - most:,} more" if len(values) > most else ""
+    return ", ".join(secret(value) for value in values[:most]) + more
+
+
+def count(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """A suggestion for a mistyped name, with a leading space, or nothing."""
+    names = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(word.casefold(), names, n=1)
+    return f' Did you mean "{names[close[0]]}"?' if close else ""
+
+
+def warn(text: str) -> None:
+    notes, text = _collected.get(), _plain(text)
+    if notes is None:
+        warnings.warn(text, SmallAreaWarning, stacklevel=2)
+    elif text not in notes:
+        notes.append(text)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list, in place of showing them."""
+    notes: list[str] = []
+    token = _collected.set(notes)
+    try:
+        yield notes
+    finally:
+        _collected.reset(token)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put a place in front of the errors and warnings raised inside."""
+    prefix = f"{place}: " if place else ""
+    notes: list[str] = []
+    try:
+        with collected_warnings() as notes:
+            yield
+    except InputError as error:
+        raise InputError(*(prefix + problem for problem in error.args)) from None
+    finally:
+        for note in notes:
+            warn(prefix + note)
+
+
+class Problems:
+    """Gathers independent errors, so that a user hears of them all at once."""
+
+    def __init__(self) -> None:
+        self.found: list[str] = []
+
+    @contextmanager
+    def caught(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.found.extend(error.args)
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise InputError(*dict.fromkeys(self.found))

@@ -1,0 +1,141 @@
+"""The sections that name files."""
+
+import codecs
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from .section import Listed, Name, Names, Positive, Section
+
+
+def _encoding(name: str) -> str:
+    try:
+        "".encode(codecs.lookup(name).name)
+    except LookupError:
+        raise ValueError(f'there is no encoding "{name}". Try "utf-8" or "cp1252".') from None
+    return name
+
+
+def _separator(text: str) -> str:
+    text = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    if len(text) != 1 or not text.isascii() or text in '"\r\n\0':
+        raise ValueError('give one character, such as ";", or "tab" or "space".')
+    return text
+
+
+FilePath = Annotated[Name, AfterValidator(lambda path: path.replace("\\", "/"))]
+Fay = Annotated[float, Field(ge=0, lt=1)]
+
+
+class Reading(Section):
+    """How to read a file where detection cannot decide."""
+
+    encoding: Annotated[Name, AfterValidator(_encoding)] | None = None
+    separator: Annotated[str, AfterValidator(_separator)] | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: Name | Annotated[int, Field(ge=1)] | None = None
+    layer: Name | None = None
+    header_row: Annotated[int, Field(ge=1)] | None = None
+    missing: Annotated[list[str | float], Listed] = Field(default=[])
+    zero: Annotated[list[str], Listed] = Field(default=[])
+
+
+class Covariates(Reading):
+    path: FilePath
+    id: Names
+
+
+class Areas(Covariates):
+    name: Name | None = None
+    population: Name | None = None
+    geometry: FilePath | None = None
+    geometry_id: Names | None = None
+    coordinates: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
+    crs: Name | int | None = None
+
+    @model_validator(mode="after")
+    def _applies(self) -> Self:
+        self.refuse(self.geometry, "geometry_id", "there is no geometry")
+        return self
+
+
+class Direct(Reading):
+    path: FilePath
+    area: Names
+    unknown_areas: Literal["error", "ignore"] = "error"
+
+
+class Replicates(Section):
+    columns: Name
+    kind: Literal["brr", "jackknife", "bootstrap", "sdr"]
+    fay: Fay = 0.0
+    scale: Positive | None = None
+
+    @model_validator(mode="after")
+    def _applies(self) -> Self:
+        self.refuse(self.kind == "brr", "fay", 'only kind = "brr" has it')
+        if self.kind in ("jackknife", "bootstrap") and self.scale is None:
+            usual = "(R-1)/R" if self.kind == "jackknife" else "1/R or 1/(R-1)"
+            raise ValueError(
+                f"{self.kind} replicates need scale, since conventions differ. "
+                f"Take it from the survey's documentation; it is often {usual}."
+            )
+        return self
+
+
+class Design(Section):
+    """The columns that describe how a sample was drawn."""
+
+    weight: Name | None = None
+    stratum: Name | None = None
+    psu: Name | None = None
+    fpc: Name | None = None
+    half: Name | None = None
+    replicates: Replicates | None = None
+
+    @model_validator(mode="after")
+    def _has_weight(self) -> Self:
+        self.refuse(self.weight, "replicates", "they need the full-sample weight too, so set weight")
+        return self
+
+
+class Survey(Direct, Design):
+    pass
+
+
+class Population(Reading):
+    path: FilePath
+    area: Names
+    stratum: Name | None = None
+    count: Name | None = None
+
+
+class Weights(Reading):
+    kind: Literal["queen", "rook", "border", "knn", "distance", "file"] = "queen"
+    style: Literal["row", "binary", "raw"] = "row"
+    k: Annotated[int, Field(ge=1)] | None = None
+    within: Positive | None = None
+    power: Annotated[float, Field(ge=0, le=10)] | None = None
+    path: FilePath | None = None
+    snap: Annotated[float, Field(ge=0)] = 0.0
+    islands: Literal["keep", "nearest", "error"] = "keep"
+
+    @property
+    def needs_polygons(self) -> bool:
+        return self.kind in ("queen", "rook", "border")
+
+    @property
+    def needs_points(self) -> bool:
+        return self.kind in ("knn", "distance") or self.islands == "nearest"
+
+    @model_validator(mode="after")
+    def _applies(self) -> Self:
+        self.refuse(self.kind == "knn", "k", 'it needs kind = "knn"')
+        self.refuse(self.kind == "distance", "within power", 'it needs kind = "distance"')
+        self.refuse(self.kind == "file", " ".join(["path", *Reading.model_fields]), 'it needs kind = "file"')
+        self.refuse(self.needs_polygons, "snap", "only queen, rook and border join polygons")
+        self.refuse(self.style != "binary" or not self.power, "power", "binary style would discard it")
+        needs = {"knn": ["k"], "file": ["path"], "distance": ["within", "power"]}.get(self.kind, [])
+        if needs and not any(getattr(self, key) for key in needs):
+            raise ValueError(f'kind = "{self.kind}" needs {" or ".join(needs)}.')
+        return self

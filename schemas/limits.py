@@ -1,0 +1,11 @@
+"""Sizes beyond which input is refused. docs/files.md states them."""
+
+ROWS = 100_000_000
+COLUMNS = 20_000
+UNPACKED_BYTES = 8 * 2**30
+REPLICATES = 10_000
+NESTING = 32
+OPERATORS = 200
+TERMS = 500
+LINKS = 20_000_000
+DENSE_AREAS = 5_000

@@ -1,0 +1,28 @@
+"""Names that several layers share, and the order in which names stand."""
+
+import hashlib
+import re
+import unicodedata
+
+# Columns that ingestion adds beside a user's own.
+AREA = "_area"
+REPLICATE = "_replicate:"
+
+GEO_COLUMNS = ("geo_x", "geo_y", "geo_area", "geo_perimeter")
+DEFAULT_WAVE = "default"
+
+
+def natural(name: str) -> tuple[list[str | tuple[int, str]], str]:
+    """A sort key that puts "2" before "10"."""
+    parts = re.split(r"([0-9]+)", name)
+    return [(len(p.lstrip("0")), p.lstrip("0")) if i % 2 else p for i, p in enumerate(parts)], name
+
+
+def folded(name: str) -> str:
+    """A name without the differences of case, spacing and Unicode form."""
+    return re.sub(r"[\s\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def derived_seed(*parts: object) -> int:
+    """A seed from the project's seed and names, the same on every machine."""
+    return int.from_bytes(hashlib.sha256("\0".join(map(str, parts)).encode()).digest()[:6], "big")

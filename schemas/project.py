@@ -1,0 +1,81 @@
+"""A whole project file, and the defaults that one section takes from another."""
+
+from pathlib import PurePosixPath
+
+from pydantic import Field
+
+from .estimation import Indicator, Model, Release, Variance
+from .inputs import Areas, Covariates, Direct, Population, Survey, Weights
+from .section import Section
+from .simulation import Simulation
+
+MAP_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".geoparquet")
+DEFAULT_WEIGHTS = "queen"
+
+
+class Project(Section):
+    title: str = "Small area estimates"
+    seed: int = 2004
+    areas: Areas | None = None
+    covariates: list[Covariates] = Field(default=[])
+    survey: Survey | None = None
+    direct: Direct | None = None
+    population: Population | None = None
+    indicators: dict[str, Indicator] = Field(default={})
+    variance: Variance = Field(default_factory=Variance)
+    weights: dict[str, Weights] = Field(default={})
+    models: dict[str, Model] = Field(default={})
+    release: Release = Field(default_factory=Release)
+    simulation: Simulation | None = None
+
+    @property
+    def map_path(self) -> str | None:
+        """The file that may hold the polygons. Whether a zip or Parquet file does shows on reading it."""
+        if not self.areas:
+            return None
+        suffix = PurePosixPath(self.areas.path).suffix.lower()
+        own = suffix in (*MAP_SUFFIXES, ".zip", ".parquet")
+        return self.areas.geometry or (self.areas.path if own else None)
+
+    @property
+    def paths(self) -> list[str]:
+        """Every file that a run reads, as written."""
+        sections = [self.areas, *self.covariates, self.survey, self.direct, self.population]
+        paths = [section.path for section in (*sections, *self.weights.values()) if section]
+        return list(dict.fromkeys(filter(None, [*paths, self.map_path])))
+
+    def models_of(self, indicator: str) -> dict[str, Model]:
+        return {name: m for name, m in self.models.items() if indicator in (m.indicators or [indicator])}
+
+    def published_model(self, indicator: str) -> str | None:
+        models = self.models_of(indicator)
+        named = self.indicators[indicator].model or self.release.model
+        return named if named in models else next(iter(models), None)
+
+    def weights_of(self, name: str | None) -> tuple[str, Weights]:
+        """A matrix by its name; queen contiguity for none, under a name that no other matrix has."""
+        if name:
+            return name, self.weights[name]
+        name = DEFAULT_WEIGHTS
+        while self.weights.get(name, Weights()).settings():
+            name += " (default)"
+        return name, Weights()
+
+    def variance_of(self, indicator: str) -> Variance:
+        """[variance] as it holds for an indicator, with the defaults filled in."""
+        supplied = self.survey and self.survey.replicates
+        default = ["replicates", "gvf"] if supplied else ["brr", "bootstrap", "gvf"]
+        methods = self.indicators[indicator].variance_methods or self.variance.methods or default
+        used = {"bootstrap_replicates": "bootstrap" in methods, "fay": "brr" in methods}
+        settings = self.variance.settings(without=[key for key in used if not used[key]])
+        smooth = self.variance.smooth or ("none" if self.direct else "blend")
+        return Variance.of(settings | {"methods": None if self.direct else methods, "smooth": smooth})
+
+    def model_for(self, name: str, indicator: str) -> Model:
+        """A model with finite_population decided for an indicator."""
+        model, of = self.models[name], self.indicators[indicator]
+        if model.level == "unit" or model.finite_population is not None:
+            return model
+        plain = of.variable and not of.where and of.statistic in ("mean", "proportion", "percent")
+        default = bool(plain and self.areas and self.areas.population)
+        return model.model_copy(update={"finite_population": default})

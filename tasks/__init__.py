@@ -1,0 +1,1 @@
+"""One pure function for each stage, from settings and tables to tables. Private."""
