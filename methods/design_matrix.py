@@ -50,6 +50,11 @@ class Coding:
         return columns
 
     @property
+    def terms(self) -> list[str]:
+        """The term that each column belongs to."""
+        return [":".join(spelled(factor) for factor, _ in parts) or "Intercept" for parts in self._columns()]
+
+    @property
     def names(self) -> list[str]:
         columns = self._columns()
         full = {factor for parts in columns for factor, level in parts if level == 0}

@@ -76,11 +76,8 @@ def _indicator(project: Project, name: str, indicator: Indicator) -> Iterator[st
         yield "estimate needs a [direct] table. With [survey], name the variable."
     yield from _unknown("model of this indicator", indicator.model, project.models_of(name))
     variance = project.variance_of(name)
-    methods = variance.methods or []
-    if "replicates" in methods and not (project.survey and project.survey.replicates):
-        yield 'the variance method "replicates" needs [survey.replicates].'
-    if "gvf" in methods[:-1] or methods == ["gvf"]:
-        yield 'the GVF is fitted to the variances of the other methods. Put "gvf" last, after at least one.'
+    if problem := variance.conflict(bool(project.survey and project.survey.replicates)):
+        yield problem
     if project.direct and variance.smooth != "none" and not indicator.n:
         yield f'smooth = "{variance.smooth}" needs the sample sizes. Name their column as n.'
     population = project.areas and project.areas.population

@@ -73,6 +73,14 @@ class Variance(Section):
     fay: Fay = 0.5
     smooth: Literal["blend", "none", "gvf", "pooled"] | None = None
 
+    def conflict(self, has_replicates: bool) -> str | None:
+        methods = self.methods or []
+        if "replicates" in methods and not has_replicates:
+            return 'the variance method "replicates" needs [survey.replicates].'
+        if "gvf" in methods[:-1] or methods == ["gvf"]:
+            return 'the GVF is fitted to the variances of the other methods. Put "gvf" last, after at least one.'
+        return None
+
 
 class GammaPrior(Section):
     shape: Positive

@@ -93,6 +93,10 @@ class Design(Section):
     half: Name | None = None
     replicates: Replicates | None = None
 
+    @property
+    def default_methods(self) -> list[str]:
+        return ["replicates", "gvf"] if self.replicates else ["brr", "bootstrap", "gvf"]
+
     @model_validator(mode="after")
     def _has_weight(self) -> Self:
         self.refuse(self.weight, "replicates", "they need the full-sample weight too, so set weight")

@@ -5,7 +5,7 @@ from pathlib import PurePosixPath
 from pydantic import Field
 
 from .estimation import Indicator, Model, Release, Variance
-from .inputs import Areas, Covariates, Direct, Population, Survey, Weights
+from .inputs import Areas, Covariates, Design, Direct, Population, Survey, Weights
 from .section import Section
 from .simulation import Simulation
 
@@ -63,8 +63,7 @@ class Project(Section):
 
     def variance_of(self, indicator: str) -> Variance:
         """[variance] as it holds for an indicator, with the defaults filled in."""
-        supplied = self.survey and self.survey.replicates
-        default = ["replicates", "gvf"] if supplied else ["brr", "bootstrap", "gvf"]
+        default = (self.survey or Design()).default_methods
         methods = self.indicators[indicator].variance_methods or self.variance.methods or default
         used = {"bootstrap_replicates": "bootstrap" in methods, "fay": "brr" in methods}
         settings = self.variance.settings(without=[key for key in used if not used[key]])

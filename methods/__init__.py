@@ -1,0 +1,38 @@
+"""Small area estimation on DataFrames. Loads neither Prefect nor DuckDB."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import (
+        DirectEstimates,
+        InputError,
+        ModelFit,
+        SmallAreaWarning,
+        build_weights,
+        direct_estimates,
+        fit_area_model,
+        fit_unit_model,
+    )
+
+__all__ = [
+    "DirectEstimates",
+    "InputError",
+    "ModelFit",
+    "SmallAreaWarning",
+    "build_weights",
+    "direct_estimates",
+    "fit_area_model",
+    "fit_unit_model",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that a command that needs one sub-package does not pay for them all.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(".api", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,35 @@
+"""The fastest back end for a structure."""
+
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from ..structures.autoregressive import Autoregressive
+from ..structures.independent import Structure
+from .dense import Dense
+from .diagonal import Diagonal
+from .interface import Backend
+
+SPARSE_FROM = 151
+
+
+def backend_for(structure: Structure, effects_per_area: int = 1) -> Backend:
+    if not structure.parameter:
+        return Diagonal(structure)
+    if isinstance(structure, Autoregressive) and structure.size >= SPARSE_FROM and effects_per_area == 1:
+        from .sparse import Sparse  # here, so that small problems never load Numba
+
+        return Sparse(structure)
+    return Dense(structure)
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """BLAS threads slow small blocks down on a busy machine, and change last digits."""
+    return _controller().limit(limits=1, user_api="blas")

@@ -1,0 +1,145 @@
+"""The Gaussian area-level model y = Xβ + Zv + e at given variance parameters."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, ratio
+from ..backends.diagonal import Diagonal
+from ..backends.interface import Backend, System
+from ..design_matrix import orthonormaliser
+from ..structures.independent import Structure
+from .likelihood import least_squares, log_likelihood
+
+
+@dataclass(frozen=True)
+class Blup:
+    """The predictor at known δ, in the data's units."""
+
+    mean: Floats
+    synthetic: Floats
+    g1: Floats
+    g2: Floats
+    beta: Floats
+    beta_covariance: Floats
+
+
+class AreaModel:
+    """Inside, Z is divided out, y is a residual in units of a typical √ψ, and X is orthonormal.
+
+    `nugget` is the variance of a finite population's mean around the model. It adds to the noise of y, and
+    the share of the residual that it accounts for is added back to the prediction.
+    """
+
+    def __init__(
+        self,
+        y: Floats,
+        psi: Floats,
+        x: Floats,
+        names: list[str],
+        backend: Backend,
+        *,
+        scale: Floats,
+        nugget: Floats,
+        restricted: bool = True,
+        fixed: float | None = None,
+        synthetic_only: bool = False,
+    ) -> None:
+        self.backend, self.structure, self.names = backend, backend.structure, names
+        self.restricted, self.synthetic_only = restricted, synthetic_only and bool(self.structure.parameter)
+        self.fixed = fixed if self.structure.parameter else 0.0
+        self.known = ~np.isnan(x).any(axis=1) & ~np.isnan(scale)
+        self.sampled = s = self.known & ~np.isnan(y + psi)
+        scale = np.where(self.known, scale, 1.0)
+        x = np.where(self.known[:, None], x, 0.0) / scale[:, None]
+        self.basis = orthonormaliser(x[s], names, "sampled area")
+        self.x = x @ self.basis
+
+        noise = np.where(s, psi + nugget, 0.0) / scale**2
+        positive = noise[noise > 0] if noise.any() else np.array([np.var((y / scale)[s]) or 1.0])
+        noise = np.where(noise > 0, noise, 1e-8 * positive.min())  # an area counted in full
+        self.unit = float(np.sqrt(np.median(positive)))
+        self.to_data, self.nugget = self.unit * scale, nugget
+        self.root = s * self.unit / np.sqrt(noise)
+        self.own_share = np.minimum(s * ratio(nugget, noise * scale**2, 0.0), 1.0)
+        self._observe(y)
+
+    def _observe(self, y: Floats) -> None:
+        self.y = np.where(self.sampled, y, 0.0)
+        self.offset = self.x.T @ (self.y / self.to_data)
+        self.residual = self.sampled * (self.y / self.to_data - self.x @ self.offset)
+        self.whitened = self.root[:, None] * np.column_stack([self.x, self.residual])
+
+    def with_outcome(self, y: Floats) -> "AreaModel":
+        twin = copy.copy(self)
+        twin._observe(y)
+        return twin
+
+    def with_shape(self, fixed: float | None) -> "AreaModel":
+        twin = copy.copy(self)
+        twin.fixed = fixed
+        return twin
+
+    def independent(self) -> "AreaModel":
+        """The same data with independent effects, which is also what σ² = 0 leaves of any structure."""
+        twin = self.with_shape(0.0)
+        twin.structure, twin.synthetic_only = Structure(len(self.y)), False
+        twin.backend = Diagonal(twin.structure)
+        return twin
+
+    def loglik(self, sigma2: Floats, shape: float) -> Floats:
+        """At several σ² in the inner units, without a constant."""
+        try:
+            terms = self.backend.terms(shape, self.root[:, None, None], sigma2, self.whitened)
+        except np.linalg.LinAlgError:
+            return np.full(len(sigma2), -np.inf)
+        return log_likelihood(*terms, self.restricted)
+
+    @property
+    def loglik_shift(self) -> float:
+        """What turns `loglik` into that of the data's own units and covariates, but for the 2π."""
+        shift = np.log((self.root / self.to_data)[self.sampled]).sum()
+        return float(shift + self.restricted * np.log(abs(self.unit * np.diag(self.basis))).sum())
+
+    def system(self, sigma2: float, shape: float) -> System:
+        return self.backend.system(shape, np.sqrt(sigma2) * self.root[:, None, None])
+
+    def blup(self, sigma2: float, shape: float, variances: bool = True) -> Blup:
+        if not sigma2 and self.structure.parameter:
+            return self.independent().blup(0.0, 0.0, variances)
+        system = self.system(sigma2, shape)
+        beta, covariance = least_squares(system.gram(self.whitened))
+        smoothed = np.sqrt(sigma2) * system.effects(self.whitened)[:, 0]
+        effect, left = smoothed[:, -1] - smoothed[:, :-1] @ beta, self.x - smoothed[:, :-1]
+        g1 = sigma2 * np.maximum(system.variances()[:, 0, 0], 0) if variances else np.zeros(len(effect))
+        g2 = ((left @ covariance) * left).sum(axis=1)
+        if self.synthetic_only:  # the error of xβ̂ against xβ + v
+            effect = effect * self.sampled
+            g1 = np.where(self.sampled, g1, sigma2 * self.backend.diagonal(shape) if variances else 0)
+            g2 = np.where(self.sampled, g2, ((self.x @ covariance) * (2 * left - self.x)).sum(axis=1))
+        synthetic = np.where(self.known, self.to_data * (self.x @ (beta + self.offset)), np.nan)
+        mean = synthetic + self.to_data * effect
+        return Blup(
+            mean=mean + self.own_share * (self.y - mean),
+            synthetic=synthetic,
+            g1=self.to_error * g1 + (1 - self.own_share) * self.nugget,
+            g2=self.to_error * g2,
+            beta=self.unit * self.basis @ (beta + self.offset),
+            beta_covariance=self.unit**2 * self.basis @ covariance @ self.basis.T,
+        )
+
+    @property
+    def to_error(self) -> Floats:
+        """The factor from an inner error variance to that of the area's own mean."""
+        return np.where(self.known, ((1 - self.own_share) * self.to_data) ** 2, np.nan)
+
+    def studentised(self, sigma2: float, shape: float) -> Floats:
+        """Each sampled area's residual from what the other areas predict for it, over its deviation."""
+        system = self.system(sigma2, shape)
+        solved = system.solve(self.whitened)
+        beta, covariance = least_squares(system.gram(self.whitened))
+        spread = 1 - sigma2 * self.root**2 * system.variances()[:, 0, 0]
+        spread = spread - ((solved[:, :-1] @ covariance) * solved[:, :-1]).sum(axis=1)
+        residual = (solved[:, -1] - solved[:, :-1] @ beta) / np.sqrt(np.maximum(spread, 1e-14))
+        return np.where(self.sampled, residual, np.nan)

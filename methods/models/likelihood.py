@@ -1,0 +1,37 @@
+"""The Gaussian likelihood with β profiled (ML) or integrated (REML) out, for both levels of model."""
+
+import numpy as np
+
+from ..arrays import Floats
+
+
+def log_likelihood(logdets: Floats, grams: Floats, restricted: bool) -> Floats:
+    """Without its constant, for a stack of log|V| and of [X y]ᵀV⁻¹[X y]."""
+    try:
+        pivots = np.linalg.cholesky(grams + _tiny_last(grams)).diagonal(axis1=1, axis2=2)
+    except np.linalg.LinAlgError:
+        if len(grams) == 1:
+            return np.array([-np.inf])
+        return np.concatenate([log_likelihood(d[None], g[None], restricted) for d, g in zip(logdets, grams, strict=True)])
+    penalty = 2 * np.log(pivots[:, :-1]).sum(axis=1) if restricted else 0
+    return -(logdets + penalty + pivots[:, -1] ** 2) / 2
+
+
+def _tiny_last(grams: Floats) -> Floats:
+    """Keeps the last pivot real when the regression fits exactly."""
+    nudge = np.zeros(grams.shape[1:])
+    nudge[-1, -1] = 1e-14
+    return nudge
+
+
+def least_squares(gram: Floats) -> tuple[Floats, Floats]:
+    """β̂ and its covariance, from [X y]ᵀV⁻¹[X y]."""
+    covariance = np.linalg.inv(gram[:-1, :-1])
+    return covariance @ gram[:-1, -1], covariance
+
+
+def criteria(value: float, observations: int, coefficients: int, variances: int, restricted: bool) -> dict[str, float]:
+    """The log-likelihood with its constant, AIC and BIC, as lme4 counts them."""
+    loglik = value - (observations - restricted * coefficients) * np.log(2 * np.pi) / 2
+    k = coefficients + variances
+    return {"loglik": loglik, "aic": 2 * k - 2 * loglik, "bic": k * np.log(observations) - 2 * loglik}

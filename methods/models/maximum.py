@@ -1,0 +1,79 @@
+"""The highest maximum of an area-level likelihood."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ...schemas.errors import InputError
+from ..arrays import Floats
+from .area import AreaModel
+from .newton import Objective, maximise
+from .scan import RUNG, hills, profile
+
+State = Literal["interior", "zero", "bound", "unconverged"]
+
+
+@dataclass(frozen=True)
+class Maximum:
+    sigma2: float  # in the model's inner units
+    shape: float  # NaN where σ² = 0 leaves it unidentified
+    state: State
+
+
+def shape_at(model: AreaModel, t: float) -> float:
+    return model.structure.shape(t) if model.fixed is None else model.fixed
+
+
+def on_working_scale(model: AreaModel, shape_of: Callable[[float], float] | None = None) -> Objective:
+    """The log-likelihood at rows of (log σ², t), or of log σ² alone where the shape is fixed."""
+
+    def objective(points: Floats) -> Floats:
+        sigma2 = np.exp(points[:, 0])
+        if model.fixed is not None:
+            return model.loglik(sigma2, model.fixed)
+        values = np.empty(len(points))
+        for t in set(points[:, 1].tolist()):
+            same = points[:, 1] == t
+            values[same] = model.loglik(sigma2[same], (shape_of or model.structure.shape)(t))
+        return values
+
+    return objective
+
+
+def null_loglik(model: AreaModel) -> float:
+    return float(model.independent().loglik(np.zeros(1), 0.0)[0])
+
+
+def scanned(model: AreaModel, null: float, grid: Floats | None = None) -> Floats:
+    """Rows of (log σ², t, log-likelihood) along the ridge."""
+    top = np.log(max(np.mean(model.residual[model.sampled] ** 2), 1.0))
+    rungs = np.arange(max(-2 * np.log(model.root.max()) - 3, top - 20), top + 2 * RUNG, RUNG)
+    if not model.backend.cheap:  # start where independent effects, which cost nothing, would be
+        rungs = rungs[np.argmax(model.independent().loglik(np.exp(rungs), 0.0))] + RUNG * np.arange(-1, 2)
+    if grid is None:
+        grid = model.structure.grid if model.fixed is None else np.zeros(1)
+    return profile(lambda u, t: model.loglik(np.exp(u), shape_at(model, t)), grid, rungs, null, model.backend.cheap)
+
+
+def find_maximum(model: AreaModel, near: Maximum | None = None, tolerance: float = 1e-4) -> Maximum:
+    """Scan, then climb each hill. A bootstrap replicate climbs from the full fit, `near`, alone."""
+    null, grid, size = null_loglik(model), model.structure.grid, 2 if model.fixed is None else 1
+    if near and near.state == "interior":
+        t = model.structure.working(near.shape) if model.fixed is None else 0.0
+        starts = [np.array([np.log(near.sigma2), t])]
+    else:
+        rows = scanned(model, null)
+        if not np.isfinite(rows[:, 2]).any():
+            raise InputError("the likelihood cannot be computed for these data. Check the variances and W.")
+        starts = hills(rows, null)
+    objective, low, high = on_working_scale(model), np.array([-60.0, grid[0]]), np.array([80.0, grid[-1]])
+    optima = [maximise(objective, start[:size], low[:size], high[:size], tolerance) for start in starts]
+    best = max(optima, key=lambda optimum: optimum.value, default=None)
+    if best is None or best.value < null + 1e-9:
+        return Maximum(0.0, np.nan if model.fixed is None else model.fixed, "zero")
+    t = best.point[-1]
+    at_bound = model.fixed is None and min(t - grid[0], grid[-1] - t) < 0.05
+    state = "bound" if at_bound else "interior" if best.converged else "unconverged"
+    return Maximum(float(np.exp(best.point[0])), shape_at(model, t), state)

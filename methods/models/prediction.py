@@ -1,0 +1,119 @@
+"""A fitted area-level model's estimates and parameters, on the indicator's own scale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...schemas.errors import warn
+from ...schemas.estimation import Model
+from ..arrays import Floats
+from .area import AreaModel
+from .fitting import Fit, prior_of
+from .intervals import interval_se, widening
+from .likelihood import criteria
+from .maximum import null_loglik
+from .mse import Expansion, analytic_mse, expand
+from .outcome import Outcome
+from .posterior import Mixture, posterior_of
+from .quadrature import Nodes
+from .transforms import Log
+
+Parameters = dict[str, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Prediction:
+    columns: dict[str, Floats]
+    parameters: Parameters  # each with its standard error
+
+
+def coefficients(names: list[str], values: Floats, variances: Floats) -> Parameters:
+    return {f"beta[{name}]": (b, np.sqrt(v)) for name, b, v in zip(names, values, variances, strict=True)}
+
+
+def predict(
+    model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, level: float, bootstrap_mse: Floats | None = None
+) -> Prediction:
+    model = fit.model(model)
+    found = _bayes(model, outcome, fit, spec, level) if spec.method == "hb" else _eblup(model, outcome, fit, spec, level, bootstrap_mse)
+    columns = found.columns
+    for name in ("estimate", "lower", "upper"):
+        columns[name] = outcome.published(columns[name])
+    for name, power in {"mse": 2, "g1": 2, "g2": 2, "g3": 2, "g4": 2, "se": 1, "synthetic": 1}.items():
+        columns[name] = columns[name] * outcome.multiplier**power
+    columns["sampled"] = model.sampled
+    return found
+
+
+def _eblup(
+    model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, level: float, bootstrap_mse: Floats | None
+) -> Prediction:
+    best, transform, nothing = fit.maximum, outcome.transform, np.zeros(len(model.y))
+    blup, estimated = model.blup(best.sigma2, best.shape), spec.effects != "none"
+    terms = expand(model, best) if estimated else Expansion(np.zeros((2, 2)), nothing, nothing, nothing, False)
+    if bootstrap_mse is None:
+        if terms.reduced and best.state != "bound":
+            warn(f"the data say too little about {model.structure.parameter} for the MSE's expansion, which treats it as known.")
+        mse, g4 = analytic_mse(blup.g1 + blup.g2, terms, with_g4=spec.mse == "analytic")
+        g3 = terms.g3
+    else:
+        mse, g3, g4 = bootstrap_mse, nothing + np.nan, nothing + np.nan
+    se = interval_se(model, best, blup, terms, mse) if estimated else np.sqrt(mse)
+    se = se * widening(outcome, se**2)
+    half, stretch = ndtri((1 + level) / 2) * se, transform.stretch(blup.mean, blup.g1, mse)
+    columns = {name: stretch * term for name, term in {"mse": mse, "g1": blup.g1, "g2": blup.g2, "g3": g3, "g4": g4}.items()}
+    columns |= {
+        "estimate": transform.moments(blup.mean, blup.g1)[0],
+        "synthetic": transform.moments(blup.synthetic, blup.g1)[0],
+        "lower": transform.back(blup.mean - half),
+        "upper": transform.back(blup.mean + half),
+        "se": se * np.sqrt(transform.stretch(blup.mean, blup.g1, se**2)),
+    }
+
+    units = np.array([model.unit**2, 1.0])
+    values, jacobian = model.structure.reported(best.sigma2 * units[0], best.shape)
+    errors = np.sqrt(((jacobian * units) @ terms.covariance @ (jacobian * units).T).diagonal())
+    parameters = {name: (value, se or np.nan) for (name, value), se in zip(values.items(), errors, strict=True) if estimated}
+    parameters |= coefficients(model.names, blup.beta, blup.beta_covariance.diagonal())
+    value = model.loglik(np.array([best.sigma2]), best.shape)[0] if best.sigma2 else null_loglik(model)
+    free = estimated + (model.fixed is None)
+    measures = criteria(value + model.loglik_shift, int(model.sampled.sum()), len(blup.beta), free, model.restricted)
+    return Prediction(columns, parameters | {name: (measure, np.nan) for name, measure in measures.items()})
+
+
+def _bayes(model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, level: float) -> Prediction:
+    nodes, transform = fit.nodes, outcome.transform
+    if spec.sampler == "gibbs":  # the Gaussians at a share of the draws beat the raw draws of all
+        kept = np.unique(np.linspace(0, len(nodes.weight) - 1, int(min(1000, 1e7 / len(model.y)))).astype(int))
+        nodes = Nodes(nodes.sigma2[kept], nodes.shape[kept], np.full(len(kept), 1 / len(kept)))
+    posterior = posterior_of(model, nodes)
+    areas, variances = posterior.areas, posterior.areas.variances
+    if isinstance(transform, Log):  # exp has no mean under σ²'s polynomial tail, however little that weighs
+        variances = np.minimum(variances, 9 * areas.variance)
+    back = Mixture(nodes.weight, *transform.moments(areas.means, variances))
+    stretch, wider = back.variance / np.maximum(areas.variance, 1e-300), widening(outcome, areas.variance)
+    lower, upper = (areas.mean + wider * (areas.quantile(p) - areas.mean) for p in ((1 - level) / 2, (1 + level) / 2))
+    columns = {
+        "estimate": back.mean,
+        "mse": back.variance,
+        "g1": stretch * posterior.g1,
+        "g2": stretch * posterior.g2,
+        "g3": stretch * (nodes.weight @ (areas.means - areas.mean) ** 2),
+        "g4": np.full(len(model.y), np.nan),
+        "synthetic": transform.moments(posterior.synthetic, areas.variance)[0],
+        "lower": transform.back(lower),
+        "upper": transform.back(upper),
+        "se": wider * np.sqrt(back.variance),
+    }
+    values = np.column_stack([fit.nodes.sigma2 * model.unit**2, fit.nodes.shape])
+    delta, prior = Mixture(fit.nodes.weight, values, 0 * values), prior_of(spec)
+    finite = np.where(prior.moments(model) > np.arange(3), 1.0, np.nan)
+    parameters = {"sigma2_u": (finite[1] * delta.mean[0], finite[2] * np.sqrt(delta.variance[0]))}
+    if model.structure.parameter:
+        shape = (fit.nodes.shape[0], np.nan) if fit.held else (delta.mean[1], np.sqrt(delta.variance[1]))
+        parameters[model.structure.parameter] = shape
+    parameters |= coefficients(model.names, posterior.beta.mean, finite[1] * posterior.beta.variance)
+    if prior.rate:
+        parameters |= {"prior_shape": (prior.shape, np.nan), "prior_rate": (prior.rate, np.nan)}
+    return Prediction(columns, parameters)

@@ -1,0 +1,125 @@
+"""A model over all its regions, from tables to tables."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from ...schemas.errors import located
+from ...schemas.estimation import Model
+from ...schemas.names import derived_seed
+from ..arrays import Floats, Ints, ratio
+from .bootstrap import squared_errors
+from .fitting import Fit, fit
+from .maximum import find_maximum
+from .outcome import Outcome
+from .prediction import Prediction, predict
+from .quadrature import Nodes
+from .regions import Region, place_of
+
+_COLUMNS = ("estimate", "mse", "lower", "upper", "g1", "g2", "g3", "g4", "synthetic", "se")
+
+
+def parameter_table(predictions: dict[str, Prediction]) -> pd.DataFrame:
+    rows = [
+        (group, name, float(value), float(se))
+        for group, prediction in predictions.items()
+        for name, (value, se) in prediction.parameters.items()
+    ]
+    return pd.DataFrame(rows, columns=["group", "parameter", "value", "se"])
+
+
+class Part(Protocol):
+    """One region's model, at either level."""
+
+    name: str
+    index: Ints
+
+    def fit(self, seed: int) -> Fit: ...
+    def squared_errors(self, fit: Fit, seed: int, replicates: range) -> Floats: ...
+    def predict(self, fit: Fit, level: float, bootstrap_mse: Floats | None) -> Prediction: ...
+
+
+class AreaPart:
+    def __init__(self, region: Region, outcome: Outcome, spec: Model) -> None:
+        self.name, self.index, self.spec, self.coding = region.name, region.index, spec, region.coding
+        self.outcome = outcome.part(region.index)
+        with located(place_of(region.name)):
+            self.model = region.model(self.outcome, spec)
+
+    def reml_variance(self) -> float:
+        """What the empirical prior is fitted to."""
+        return find_maximum(self.model).sigma2 * self.model.unit**2
+
+    def fit(self, seed: int) -> Fit:
+        return fit(self.model, self.spec, seed)
+
+    def squared_errors(self, fit: Fit, seed: int, replicates: range) -> Floats:
+        parametric, estimated = self.spec.mse == "bootstrap", self.spec.effects != "none"
+        return squared_errors(fit.model(self.model), fit.maximum, parametric, estimated, seed, replicates)
+
+    def predict(self, fit: Fit, level: float, bootstrap_mse: Floats | None) -> Prediction:
+        return predict(self.model, self.outcome, fit, self.spec, level, bootstrap_mse)
+
+
+class Problem:
+    """The steps of a fit, over all the regions. The pipeline runs each as a stage of its own."""
+
+    def __init__(self, size: int, parts: Sequence[Part], seed: int) -> None:
+        self.size, self.parts, self.seed = size, parts, seed
+
+    def fit(self) -> dict[str, Fit]:
+        fits = {}
+        for part in self.parts:
+            with located(place_of(part.name)):
+                fits[part.name] = part.fit(derived_seed(self.seed, part.name))
+        return fits
+
+    def squared_errors(self, fits: dict[str, Fit], replicates: range) -> Floats:
+        total = np.full(self.size, np.nan)
+        for part in self.parts:
+            total[part.index] = part.squared_errors(fits[part.name], derived_seed(self.seed, part.name), replicates)
+        return total
+
+    def predict(self, fits: dict[str, Fit], level: float, bootstrap_mse: Floats | None = None) -> dict[str, Prediction]:
+        found = {}
+        for part in self.parts:
+            with located(place_of(part.name)):
+                mse = None if bootstrap_mse is None else bootstrap_mse[part.index]
+                found[part.name] = part.predict(fits[part.name], level, mse)
+        return found
+
+    def solve(self, spec: Model, level: float) -> tuple[dict[str, Fit], dict[str, Prediction]]:
+        fits, count = self.fit(), spec.bootstrap_replicates
+        mse = self.squared_errors(fits, range(count)) / count if spec.bootstraps else None
+        return fits, self.predict(fits, level, mse)
+
+    def columns(self, predictions: dict[str, Prediction]) -> dict[str, Floats]:
+        """The regions' results together, as the columns of estimates.csv."""
+        found = {name: np.full(self.size, np.nan) for name in _COLUMNS} | {"sampled": np.zeros(self.size, dtype=bool)}
+        for part in self.parts:
+            for name, values in predictions[part.name].columns.items():
+                found[name][part.index] = values
+        estimate = found["estimate"]
+        found["lower"], found["upper"] = np.minimum(found["lower"], estimate), np.maximum(found["upper"], estimate)
+        found["cv_percent"] = 100 * ratio(np.sqrt(found["mse"]), abs(estimate))
+        found["effect"] = estimate - found["synthetic"]
+        order = ["estimate", "mse", "cv_percent", *_COLUMNS[2:-1], "effect", "sampled", "se"]
+        return {name: found[name] for name in order}
+
+
+def fits_table(fits: dict[str, Fit]) -> pd.DataFrame:
+    frames = [
+        {"group": name, "variance": f.nodes.sigma2, "shape": f.nodes.shape, "weight": f.nodes.weight}
+        | {"state": f.state, "held": f.held}
+        for name, f in fits.items()
+    ]
+    return pd.concat(map(pd.DataFrame, frames), ignore_index=True)
+
+
+def fits_from(table: pd.DataFrame) -> dict[str, Fit]:
+    return {
+        str(name): Fit(Nodes(*rows[["variance", "shape", "weight"]].to_numpy().T), rows["state"].iloc[0], bool(rows["held"].iloc[0]))
+        for name, rows in table.fillna({"group": ""}).groupby("group", sort=False)
+    }

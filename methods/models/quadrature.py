@@ -1,0 +1,123 @@
+"""The posterior of δ on a lattice that finds its own extent and fineness.
+
+In log σ² and the shape's t, the density is smooth and falls off exponentially, even where it piles up at σ = 0 or
+ρ = 1. There the trapezoidal rule converges geometrically, and a sinh stretch makes the tails cheap.
+"""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...schemas.errors import InputError, warn
+from ..arrays import Floats, Ints
+from .area import AreaModel
+from .maximum import Maximum, null_loglik, on_working_scale, scanned
+from .newton import maximise
+
+_STRETCH = 3.0
+# The likelihood is taken as constant this far beyond the scan's last t, where it can no longer be computed.
+_BEYOND = 1.5
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A gamma prior on 1/σ², in the data's units. The default is uniform on σ."""
+
+    shape: float = -0.5
+    rate: float = 0.0
+
+    def moments(self, model: AreaModel) -> int:
+        """How many of the posterior's mass, mean of σ² and variance of σ² are finite."""
+        tail = (model.sampled.sum() - model.x.shape[1]) / 2 + self.shape
+        return int(np.clip(np.ceil(tail), 0, 3))
+
+
+@dataclass(frozen=True)
+class Nodes:
+    sigma2: Floats  # in the model's inner units
+    shape: Floats
+    weight: Floats
+
+
+def clamped_shape(model: AreaModel, t: float) -> float:
+    if model.fixed is not None:
+        return model.fixed
+    grid = model.structure.grid
+    return model.structure.shape(min(max(t, grid[0] - _BEYOND), grid[-1] + _BEYOND))
+
+
+def log_uniform(t: Floats | float) -> Floats:
+    """The log density of t when tanh(t) is uniform."""
+    return -2 * np.logaddexp(t, np.negative(t))
+
+
+def integrate(model: AreaModel, prior: Prior, near: Maximum | None = None) -> Nodes:
+    """Nodes that give about five digits; or, starting `near` a fit, the two that an interval needs."""
+    likelihood = on_working_scale(model, lambda t: clamped_shape(model, t))
+    size, rate = 2 if model.fixed is None else 1, prior.rate / model.unit**2
+
+    def log_prior(points: Floats) -> Floats:
+        return -prior.shape * points[:, 0] - rate * np.exp(-points[:, 0]) + log_uniform(points[:, 1:size]).sum(axis=1)
+
+    def density(points: Floats) -> Floats:
+        return likelihood(points) + log_prior(points)
+
+    if near:
+        t = model.structure.working(near.shape) if size == 2 and near.sigma2 else 0.0
+        seeds = np.array([[np.log(near.sigma2) if near.state == "interior" else -2.0, np.clip(t, -2, 2)]])[:, :size]
+    else:
+        seeds = scanned(model, null_loglik(model))[:, :size]
+        seeds = np.concatenate([seeds, seeds + np.eye(size)[0] * (np.maximum(np.log(rate or 0.1) - seeds[:, :1], 0))])
+    start = seeds[0] if near else seeds[np.argmax(density(seeds))]
+    mode = maximise(density, start, np.array([-80.0, -20])[:size], np.array([80.0, 20])[:size], tolerance=0.3 if near else 0.01)
+    if not np.isfinite(mode.value):
+        raise InputError("the posterior cannot be computed for these data. Check the variances and the prior.")
+    spread = 1 / np.sqrt(np.maximum(-mode.hessian.diagonal(), 0.5))
+    lattice = _Lattice(density, mode.point, spread, tilt=0 if near else prior.moments(model) - 1)
+    steps = np.full(size, 1.3 if near else 0.7)
+    for _ in range(5):
+        index, points, logs = lattice.filled(steps, seeds, depth=6.0 if near else 15.0)
+        weight = np.exp(logs - logs.max())
+        coarse = np.array([abs(2 * weight[axis % 2 == 0].sum() / weight.sum() - 1) for axis in index.T])
+        if (coarse < (0.8 if near else 0.005)).all():
+            break
+        steps = np.where(coarse < (0.8 if near else 0.005), steps, steps / 2)
+    else:
+        warn("the quadrature did not settle, so the posterior has fewer digits than usual.")
+    shapes = np.array([clamped_shape(model, t) for t in points[:, -1]])
+    order = np.lexsort([points[:, 0], shapes])
+    return Nodes(np.exp(points[order, 0]), shapes[order], weight[order] / weight.sum())
+
+
+class _Lattice:
+    def __init__(self, density: Callable[[Floats], Floats], centre: Floats, spread: Floats, tilt: int) -> None:
+        self.density, self.centre, self.scale, self.tilt = density, centre, spread * _STRETCH, tilt
+        self.values: dict[tuple[float, ...], float] = {}
+
+    def _at(self, positions: Floats) -> tuple[Floats, Floats]:
+        points = self.centre + self.scale * np.sinh(positions / _STRETCH)
+        keys = list(map(tuple, positions.tolist()))
+        new = [i for i, key in enumerate(keys) if key not in self.values]
+        if new:
+            found = self.density(np.clip(points[new], -200, 200)) + np.log(np.cosh(positions[new] / _STRETCH)).sum(axis=1)
+            self.values.update(zip([keys[i] for i in new], found.tolist(), strict=True))
+        return points, np.array([self.values[key] for key in keys])
+
+    def filled(self, steps: Floats, seeds: Floats, depth: float) -> tuple[Ints, Floats, Floats]:
+        """Spread from the mode and the seeds for as long as a node matters, to the mass or to σ²'s moments."""
+        placed = np.rint(_STRETCH * np.arcsinh((seeds - self.centre) / self.scale) / steps).astype(int)
+        frontier = {(0,) * len(steps), *map(tuple, placed.tolist())}
+        moves = np.array(list(itertools.product((-1, 0, 1), repeat=len(steps))))
+        seen, kept, top = set(), [], -np.inf
+        while frontier:
+            seen |= frontier
+            index = np.array(sorted(frontier))
+            points, logs = self._at(index * steps)
+            top, rise = max(top, logs.max()), points[:, 0] - self.centre[0]
+            index = index[(logs + self.tilt * np.maximum(rise, 0) > top - depth) & (rise < 30)]
+            kept.append(index)
+            frontier = set(map(tuple, (index[:, None] + moves).reshape(-1, len(steps)).tolist())) - seen
+        index = np.concatenate(kept)
+        return index, *self._at(index * steps)

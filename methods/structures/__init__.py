@@ -1,0 +1,1 @@
+"""Covariance structures: the area effects have covariance σ² F(shape). One file each."""

@@ -1,0 +1,48 @@
+"""The rescaled bootstrap of Rao and Wu (1988), with nₕ − 1 draws in each stratum."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Floats, Ints, ratio
+from .replicates import BLOCK, replicate_variance
+from .sample import Sample
+
+
+def _counts(sizes: Ints, replicates: int, rng: np.random.Generator) -> Iterator[tuple[int, Ints]]:
+    """How often each PSU is drawn in each replicate, for runs of small strata and pieces of large ones."""
+    ends, each = np.cumsum(sizes), np.arange(replicates)
+
+    def tally(places: Ints, psus: int) -> Ints:
+        return np.bincount(places.ravel(), minlength=psus * replicates).reshape(psus, replicates)
+
+    stratum = 0
+    while stratum < len(sizes):
+        first = int(ends[stratum] - sizes[stratum])
+        if sizes[stratum] > BLOCK:
+            left = np.full(replicates, sizes[stratum] - 1)
+            for start in range(first, ends[stratum], BLOCK):
+                psus = min(BLOCK, ends[stratum] - start)
+                left -= (draws := rng.binomial(left, psus / (ends[stratum] - start)))
+                drawn = rng.integers(psus, size=draws.sum(), dtype=np.uint16)
+                yield start, tally(np.repeat(each, draws) + drawn * np.intp(replicates), psus)
+            stratum += 1
+        else:
+            run = sizes[stratum : np.searchsorted(ends, first + BLOCK, side="right")]
+            size, offset = (np.repeat(values, run - 1)[:, None] for values in (run, np.cumsum(run) - run))
+            drawn = (rng.random((len(size), replicates)) * size).astype(np.intp)
+            yield first, tally(drawn * replicates + (offset * replicates + each), int(run.sum()))
+            stratum += len(run)
+
+
+def bootstrap_variance(sample: Sample, replicates: int, seed: int) -> Floats:
+    root = (np.sqrt(sample.unsampled_share) * (sample.sizes > 1))[sample.stratum, None]
+    gain = root * ratio(sample.sizes, sample.sizes - 1, 0.0)[sample.stratum, None]
+
+    def scheme(which: range) -> Iterator[tuple[int, Floats]]:
+        for first, counts in _counts(sample.sizes, len(which), np.random.default_rng([seed, which.start])):
+            change = counts * gain[first : first + len(counts)]
+            change -= root[first : first + len(counts)]
+            yield first, change
+
+    return replicate_variance(sample, scheme, replicates, 1.0)

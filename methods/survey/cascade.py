@@ -1,0 +1,88 @@
+"""Each area's variance by the first method that is valid for it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...schemas import limits
+from ...schemas.errors import listing, warn
+from ...schemas.estimation import Variance
+from ...schemas.inputs import Replicates
+from ..arrays import Bools, Floats, ratio
+from .bootstrap import bootstrap_variance
+from .brr import brr_variance
+from .replicates import jackknife_variance, supplied_variance
+from .sample import Sample
+from .taylor import taylor_variance
+
+
+@dataclass(frozen=True)
+class Supplied:
+    settings: Replicates
+    columns: Sequence[Floats]
+
+    @property
+    def scale(self) -> float:
+        usual = 4 if self.settings.kind == "sdr" else 1 / (1 - self.settings.fay) ** 2
+        return self.settings.scale or usual / len(self.columns)
+
+
+@dataclass(frozen=True)
+class Cascade:
+    variance: Floats  # NaN where no method is valid
+    method: Floats  # of texts
+    passed_over: Floats  # of texts
+    constant: Bools  # a method applied, and found no variation
+
+
+def _attempt(
+    method: str, sample: Sample, options: Variance, supplied: Supplied | None, seed: int
+) -> tuple[dict[str, Bools], Callable[[], Floats]]:
+    """Where a method does not apply, by reason, and how to compute it."""
+    if method == "replicates" and supplied:
+        return {"one record": sample.n < 2}, lambda: supplied_variance(sample, supplied.columns, supplied.scale)
+    if method == "brr":
+        halves = sample.by_halves()
+        _, stratum, area = halves.groups
+        faults = {
+            "a stratum without exactly two halves": np.bincount(area, halves.sizes[stratum] != 2, len(sample.ids)) > 0,
+            "records in one half only": halves.psus < 2,
+            f"over {limits.REPLICATES:,} strata": np.full(len(sample.ids), (halves.sizes == 2).sum() > limits.REPLICATES),
+        }
+        return faults, lambda: brr_variance(halves, options.fay)
+    compute = {
+        "bootstrap": lambda: bootstrap_variance(sample, options.bootstrap_replicates, seed),
+        "jackknife": lambda: jackknife_variance(sample),
+        "taylor": lambda: taylor_variance(sample),
+    }
+    return {"records in one PSU only": sample.psus < 2}, compute[method]
+
+
+def cascade(sample: Sample, options: Variance, supplied: Supplied | None, seed: int) -> Cascade:
+    m, methods = len(sample.ids), [method for method in options.methods or [] if method != "gvf"]
+    variance, chosen, reasons = np.full(m, np.nan), np.full(m, "", dtype=object), np.full(m, "", dtype=object)
+    constant, known = np.zeros(m, dtype=bool), ~np.isnan(sample.estimate)
+    rounding = (1e-12 * ratio(sample.by_area(sample.weight * abs(sample.y)), sample.base)) ** 2
+
+    # An area is counted in full if all its strata are, and its variance is then truly zero.
+    census = known & (sample.by_area(sample.unsampled_share[sample.stratum[sample.psu]]) == 0)
+    variance[census], chosen[census] = 0.0, methods[0]
+    for method in methods:
+        waiting = known & np.isnan(variance)
+        if not waiting.any():
+            break
+        faults, compute = _attempt(method, sample, options, supplied, seed)
+        for reason, where in faults.items():
+            reasons[waiting & where] += f"{method}: {reason}; "
+            waiting = waiting & ~where
+        if waiting.any():
+            found = compute()
+            valid = waiting & (found > rounding)
+            variance[valid], chosen[valid] = found[valid], method
+            reasons[waiting & ~valid] += f"{method}: the variance is zero; "
+            constant |= waiting & ~valid
+    lonely = (sample.sizes == 1) & (sample.unsampled_share > 0)
+    if lonely.any() and set(methods) != {"replicates"}:
+        warn(f"strata with one PSU are centred on the overall mean: {listing(np.array(sample.strata)[lonely])}.")
+    return Cascade(variance, chosen, np.array([text.removesuffix("; ") for text in reasons], dtype=object), constant & np.isnan(variance))

@@ -1,0 +1,98 @@
+"""The generalised variance function: a regression of the areas' unit variances on their sample size and level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+
+FEWEST_AREAS = 5
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the areas' own samples say. A unit variance is a variance times the effective sample size."""
+
+    estimate: Floats
+    size: Floats  # effective
+    unit_variance: Floats  # 0 where all answers are equal, NaN where the design gives none
+    df: Floats
+    ceiling: float | None
+    total: bool
+
+    @property
+    def usable(self) -> Bools:
+        return (self.df > 0) & (self.size > 0) & ~np.isnan(self.unit_variance)
+
+    @property
+    def pooled(self) -> float:
+        use = self.usable
+        return float(np.average(self.unit_variance[use], weights=self.df[use])) if use.any() else np.nan
+
+
+@dataclass(frozen=True)
+class Gvf:
+    unit_variance: Floats  # for every area, sampled or not
+    level: Floats
+    nu: float  # the degrees of freedom that the fit is worth for one area
+    coefficients: dict[str, float]
+
+
+def smoothed_level(evidence: Evidence) -> Floats:
+    """The estimates drawn toward their mean. Raw ones would let an area's luck set its own variance."""
+    known = ~np.isnan(evidence.estimate) & (evidence.size > 0)
+    y, noise = evidence.estimate[known], evidence.pooled / evidence.size[known]
+    if evidence.total:
+        return np.where(known & (evidence.estimate != 0), evidence.estimate, np.median(y))
+    between, mean = float(np.var(y)), 0.0
+    for _ in range(30):  # the moment equation of Fay and Herriot (1979)
+        weight = 1 / (between + noise)
+        mean = float(np.average(y, weights=weight))
+        between = max(float(np.average((y - mean) ** 2 * len(y) / (len(y) - 1) - noise, weights=weight**2)), 0.0)
+    level = np.full(len(known), mean)
+    level[known] += between / (between + noise) * (y - mean)
+    return level
+
+
+def worth(ratios: Floats, df: Floats) -> float:
+    """ν, from how much more the own variances scatter around the fitted ones than their df explain."""
+    noise, excess = 2 / df, 0.1
+    for _ in range(10):
+        weight = 1 / (noise + excess) ** 2
+        excess = max(float(np.average(((ratios - 1) ** 2 - noise) / (1 + noise), weights=weight)), 0.0)
+    return float(np.clip(2 / (excess + 2 / df.sum()), 2, 1000))
+
+
+def fit_gvf(evidence: Evidence) -> Gvf | None:
+    """A gamma regression with a log link: it fits the mean itself, so the logarithm brings no bias."""
+    use = evidence.usable
+    if (evidence.unit_variance[use] > 0).sum() < FEWEST_AREAS:
+        return None
+    own, df, level = evidence.unit_variance[use], evidence.df[use], smoothed_level(evidence)
+    offset, terms = np.ones(len(level)), {}
+    if ceiling := evidence.ceiling:
+        margin = ceiling / (2 * np.nansum(evidence.size))
+        level = np.clip(level, margin, ceiling - margin)
+        offset = level * (ceiling - level)
+    else:
+        terms["log_n"] = (np.log(np.where(evidence.size > 0, evidence.size, 1)), 0.15)
+        if (level > 0).all():
+            terms["log_level"] = (np.log(level), 1.0)
+    # Each slope has a normal prior with this deviation, which keeps a fit to a few areas from extrapolating.
+    penalty = np.diag([0.0, *(sd**-2 for _, sd in terms.values())])
+    centres = np.array([0.0, *(values[use].mean() for values, _ in terms.values())])
+    x = np.column_stack([np.ones(len(level)), *(values for values, _ in terms.values())]) - centres
+    beta, nu = np.zeros(x.shape[1]), 10.0
+    beta[0] = np.log(np.mean(own / offset[use]))
+    for step in range(200):
+        ratios = own / (offset[use] * np.exp(x[use] @ beta))
+        weighted = x[use].T / (2 / df + 2 / nu)
+        move = np.linalg.solve(weighted @ x[use] + penalty, weighted @ (ratios - 1) - penalty @ beta)
+        beta += move / max(1, abs(x[use] @ move).max())
+        if step in (3, 7):
+            nu = worth(ratios, df)
+        if step > 7 and abs(move).max() < 1e-10:
+            break
+    names = ["log_deff" if ceiling else "intercept", *terms]
+    coefficients = dict(zip(names, [float(beta[0] - centres @ beta), *beta[1:].tolist()], strict=True))
+    return Gvf(offset * np.exp(x @ beta), level, nu, coefficients)

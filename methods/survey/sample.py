@@ -1,0 +1,198 @@
+"""A survey's records for one indicator, in an order that does not depend on the file's."""
+
+import fnmatch
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ...schemas import limits
+from ...schemas.errors import InputError, count, listing, warn
+from ...schemas.estimation import Indicator, ceiling_of
+from ...schemas.expressions import Column, parse_expression
+from ...schemas.inputs import Design
+from ..arrays import Bools, Floats, Ints, coded, positions, ratio
+from ..evaluate import column, evaluate
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Sums over the records that one PSU has in one area, in the order of the PSUs."""
+
+    psu: Ints
+    area: Ints
+    residual: Floats  # Σw(y − θd), or Σwy for a total
+    base: Floats  # Σwd
+    weight: Floats
+    of_record: Ints  # the cell of each counted record
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The estimate is Σwy / Σwd, or Σwy for a total. Records outside every domain have area −1."""
+
+    ids: list[str]
+    total: bool
+    area: Ints
+    weight: Floats
+    y: Floats
+    d: Floats
+    psu: Ints  # ascending, and so are the PSUs' strata
+    stratum: Ints  # of each PSU
+    strata: list[str]
+    unsampled_share: Floats  # 1 − f of each stratum
+    half: Ints | None
+    rows: Ints  # where each record stands in the table that it came from
+
+    def by_area(self, values: Floats | None = None) -> Floats:
+        """Sums over the counted records."""
+        return np.bincount(self.area[self.counted], None if values is None else values[self.counted], len(self.ids))
+
+    @cached_property
+    def counted(self) -> Bools:
+        return (self.area >= 0) & (self.weight > 0)
+
+    @cached_property
+    def n(self) -> Ints:
+        return self.by_area()
+
+    @cached_property
+    def base(self) -> Floats:
+        """What an area's residuals are divided by: Σwd, or 1 for a total. Zero where it has no estimate."""
+        base = self.by_area(self.weight * self.d)
+        return 1.0 * (self.n > 0) if self.total else base * (abs(base) > 1e-13 * self.by_area(self.weight * abs(self.d)))
+
+    @cached_property
+    def estimate(self) -> Floats:
+        return ratio(self.by_area(self.weight * self.y), self.base)
+
+    @cached_property
+    def residual(self) -> Floats:
+        return self.y if self.total else self.y - np.nan_to_num(self.estimate)[self.area] * self.d
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """The number of PSUs in each stratum."""
+        return np.bincount(self.stratum, minlength=len(self.strata))
+
+    @cached_property
+    def cells(self) -> Cells:
+        psu, area, w = self.psu[self.counted], self.area[self.counted], self.weight[self.counted]
+        first = (np.diff(psu, prepend=-1) != 0) | (np.diff(area, prepend=-1) != 0)
+        cell = np.cumsum(first) - 1
+        sums = (np.bincount(cell, w * v) for v in (self.residual[self.counted], self.d[self.counted], 1))
+        return Cells(psu[first], area[first], *sums, of_record=cell)
+
+    @cached_property
+    def groups(self) -> tuple[Ints, Ints, Ints]:
+        """The cells gathered by stratum and area: each cell's group, and each group's stratum and area."""
+        group, keys = pd.factorize(self.stratum[self.cells.psu] * len(self.ids) + self.cells.area)
+        return group, *np.divmod(keys, len(self.ids))
+
+    @cached_property
+    def psus(self) -> Ints:
+        """The number of PSUs in which each area has records."""
+        return np.bincount(self.cells.area, minlength=len(self.ids))
+
+    def by_halves(self) -> "Sample":
+        """The design with each stratum's subsamples as its PSUs."""
+        if self.half is None:
+            return self
+        stratum = self.stratum[self.psu]
+        order = np.lexsort([self.area, self.half, stratum])
+        psu, of_psu = _numbered(stratum[order], self.half[order])
+        moved = {name: getattr(self, name)[order] for name in ("area", "weight", "y", "d", "rows")}
+        return replace(self, psu=psu, stratum=of_psu, half=None, **moved)
+
+
+def _numbered(stratum: Ints, code: Ints) -> tuple[Ints, Ints]:
+    """PSUs numbered through the strata, from sorted codes that count within each."""
+    first = (np.diff(stratum, prepend=-1) != 0) | (np.diff(code, prepend=-1) != 0)
+    return np.cumsum(first) - 1, stratum[first]
+
+
+def values_of(text: str, records: pd.DataFrame) -> Floats:
+    values = evaluate(parse_expression(text), records)
+    if bad := int(np.isinf(values).sum()):
+        raise InputError(f'"{text}" is undefined for {count(bad, "record")}. Correct them, or change the expression.')
+    return values
+
+
+def _codes(records: pd.DataFrame, name: str, weighted: Bools) -> tuple[Ints, list[str]]:
+    codes, labels = coded(column(records, name)[weighted])
+    if lacking := int((codes < 0).sum()):
+        raise InputError(f'column "{name}" is empty in {count(lacking, "record")} with a weight. Fill it in.')
+    return codes, labels
+
+
+def _unsampled_share(records: pd.DataFrame, name: str, weighted: Bools, stratum: Ints, sizes: Ints, strata: list[str]) -> Floats:
+    given, total = evaluate(Column(name), records)[weighted], np.zeros(len(sizes))
+    total[stratum] = given
+    if (uneven := np.unique(stratum[total[stratum] != given])).size:
+        raise InputError(f'fpc "{name}" must be one number in each stratum, and is not in {listing(np.array(strata)[uneven])}.')
+    if (total < sizes).any():
+        raise InputError(
+            f'fpc "{name}" is below the number of sampled PSUs in the strata {listing(np.array(strata)[total < sizes])}. '
+            "Give the number of PSUs in the stratum's population, not a sampling fraction."
+        )
+    return 1 - sizes / total
+
+
+def sample_of(
+    records: pd.DataFrame, area: str, ids: list[str], indicator: Indicator, design: Design, per_unit: bool = False
+) -> Sample:
+    """`per_unit` turns a total into the mean that it is for each unit of the population, inside `where` or not."""
+    weight = evaluate(Column(design.weight), records) if design.weight else np.ones(len(records))
+    if (weight < 0).any() or np.isinf(weight).any():
+        raise InputError(f'the weight "{design.weight}" is negative or infinite in some records. Correct them.')
+    weighted = ~np.isnan(weight)
+    if not weighted.all():
+        warn(f"{count(int((~weighted).sum()), 'record')} without a weight are left out.")
+    y = values_of(indicator.variable or "", records)
+    d = values_of(indicator.denominator, records) if indicator.denominator else np.ones(len(y))
+    inside = values_of(indicator.where, records) if indicator.where else np.ones(len(y))
+    if ceiling := ceiling_of(indicator.statistic):
+        if ((y < 0) | (y > 1)).any():
+            raise InputError(
+                f'a {indicator.statistic} needs values from 0 to 1, and "{indicator.variable}" has others. '
+                f'Use a condition, such as "{indicator.variable} == 1", or statistic = "mean".'
+            )
+        y = y * ceiling
+    if per_unit:
+        y, inside = np.where(inside == 0, 0.0, y), np.where(np.isnan(inside), np.nan, 1.0)
+    codes = positions(column(records, area), ids)
+    unknown = weighted & (codes >= 0) & (inside != 0) & np.isnan(y + d + inside)
+    if unknown.any() and not per_unit:
+        warn(f"{count(int(unknown.sum()), 'record')} without an outcome count in the design alone.")
+    codes = np.where(unknown | (inside == 0), -1, codes)[weighted]
+    if not (weight[weighted][codes >= 0] > 0).any():
+        raise InputError("no record has an area, a weight and an outcome. Check variable, where and the weights.")
+    y, d = (np.where(codes >= 0, values[weighted], 0.0) for values in (y, d))
+
+    stratum, strata = _codes(records, design.stratum, weighted) if design.stratum else (np.zeros(len(y), int), ["all"])
+    psu = _codes(records, design.psu, weighted)[0] if design.psu else np.zeros(len(y), int)
+    half = _codes(records, design.half, weighted)[0] if design.half else None
+    keys = [half, d if indicator.denominator else None, y, weight[weighted], psu * (len(ids) + 1) + codes, stratum]
+    order = np.lexsort([key for key in keys if key is not None])
+    psu, of_psu = _numbered(stratum[order], psu[order] if design.psu else np.arange(len(y)))
+    share = np.ones(len(strata))
+    if design.fpc:
+        share = _unsampled_share(records, design.fpc, weighted, stratum, np.bincount(of_psu), strata)
+    return Sample(
+        ids, indicator.statistic == "total" and not per_unit, codes[order], weight[weighted][order], y[order], d[order],
+        psu, of_psu, strata, share, None if half is None else half[order], np.flatnonzero(weighted)[order],
+    )  # fmt: skip
+
+
+def replicate_columns(names: list[str], design: Design) -> list[str]:
+    """The columns that the glob of [survey.replicates] takes."""
+    pattern = design.replicates.columns if design.replicates else ""
+    weight = (design.weight or "").casefold()
+    found = [n for n in names if fnmatch.fnmatchcase(n.casefold(), pattern.casefold()) and n.casefold() != weight]
+    if not 2 <= len(found) <= limits.REPLICATES:
+        raise InputError(
+            f'the replicate weights "{pattern}" match {count(len(found), "column")}, and from 2 to '
+            f'{limits.REPLICATES:,} are needed. Give a pattern such as "WGTP*".'
+        )
+    return found

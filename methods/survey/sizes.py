@@ -1,0 +1,67 @@
+"""How much each area's sample says: its effective size and degrees of freedom, from the design."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, ratio
+from .sample import Sample
+from .taylor import stratum_factors
+
+
+@dataclass(frozen=True)
+class Sizes:
+    effective: Floats  # Kish's, lowered for clustering by one correlation that all areas share
+    df: Floats
+    spread: Floats  # the variance of single records, in the estimate's units
+    fourth: Floats  # their fourth central moment
+    unsampled_share: Floats
+    taylor_bias: Floats  # the expected ratio of a linearised variance to the true one
+
+
+def _correlation(sample: Sample, deviation: Floats) -> float:
+    """Within PSUs, by a one-way analysis of variance inside the areas."""
+    cells, values, m = sample.cells, deviation[sample.counted], len(sample.ids)
+    sizes, areas = np.bincount(cells.of_record), int((sample.n > 0).sum())
+    if len(values) < len(sizes) + 5 or len(sizes) < areas + 5:
+        return 0.0
+    sums = np.bincount(cells.of_record, values)
+    explained = (sums**2 / sizes).sum()
+    within = (values @ values - explained) / (len(values) - len(sizes))
+    between = explained - ratio(np.bincount(cells.area, sums, m) ** 2, sample.n, 0.0).sum()
+    weight = len(values) - ratio(np.bincount(cells.area, sizes**2, m), sample.n, 0.0).sum()
+    shared = max((between - within * (len(sizes) - areas)) / weight, 0.0)
+    return shared / (shared + within) if shared + within > 0 else 0.0
+
+
+def sizes_of(sample: Sample) -> Sizes:
+    cells, (group, stratum, area), m, w = sample.cells, sample.groups, len(sample.ids), sample.weight
+    total, mass = sample.by_area(w), sample.by_area(w * sample.d)
+    centre = ratio(sample.by_area(w * sample.y), mass, 0.0)
+    deviation = (sample.y - centre[sample.area] * sample.d) * ratio(total, mass, 0.0)[sample.area]
+    r = _correlation(sample, deviation)
+
+    # Under that correlation and a unit variance, a PSU adds `part` to the variance of its area's mean.
+    share = cells.weight / total[cells.area]
+    part = (1 - r) * np.bincount(cells.of_record, w[sample.counted] ** 2) / total[cells.area] ** 2 + r * share**2
+    whole = np.bincount(cells.area, part, m)
+    sampled_part = np.bincount(area, sample.unsampled_share[stratum] * np.bincount(group, part), m)
+
+    def expected_square(part: Floats, share: Floats, area: Floats) -> Floats:
+        return part * (1 - 2 * share) + share**2 * whole[area]
+
+    squares = np.bincount(group, expected_square(part, share, cells.area))
+    squares -= expected_square(np.bincount(group, part), np.bincount(group, share), area) / sample.sizes[stratum]
+    bias = ratio(np.bincount(area, stratum_factors(sample)[stratum] * squares, m), sampled_part, 1.0)
+
+    free = np.bincount(area, np.minimum(np.bincount(group), np.maximum(sample.sizes[stratum] - 1, 1)), m)
+    units = total**2 if sample.total else 1.0
+    correction = total - ratio(sample.by_area(w**2), total)
+    return Sizes(
+        effective=ratio(1.0, whole),
+        df=np.maximum(np.minimum(free, sample.psus - 1), 0),
+        spread=units * ratio(sample.by_area(w * deviation**2), np.where(sample.n > 1, correction, 0)),
+        fourth=units**2 * ratio(sample.by_area(w * deviation**4), total),
+        unsampled_share=ratio(sampled_part, whole, 1.0),
+        taylor_bias=np.ones(m) if sample.total else np.clip(bias, 0.25, 1),
+    )

@@ -1,0 +1,132 @@
+"""The table of direct estimates with their variances, from records or from ready-made estimates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ...schemas.errors import collected_warnings, count, listing, warn
+from ...schemas.estimation import Indicator, Variance, ceiling_of
+from ...schemas.inputs import Design
+from ..arrays import Floats, numbers, ratio
+from .cascade import Supplied, cascade
+from .gvf import Evidence
+from .sample import Sample, sample_of
+from .sizes import sizes_of
+from .smoothing import smooth
+
+
+@dataclass(frozen=True)
+class Variances:
+    columns: dict[str, Floats]
+    gvf: dict[str, float]
+
+
+def _from_sample(sample: Sample, options: Variance, ceiling: float | None, supplied: Supplied | None, seed: int) -> Variances:
+    found, sizes = cascade(sample, options, supplied, seed), sizes_of(sample)
+    df = sizes.df
+    if supplied:
+        df = np.where(found.method == "replicates", np.minimum(sample.n, len(supplied.columns)) - 1, df)
+    # Linearisation, and BRR with it, miss the degree of freedom that the area's own mean takes.
+    bias = np.where((found.method == "taylor") | (found.method == "brr"), sizes.taylor_bias, 1.0)
+    unit = ratio(np.where(found.constant, 0.0, found.variance) * sizes.effective, bias * sizes.unsampled_share)
+    # Heavy tails make a variance less certain than its degrees of freedom say.
+    large = (sample.n >= 5) & (sizes.spread > 0)
+    kurtosis = np.sum((sample.n * sizes.fourth)[large]) * sample.n[large].sum() / np.sum((sample.n * sizes.spread)[large]) ** 2 if large.any() else 3.0
+    certainty = ratio(2 * df, 2 + max(kurtosis - 3, 0) * ratio(df, sizes.effective, 0.0), 0.0)
+    evidence = Evidence(sample.estimate, sizes.effective, unit, certainty, ceiling, sample.total)
+    smoothed = smooth(sample.ids, evidence, found.variance, sizes.unsampled_share, options.smooth or "blend", "gvf" in (options.methods or []))
+    rounding = (1e-12 * sample.estimate) ** 2
+    deff = ratio(smoothed.variance * sample.n, np.where(sizes.spread > rounding, sizes.spread, 0))
+    columns = {
+        "n": sample.n.astype(float),
+        "estimate": sample.estimate,
+        "variance": smoothed.variance,
+        "variance_method": np.where(np.isnan(found.variance) & ~np.isnan(smoothed.variance), "gvf", found.method),
+        "deff": deff,
+        "n_effective": np.where(deff > 0, ratio(sample.n, deff), sizes.effective),
+        "df": np.where(sample.n > 0, df, np.nan),
+        "passed_over": found.passed_over,
+        "weight_sum": sample.by_area(sample.weight * sample.d),
+    }
+    return Variances(columns | smoothed.model, smoothed.gvf)
+
+
+def survey_variances(
+    records: pd.DataFrame,
+    area: str,
+    ids: list[str],
+    indicator: Indicator,
+    design: Design,
+    options: Variance,
+    seed: int,
+    population: Floats | None = None,
+    replicates: list[str] | None = None,
+) -> Variances:
+    """With a population, a total goes to the models as its mean for each unit times that population."""
+    supplied = Supplied(design.replicates, [numbers(records[name]) for name in replicates]) if design.replicates and replicates else None
+    sample = sample_of(records, area, ids, indicator, design)
+    if (undefined := (sample.n > 0) & np.isnan(sample.estimate)).any():
+        warn(f"no ratio for {count(int(undefined.sum()), 'area')} whose denominator is zero: {listing(np.array(ids)[undefined])}.")
+    found = _from_sample(sample, options, ceiling_of(indicator.statistic), supplied, seed)
+    if population is None:
+        return found
+    if sample.total:
+        with collected_warnings():  # they would repeat the total's
+            sample = sample_of(records, area, ids, indicator, design, per_unit=True)
+            binary = bool(np.isin(sample.y, (0, 1)).all())
+            found = _as_totals(found, _from_sample(sample, options, 1.0 if binary else None, supplied, seed), population)
+    if design.weight and not indicator.where and indicator.statistic != "ratio":
+        share = sample.weight.sum() / np.nansum(population)
+        if not 0.7 < share < 1.4:
+            warn(
+                f"the weights add up to {share:.3g} times the areas' population. Check that population counts "
+                "the survey's own units (households, or persons): finite_population and totals rest on it."
+            )
+    return found
+
+
+def _as_totals(totals: Variances, means: Variances, population: Floats) -> Variances:
+    powers = {"model_estimate": 1, "model_variance": 2, "model_gvf_variance": 2}
+    model = {name: values * population ** powers.get(name, 0) for name, values in means.columns.items() if name.startswith("model_")}
+    return Variances(totals.columns | model, means.gvf)
+
+
+def given_variance(table: pd.DataFrame, indicator: Indicator) -> Floats:
+    given = numbers(table[getattr(indicator, indicator.spread)])
+    if indicator.spread == "cv_percent":
+        return (given / 100 * numbers(table[indicator.estimate or ""])) ** 2
+    if indicator.spread == "moe":
+        return (given / ndtri((1 + (indicator.moe_level or 0)) / 2)) ** 2
+    return given if indicator.spread == "variance" else given**2
+
+
+def ready_variances(
+    ids: list[str], estimate: Floats, variance: Floats, n: Floats, statistic: str, kind: str, population: Floats | None
+) -> Variances:
+    """For estimates that someone has made. `n` is NaN where it is not given."""
+    if statistic == "total" and population is not None:
+        size = np.where(population > 0, population, np.nan)
+        means = ready_variances(ids, estimate / size, variance / size**2, n, "mean", kind, None)
+        own = np.where(means.columns["variance_method"] == "given", variance, means.columns["variance"] * size**2)
+        return _as_totals(Variances(means.columns | {"estimate": estimate, "variance": own}, {}), means, size)
+    valid, ceiling = ~np.isnan(estimate) & (variance > (1e-12 * estimate) ** 2), ceiling_of(statistic)
+    own, size = np.where(valid, variance, np.nan), np.where(n > 0, n, np.nan)
+    df = np.nan_to_num(np.maximum(size - 1, 0))
+    constant = (variance == 0) & bool(ceiling) & ((estimate == 0) | (estimate == ceiling))
+    evidence = Evidence(estimate, size, np.where(constant, 0.0, own) * size, df, ceiling, statistic == "total")
+    smoothed = smooth(ids, evidence, own, np.ones(len(ids)), kind, fill=True)
+    effective = ratio(estimate * (ceiling - estimate), smoothed.variance) if ceiling else size * np.nan
+    columns = {
+        "n": n,
+        "estimate": estimate,
+        "variance": smoothed.variance,
+        "variance_method": np.where(valid, "given", np.where(np.isnan(smoothed.variance), "", "gvf")),
+        "deff": ratio(size, effective),
+        "n_effective": np.where(effective > 0, effective, size),
+        "df": size - 1,
+        "passed_over": np.where(valid | np.isnan(estimate), "", "given: the variance is zero or missing"),
+        "weight_sum": size * np.nan,
+    }
+    return Variances(columns | smoothed.model, smoothed.gvf)

@@ -1,0 +1,58 @@
+"""The estimators that rest on the design: Horvitz–Thompson, synthetic, regression and dampened regression."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats, ratio
+from ..design_matrix import orthonormaliser
+from ..survey.sample import Sample
+from ..survey.taylor import stratum_factors, taylor_variance
+from .data import Sums, by_area
+
+
+def _design_covariance(sample: Sample, scores: Floats) -> Floats:
+    """Of the total of each column."""
+    totals = by_area(sample.psu, scores, len(sample.stratum))
+    means = by_area(sample.stratum, totals, len(sample.strata)) / sample.sizes[:, None]
+    lonely = (sample.sizes == 1)[sample.stratum]
+    centred = totals - means[sample.stratum] * ~lonely[:, None]
+    factor = np.where(lonely, sample.unsampled_share[sample.stratum], stratum_factors(sample)[sample.stratum])
+    return centred.T @ (factor[:, None] * centred)
+
+
+def horvitz_thompson(sample: Sample) -> tuple[Floats, Floats]:
+    variance = taylor_variance(sample)
+    return sample.estimate, np.where(variance > (1e-12 * sample.estimate) ** 2, variance, np.nan)
+
+
+def assisted_totals(
+    sample: Sample, x: Floats, names: list[str], population: Sums, estimator: str
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """The totals, their MSE, their synthetic part, and β with its variances. x is zero outside the areas.
+
+    The synthetic part's MSE includes its squared bias, averaged over the areas as in Marker (1995).
+    """
+    w, size = sample.weight * sample.counted, population.z[:, 0]
+    basis = orthonormaliser((np.sqrt(w)[:, None] * x)[sample.counted], names, "record")
+    x, x_total = x @ basis, population.x @ basis
+    beta = x.T @ (w * sample.y)
+    residual = sample.y - x @ beta
+    covariance = _design_covariance(sample, x * (w * residual)[:, None])
+    synthetic, residuals = x_total @ beta, replace(sample, y=residual)
+
+    counted, squares = sample.by_area(w), sample.by_area(w**2)
+    mean, effective = ratio(sample.by_area(w * residual), counted, 0.0), ratio(counted**2, squares, 0.0)
+    free = (counted - ratio(squares, counted, 0.0)).sum()
+    within = (w * (residual - mean[sample.area]) ** 2).sum() / free if free > 1e-9 * w.sum() else np.average(residual**2, weights=w)
+    between = max(float(np.average(mean**2 - ratio(within, effective, 0.0), weights=effective)), 0.0)
+    bias = size**2 * between + size * within
+    synthetic_mse = ((x_total @ covariance) * x_total).sum(axis=1) + bias
+
+    share = {"synthetic": 0 * size, "regression": 1.0 * (sample.n > 0)}.get(estimator)
+    share = np.minimum(ratio(counted, size, 0.0), 1) if share is None else share
+    # Inside one PSU the design gives no usable variance, and the residuals' pooled variances stand in.
+    pooled = within * np.maximum(squares - 2 * counted + size, 0) + between * (counted - size) ** 2
+    regression_mse = np.where(sample.psus > 1, np.nan_to_num(taylor_variance(residuals)), pooled)
+    mse = share**2 * regression_mse + (1 - share) ** 2 * synthetic_mse
+    return synthetic + share * counted * mean, mse, synthetic, basis @ beta, (basis @ covariance @ basis.T).diagonal()

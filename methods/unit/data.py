@@ -1,0 +1,130 @@
+"""The records and the population of a unit-level model, as matrices and per-area sums."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...schemas.errors import InputError, count, listing
+from ...schemas.estimation import Model
+from ...schemas.expressions import Call, Column, Expression, columns_of, spelled
+from ...schemas.formulas import Formula, parse_formula
+from ..arrays import Floats, Ints, coded, positions
+from ..design_matrix import Coding, categories
+from ..evaluate import column, evaluate
+
+
+@dataclass(frozen=True)
+class Units:
+    """Rows of a table, each with its area's position. A row of cells stands for `count` units."""
+
+    table: pd.DataFrame
+    area: Ints
+    count: Floats
+
+    def within(self, index: Ints, size: int) -> "Units":
+        place = np.full(size + 1, -1)
+        place[index] = np.arange(len(index))
+        kept = place[self.area] >= 0
+        return self if kept.all() and len(index) == size else Units(self.table[kept], place[self.area][kept], self.count[kept])
+
+
+@dataclass(frozen=True)
+class Sums:
+    """By area, over some units."""
+
+    z: Floats  # the intercept, which makes the count, and the slopes
+    x: Floats  # the columns of random stratum effects, then of X
+    groups: Floats  # the count in each class of error variance
+
+    def __sub__(self, other: "Sums") -> "Sums":
+        return Sums(self.z - other.z, self.x - other.x, self.groups - other.groups)
+
+
+def by_area(area: Ints, values: Floats, size: int) -> Floats:
+    return np.array([np.bincount(area, v, size) for v in values.T]).reshape(-1, size).T
+
+
+def _linear(tree: Expression, constant: set[str]) -> bool:
+    """Whether the mean of an expression is the expression of the means."""
+    if not isinstance(tree, Call) or set(columns_of(tree)) <= constant:
+        return True
+    varying = [argument for argument in tree.arguments if set(columns_of(argument)) - constant]
+    scaled = len(varying) == 1 and (tree.name == "*" or (tree.name == "/" and varying[0] is tree.arguments[0]))
+    return (scaled or tree.name in ("+", "-", "negate", "()", "I")) and all(_linear(v, constant) for v in varying)
+
+
+class Layers:
+    """The columns of the model: X with any fixed stratum effects, random stratum effects, and slopes."""
+
+    def __init__(self, spec: Model, stratum: str | None, records: Units, population: Units) -> None:
+        formula, self.spec, self.stratum = parse_formula(spec.formula), spec, stratum or ""
+        if spec.strata == "fixed":
+            factor = Call("C", (Column(self.stratum),))
+            added = [(factor,), *((factor, Column(name)) for name in spec.stratum_slopes)]
+            formula = Formula(formula.intercept, tuple(dict.fromkeys([*formula.terms, *added])))
+        self.coding = Coding.of(formula, population.table)
+        for factor, levels in self.coding.levels.items():
+            self._same_levels(spelled(factor), categories(factor, records.table), levels, needs_sample=True)
+        self.strata = self._levels(self.stratum, records, population, False) if spec.strata == "random" else []
+        self.groups = self._levels(spec.error_by, records, population, True) if spec.error_by else [""]
+
+    def _levels(self, name: str, records: Units, population: Units, needs_sample: bool) -> list[str]:
+        levels = coded(column(population.table, name))[1]
+        self._same_levels(name, column(records.table, name), levels, needs_sample)
+        return levels
+
+    @staticmethod
+    def _same_levels(name: str, sampled: pd.Series | None, levels: list[str], needs_sample: bool) -> None:
+        if sampled is None:
+            raise InputError(f"{name} is text in the population and numbers in the survey. Code them alike.")
+        found = set(coded(sampled)[1])
+        if extra := sorted(found - set(levels)):
+            raise InputError(f"{name} has categories in the survey that the population lacks: {listing(extra)}. Code them alike.")
+        if needs_sample and (extra := sorted(set(levels) - found)):
+            raise InputError(f"{name} has categories in the population that no record has: {listing(extra)}. Merge them with others.")
+
+    def refuse_nonlinear(self, constant: set[str]) -> None:
+        for term in self.coding.formula.terms:
+            varying = [f for f in term if f not in self.coding.levels and set(columns_of(f)) - constant]
+            computed = [f for f in term if isinstance(f, Call) and f.name == "C" and not isinstance(f.arguments[0], Column)]
+            if len(varying) > 1 or not all(_linear(factor, constant) for factor in [*varying, *computed]):
+                raise InputError(
+                    f"the population holds cell means, and the mean of {':'.join(map(spelled, term))} cannot be had "
+                    "from them. Make it a column of both files, or give a register of units, without count."
+                )
+
+    @staticmethod
+    def _with_intercept(table: pd.DataFrame, names: list[str]) -> Floats:
+        return np.column_stack([np.ones(len(table)), *(evaluate(Column(name), table) for name in names)])
+
+    def matrices(self, table: pd.DataFrame, areas: Floats) -> tuple[Floats, Floats, Ints]:
+        """z, x and the class of error variance of each row."""
+        x = self.coding.matrix(table, areas)
+        if self.strata:
+            stratum = positions(table[self.stratum], self.strata)
+            member = np.where(stratum[:, None] < 0, np.nan, stratum[:, None] == np.arange(len(self.strata)))
+            spread = member[:, :, None] * self._with_intercept(table, self.spec.stratum_slopes)[:, None, :]
+            x = np.column_stack([spread.reshape(len(table), -1), x])
+        group = positions(table[self.spec.error_by], self.groups) if self.spec.error_by else np.zeros(len(table), int)
+        return self._with_intercept(table, self.spec.slopes), x, group
+
+    def sums(self, z: Floats, x: Floats, group: Ints, area: Ints, counts: Floats, size: int) -> Sums:
+        classes = np.bincount(area * len(self.groups) + group, counts, size * len(self.groups)).reshape(size, -1)
+        return Sums(by_area(area, z * counts[:, None], size), by_area(area, x * counts[:, None], size), classes)
+
+    def totals(self, population: Units, ids: list[str]) -> Sums:
+        """In pieces, so that a register of millions never becomes one matrix."""
+        names, pieces = np.array(ids, dtype=object), []
+        step = 4_000_000 // (len(self.coding.names) + len(self.strata) * (1 + len(self.spec.stratum_slopes)))
+        for start in range(0, len(population.area), step):
+            table, area = population.table.iloc[start : start + step], population.area[start : start + step]
+            z, x, group = self.matrices(table, names[area])
+            if (bad := np.isnan(x).any(axis=1) | np.isnan(z).any(axis=1) | (group < 0)).any():
+                lacking = sorted(set(names[area[bad]]))
+                raise InputError(
+                    f"the population lacks a value of {', '.join(map(str, table.columns[table[bad].isna().any()]))} in "
+                    f"{count(len(lacking), 'area')}: {listing(lacking)}. Every unit needs its covariates: fill them in."
+                )
+            pieces.append(self.sums(z, x, group, area, population.count[start : start + step], len(ids)))
+        return Sums(*(np.sum([getattr(piece, name) for piece in pieces], axis=0) for name in ("z", "x", "groups")))

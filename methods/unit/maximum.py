@@ -1,0 +1,90 @@
+"""The highest maximum of a unit-level likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...schemas.errors import InputError
+from ..arrays import Floats, ratio
+from ..models.maximum import State
+from ..models.newton import Optimum, maximise
+from ..models.scan import RUNG, hills, profile
+from .model import UnitModel, symmetric
+
+
+@dataclass(frozen=True)
+class UnitMaximum:
+    theta: Floats
+    shape: float
+    state: State
+
+
+def _within_variance(model: UnitModel) -> float:
+    root, _, within = model.reduced((1.0,) * len(model.counts))
+    free = len(model.y) - int(root.any(axis=2).sum())
+    if free < 1:
+        raise InputError("no area has more records than effects, so the two variances cannot be told apart. Use an area-level model.")
+    left = within[-1, -1] - within[-1, :-1] @ np.linalg.pinv(within[:-1, :-1], rcond=1e-9) @ within[:-1, -1]
+    return max(float(left) / max(free - len(within) + 1, 1), 1e-12)
+
+
+def _climb(model: UnitModel, theta: Floats, t: float, effects: bool, tolerance: float) -> tuple[Floats, Optimum]:
+    """In the Cholesky factors of the covariances, scaled to where they start, and the errors' logarithms."""
+    *blocks, errors = model.parts(theta)
+    floors = errors.mean() / model.n[model.n > 0].mean(), errors.mean() / 10
+    scales = [np.sqrt(max(block.diagonal().max(initial=0), floor)) for block, floor in zip(blocks, floors, strict=True)]
+    factors = [np.linalg.cholesky(b / s**2 + 1e-3 * np.eye(len(b))) for b, s in zip(blocks, scales, strict=True)]
+    start = np.append(model.joined(factors[0] * effects, factors[1], np.log(errors)), t)
+    free = np.ones(len(start), dtype=bool)
+    free[: model.cuts[0]], free[-1] = effects, model.fixed is None and effects
+
+    def decoded(point: Floats) -> tuple[Floats, float]:
+        whole = start.copy()
+        whole[free] = point
+        areas, strata, logs = np.split(whole[:-1], model.cuts)
+        low = [s * np.tril(symmetric(v, len(b))) for s, v, b in zip(scales, (areas, strata), blocks, strict=True)]
+        shape = model.structure.shape(whole[-1]) if model.fixed is None else model.fixed
+        return model.joined(low[0] @ low[0].T, low[1] @ low[1].T, np.exp(logs)), shape
+
+    low, high = np.full(len(start), -1e4), np.full(len(start), 1e4)
+    low[model.cuts[1] :], high[model.cuts[1] :] = -40, 40
+    low[-1], high[-1] = model.structure.grid[[0, -1]]
+    found = maximise(lambda points: np.array([model.loglik(*decoded(p)) for p in points]), start[free], low[free], high[free], tolerance)
+    return decoded(found.point)[0], found
+
+
+def find_unit_maximum(model: UnitModel, effects: bool, near: UnitMaximum | None = None, tolerance: float = 1e-4) -> UnitMaximum:
+    error = _within_variance(model) if effects else 1.0
+    slopes = np.diag([1.0, *[0.1] * (model.r - 1)])
+
+    def guess(variance: float) -> Floats:
+        return model.joined(variance * slopes, 0.3 * np.eye(model.r1), np.full(len(model.counts), error))
+
+    if near and near.state == "interior":
+        starts = [(near.theta, model.structure.working(near.shape) if model.fixed is None else 0.0)]
+    elif effects:
+
+        def along(us: Floats, t: float) -> Floats:
+            shape = model.structure.shape(t) if model.fixed is None else model.fixed
+            return np.array([model.loglik(guess(np.exp(u)), shape) for u in us])
+
+        grid = model.structure.grid if model.fixed is None else np.zeros(1)
+        rungs = np.log(max(np.nanvar(model.mean_residuals()), 1e-6)) + RUNG * np.arange(-2, 1)
+        rows = profile(along, grid, rungs, model.independent().loglik(guess(0), 0.0), thorough=False)
+        starts = [(guess(np.exp(u)), t) for u, t in hills(rows, -np.inf)]
+    else:
+        starts = []
+    theta, null = _climb(model.independent(), guess(0), 0.0, False, tolerance)
+    best = max((_climb(model, *start, True, tolerance) for start in starts), key=lambda f: f[1].value, default=None)
+    if best is None or best[1].value < null.value + 1e-7:
+        return UnitMaximum(theta, np.nan if model.fixed is None else model.fixed, "zero" if effects else "interior")
+    theta, optimum = best
+    t, grid = optimum.point[-1], model.structure.grid
+    at_bound = model.fixed is None and min(t - grid[0], grid[-1] - t) < 0.05
+    state = "bound" if at_bound else "interior" if optimum.converged else "unconverged"
+    return UnitMaximum(theta * (abs(theta) > 1e-12 * error), model.structure.shape(t) if model.fixed is None else model.fixed, state)
+
+
+def singular(covariance: Floats) -> bool:
+    deviation = np.sqrt(covariance.diagonal())
+    return bool(len(covariance)) and np.linalg.det(ratio(covariance, np.outer(deviation, deviation), 0.0)) < 1e-6

@@ -1,0 +1,131 @@
+"""The MSE of the unit-level EBLUP: to second order, and by the parametric bootstrap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..models.mse import Expansion
+from ..models.newton import derivatives
+from ..models.posterior import Mixture
+from .maximum import UnitMaximum, find_unit_maximum
+from .model import Totals, UnitModel, root_of, symmetric
+
+_STEP = 2e-3
+
+
+@dataclass(frozen=True)
+class _Bend:
+    """What the curvature of G in the shape adds, against each parameter in turn (the shape comes last)."""
+
+    traces: Floats  # tr(P V_k,shape)
+    g4: Floats  # a G_k,shape aᵀ
+
+
+def _bend(model: UnitModel, theta: Floats, shape: float) -> _Bend:
+    areas, _, errors = model.parts(theta)
+    (root, t, within), m, r = model.reduced(tuple(errors)), model.size, model.r
+    system, f = model.backend.system(shape, root @ root_of(areas)), model.structure.correlation(shape)
+    first, second = model.structure.derivatives(shape, f)
+    z = (root[:, :, None, :] * np.eye(m)[:, None, :, None]).reshape(m * r, m * r)
+    solved, x = system.solve(z), t[:, model.q : -1]
+    inverse, pulled = z.T @ solved, solved.T @ x
+    fixed = np.linalg.inv(within[model.q : -1, model.q : -1] + system.gram(x))
+    projection = inverse - model.restricted * pulled @ fixed @ pulled.T
+    target = (model.rest.z[:, None, :] * np.eye(m)[:, :, None]).reshape(m, m * r)
+    a = target - target @ np.kron(f, areas) @ inverse
+    traces, g4 = np.zeros(len(theta) + 1), np.zeros((len(theta) + 1, m))
+    pairs = {k: (first, symmetric(np.eye(model.cuts[0])[k], r)) for k in range(model.cuts[0])}
+    for k, pair in (pairs | {-1: (second, areas)}).items():
+        bent = np.kron(*pair)
+        traces[k], g4[k] = (projection * bent).sum(), ((a @ bent) * a).sum(axis=1)
+    return _Bend(traces, g4)
+
+
+def expand(model: UnitModel, best: UnitMaximum, effects: bool) -> Expansion:
+    """V is linear in θ, so the information is minus half the Hessian of the log-determinants, and g3 is minus
+    half the Hessian of g1 weighted by J. The shape's curvature is added to each."""
+    areas, strata, errors = model.parts(best.theta)
+    noise = errors.mean() * np.array([1 / model.n[model.n > 0].mean(), model.strata / len(model.y)])
+    scales, inside = [], []
+    for block, floor in zip((areas, strata), noise, strict=True):
+        size = np.sqrt(block.diagonal() + floor)
+        scales.append(np.outer(size, size))
+        least = np.linalg.eigvalsh(block / scales[-1]).min(initial=1)
+        inside.append(block + max(3 * _STEP - least, 0) * np.diag(size**2))  # differences must not leave the cone
+    low, high = model.structure.bounds
+    reach = best.shape if model.structure.parameter == "range" else min(best.shape - low, high - best.shape)
+    centre = np.append(model.joined(inside[0] * effects, inside[1], errors), best.shape)
+    scale = np.append(model.joined(scales[0], scales[1], errors), reach / 2)
+    free = np.ones(len(centre), dtype=bool)
+    free[: model.cuts[0]], free[-1] = effects, model.fixed is None and best.state != "bound"
+
+    def values(points: Floats) -> Floats:
+        rows = []
+        for point in points:
+            whole = centre.copy()
+            whole[free] += scale[free] * point
+            logdet, gram = model.terms(whole[:-1], whole[-1])
+            rows.append(np.append([logdet, np.linalg.slogdet(gram[:-1, :-1])[1]], model.totals(whole[:-1], whole[-1]).g1))
+        return np.array(rows)
+
+    origin = np.zeros(int(free.sum()))
+    gradient, hessian = derivatives(values, origin, values(origin[None])[0], _STEP)
+    information, bent = -(hessian[..., 0] + model.restricted * hessian[..., 1]) / 2, np.zeros_like(hessian[..., 2:])
+    if free[-1]:
+        bend, units = _bend(model, centre[:-1], best.shape), scale[free] * scale[-1]
+        information[-1] = information[:, -1] = information[-1] + bend.traces[free] * units / 2
+        bent[-1] = bent[:, -1] = bend.g4[free] * units[:, None]
+    j = np.linalg.pinv(information, rcond=1e-9, hermitian=True)
+    vague = free[-1] and (j[-1, -1] <= 0 or model.structure.vague(best.shape, scale[-1] * j[-1, -1] ** 0.5))
+    if vague:
+        j = np.pad(np.linalg.pinv(information[:-1, :-1], rcond=1e-9, hermitian=True), (0, 1))
+    g4, kept = np.einsum("kl,kld->d", j, bent) / 2, (model.n > 0) | (not model.synthetic_only)
+    covariance = np.zeros((len(free), len(free)))
+    covariance[np.ix_(free, free)] = j * np.outer(scale[free], scale[free])
+    return Expansion(
+        covariance=covariance,
+        g3=kept * np.maximum(g4 - np.einsum("kl,kld->d", j, hessian[..., 2:]) / 2, 0),
+        g4=kept * g4,
+        bias=(j @ gradient[:, 1] / 2) @ gradient[:, 2:] * (not model.restricted),
+        reduced=bool(vague) or best.state == "bound",
+    )
+
+
+def over_the_area_variance(model: UnitModel, best: UnitMaximum, terms: Expansion) -> Mixture:
+    """The totals' posterior under a flat prior on the area effects' deviation, the rest held at their estimates."""
+    areas, strata, errors = model.parts(best.theta)
+    top, found, logs = np.sqrt(areas[0, 0] + 7 * np.sqrt(terms.covariance[0, 0])), list[Totals](), []
+    for deviation in top * (np.arange(12) + 0.5) / 12:
+        change = np.append(deviation / np.sqrt(areas[0, 0]) if areas[0, 0] else 0, np.ones(model.r - 1))
+        moved = areas * np.outer(change, change)
+        moved[0, 0] = deviation**2
+        theta = model.joined(moved, strata, errors)
+        found.append(model.totals(theta, best.shape))
+        logs.append(model.loglik(theta, best.shape))
+    weight = np.exp(np.array(logs) - max(logs))
+    return Mixture(weight / weight.sum(), np.array([f.value for f in found]), np.array([f.g1 + f.g2 for f in found]))
+
+
+def drawn(model: UnitModel, best: UnitMaximum, beta: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """A sample's outcomes and the population's totals, from the fitted model."""
+    areas, strata, errors = model.parts(best.theta)
+    backend = model.backend if areas.any() else model.independent().backend
+    effects = backend.draw(best.shape, rng.standard_normal((model.size, model.r))) @ root_of(areas).T
+    fixed = np.append(rng.standard_normal((model.strata, model.r1)) @ root_of(strata).T, np.linalg.solve(model.basis, beta) / model.unit)
+    y = model.x @ fixed + (model.z * effects[model.area]).sum(axis=1)
+    y += np.sqrt(errors[model.group]) * rng.standard_normal(len(y))
+    rest = model.rest.x @ fixed + (model.rest.z * effects).sum(axis=1)
+    rest += np.sqrt(model.rest.groups @ errors) * rng.standard_normal(model.size)
+    return y, np.bincount(model.area, y, model.size) + rest
+
+
+def refit(model: UnitModel, best: UnitMaximum, effects: bool) -> tuple[UnitModel, UnitMaximum]:
+    """A replicate's fit, with the model that it leaves."""
+    found = find_unit_maximum(model, effects, near=best, tolerance=0.02)
+    return at_maximum(model, found)
+
+
+def at_maximum(model: UnitModel, best: UnitMaximum) -> tuple[UnitModel, UnitMaximum]:
+    """Without area variance, no structure is left."""
+    return (model.independent(), UnitMaximum(best.theta, 0.0, "zero")) if best.state == "zero" else (model, best)

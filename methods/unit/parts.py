@@ -1,0 +1,170 @@
+"""One region's unit-level model or estimator, with the steps that every model has."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...schemas import limits
+from ...schemas.errors import InputError, warn
+from ...schemas.estimation import Model, ceiling_of
+from ..arrays import Floats, Ints, ratio
+from ..backends.choice import backend_for
+from ..models.fitting import Fit, report_state
+from ..models.intervals import WELL_KNOWN
+from ..models.likelihood import criteria
+from ..models.mse import Expansion, analytic_mse
+from ..models.prediction import Parameters, Prediction, coefficients
+from ..models.quadrature import Nodes
+from ..models.variogram import variogram_range
+from ..space.layout import Layout
+from ..structures.choice import fixed_shape, structure_of
+from ..structures.distance import Distance
+from ..survey.sample import Sample
+from . import mse as errors
+from .assisted import assisted_totals, horvitz_thompson
+from .data import Layers, Sums
+from .maximum import UnitMaximum, find_unit_maximum, singular
+from .model import Totals, UnitModel
+from .pseudo import pseudo_expansion, pseudo_totals
+
+
+@dataclass(frozen=True)
+class Records:
+    """A region's records in the sample's order. Those outside it have area −1 and rows of zeros."""
+
+    sample: Sample
+    z: Floats
+    x: Floats
+    group: Ints
+
+
+class UnitPart:
+    def __init__(self, name: str, index: Ints, records: Records, population: Sums, layers: Layers, statistic: str) -> None:
+        self.name, self.index, self.records, self.population = name, index, records, population
+        self.layers, self.coding, self.spec, self.ceiling = layers, layers.coding, layers.spec, ceiling_of(statistic)
+        size = population.z[:, 0]
+        self.to_output = np.where(size > 0, 1.0, np.nan) if statistic == "total" else ratio(1.0, size)
+
+    def _prediction(self, totals: dict[str, Floats], parameters: Parameters, level: float, unit: float = 1.0) -> Prediction:
+        power = dict.fromkeys(("estimate", "synthetic", "se"), 1)
+        columns = {name: values * (unit * self.to_output) ** power.get(name, 2) for name, values in totals.items()}
+        half = ndtri((1 + level) / 2) * columns["se"]
+        columns |= {"lower": columns["estimate"] - half, "upper": columns["estimate"] + half}
+        if self.ceiling:
+            columns |= {name: np.clip(columns[name], 0, self.ceiling) for name in ("estimate", "lower", "upper")}
+        return Prediction(columns | {"sampled": self.records.sample.n > 0}, parameters)
+
+
+class AssistedPart(UnitPart):
+    """Has no variance parameter to fit."""
+
+    def fit(self, seed: int) -> Fit:
+        return Fit(Nodes(np.zeros(1), np.zeros(1), np.ones(1)), "interior", held=True)
+
+    def squared_errors(self, fit: Fit, seed: int, replicates: range) -> Floats:
+        raise InputError("this estimator has a design variance, and no bootstrap.")
+
+    def predict(self, fit: Fit, level: float, bootstrap_mse: Floats | None) -> Prediction:
+        sample, names = self.records.sample, self.coding.names
+        if self.spec.estimator == "direct":
+            total, mse = horvitz_thompson(sample)
+            return self._prediction({"estimate": total, "mse": mse, "se": np.sqrt(mse)}, {}, level)
+        total, mse, synthetic, *beta = assisted_totals(sample, self.records.x, names, self.population, self.spec.estimator)
+        columns = {"estimate": total, "mse": mse, "se": np.sqrt(mse), "synthetic": synthetic}
+        return self._prediction(columns, coefficients(names, *beta), level)
+
+
+class MixedPart(UnitPart):
+    def on(self, layout: Layout) -> "MixedPart":
+        spec, records, sample = self.spec, self.records, self.records.sample
+        self.effects, structure, used = spec.effects != "none", structure_of(spec, layout), sample.counted
+        z, x, group, area, self.weight = (v[used] for v in (records.z, records.x, records.group, sample.area, sample.weight))
+        dense = spec.slopes or (not spec.bootstraps and spec.rho is None)
+        if structure.parameter and dense and layout.size * z.shape[1] > limits.DENSE_AREAS:
+            raise InputError(
+                f"this unit-level model needs a dense matrix, which is limited to {limits.DENSE_AREAS:,} area effects. "
+                'Fit by region, use effects = "iid", or drop the slopes and fix rho or use mse = "bootstrap".'
+            )
+        rest = self.population - self.layers.sums(z, x, group, area, np.ones(len(area)), layout.size)
+        self.model = UnitModel(
+            sample.y[used], z, x, area, group, rest, self.coding.names, backend_for(structure, z.shape[1]),
+            strata=len(self.layers.strata), restricted=spec.method == "reml", fixed=fixed_shape(spec, structure),
+            synthetic_only=spec.unsampled == "synthetic",
+        )  # fmt: skip
+        return self
+
+    def fit(self, seed: int) -> Fit:
+        model = self.model
+        if self.spec.range == "variogram" and isinstance(model.structure, Distance):
+            model = model.with_shape(variogram_range(model.structure, model.mean_residuals(), model.n > 0))
+        best, held = find_unit_maximum(model, self.effects), model.fixed is not None
+        areas, strata, _ = model.parts(best.theta)
+        report_state(best.state, "" if held else model.structure.parameter, best.shape)
+        if areas.any():
+            model.structure.check(best.shape)
+        if (areas.any() and singular(areas)) or singular(strata):
+            warn("a covariance of random effects is on its boundary: a variance is 0, or a correlation is ±1.")
+        return Fit(Nodes(best.theta, np.full(len(best.theta), best.shape), np.ones(len(best.theta))), best.state, held)
+
+    def fitted(self, fit: Fit) -> tuple[UnitModel, UnitMaximum]:
+        best = UnitMaximum(fit.nodes.sigma2, float(fit.nodes.shape[0]), fit.state)
+        return self.model.with_shape(best.shape) if fit.held else self.model, best
+
+    def totals(self, model: UnitModel, best: UnitMaximum, variances: bool = True) -> Totals:
+        if self.spec.estimator == "pseudo_eblup":
+            return pseudo_totals(model, best.theta, self.weight)
+        return model.totals(best.theta, best.shape, variances)
+
+    def squared_errors(self, fit: Fit, seed: int, replicates: range) -> Floats:
+        model, best = self.fitted(fit)
+        beta, total = self.totals(*errors.at_maximum(model, best)).beta, np.zeros(model.size)
+        for replicate in replicates:
+            y, truth = errors.drawn(model, best, beta, np.random.default_rng([seed, replicate]))
+            total += (self.totals(*errors.refit(model.with_outcome(y), best, self.effects), variances=False).value - truth) ** 2
+        return total
+
+    def predict(self, fit: Fit, level: float, bootstrap_mse: Floats | None) -> Prediction:
+        model, best = errors.at_maximum(*self.fitted(fit))
+        if model.size * model.r > limits.DENSE_AREAS:  # the shape's own standard error would need a dense matrix
+            model = model.with_shape(best.shape)
+        found, terms = self.totals(model, best), errors.expand(model, best, self.effects)
+        if self.spec.estimator == "pseudo_eblup":
+            terms = pseudo_expansion(model, best.theta, self.weight, terms)
+        totals = {"estimate": found.value, "synthetic": found.synthetic, "g1": found.g1, "g2": found.g2}
+        if bootstrap_mse is None:
+            mse, totals["g4"] = analytic_mse(found.g1 + found.g2, terms, with_g4=self.spec.mse == "analytic")
+            totals["g3"] = terms.g3
+        else:
+            mse = bootstrap_mse
+        se = np.sqrt(mse)
+        if self.effects and terms.covariance[0, 0] > (WELL_KNOWN * best.theta[0]) ** 2:
+            reach = errors.over_the_area_variance(model, best, terms).reach(found.value, 0.95) / ndtri(0.975)
+            se = np.where(model.rest.z[:, 0] > 0, reach, se)
+        return self._prediction(totals | {"mse": mse, "se": se}, self._parameters(model, best, fit, found, terms), level, model.unit)
+
+    def _parameters(self, model: UnitModel, best: UnitMaximum, fit: Fit, found: Totals, terms: Expansion) -> Parameters:
+        def in_data_units(theta: Floats) -> Floats:
+            areas, strata, variances = model.parts(theta)
+            z, s = model.z_basis, model.stratum_basis
+            return model.unit**2 * model.joined(z @ areas @ z.T, s @ strata @ s.T, variances)
+
+        names = _entries("u", self.spec.slopes) + (_entries("stratum", self.spec.stratum_slopes) if model.q else [])
+        names += [f"sigma2_e[{group}]" if group else "sigma2_e" for group in self.layers.groups]
+        change = np.array([in_data_units(axis) for axis in np.eye(len(best.theta))]).T
+        ses = np.sqrt(np.maximum((change @ terms.covariance[:-1, :-1] @ change.T).diagonal(), 0))
+        parameters = dict(list(zip(names, zip(change @ best.theta, ses, strict=True), strict=True))[not self.effects :])
+        free = len(parameters) + (not fit.held)
+        if name := self.model.structure.parameter:
+            parameters[name] = (fit.nodes.shape[0], np.sqrt(terms.covariance[-1, -1]) or np.nan)
+        parameters |= coefficients(model.names, found.beta, found.beta_covariance.diagonal())
+        value = model.loglik(best.theta, best.shape) + model.loglik_shift
+        measures = criteria(value, len(model.y), len(model.names), free, model.restricted)
+        return parameters | {name: (measure, np.nan) for name, measure in measures.items()}
+
+
+def _entries(effect: str, slopes: list[str]) -> list[str]:
+    """The names of a covariance's lower triangle, row by row."""
+    terms = ["Intercept", *slopes]
+    variances = [f"sigma2_{effect}", *(f"sigma2_{effect}[{slope}]" for slope in slopes)]
+    return [variances[i] if i == j else f"cov_{effect}[{terms[j]},{terms[i]}]" for i in range(len(terms)) for j in range(i + 1)]

@@ -1,0 +1,42 @@
+"""The pseudo-EBLUP of You and Rao (2002), which uses the survey weights and is consistent under the design."""
+
+import numpy as np
+
+from ..arrays import Floats, ratio
+from ..models.mse import Expansion
+from .data import by_area
+from .model import Totals, UnitModel
+
+
+def _shrinkage(model: UnitModel, theta: Floats, weight: Floats) -> tuple[Floats, Floats, Floats]:
+    """γ, each record's share of its area's weight, and the sum of the squared shares."""
+    share = ratio(weight, np.bincount(model.area, weight, model.size)[model.area], 0.0)
+    squares = np.bincount(model.area, share**2, model.size)
+    return ratio(theta[0] * (squares > 0), theta[0] + theta[-1] * squares, 0.0), share, squares
+
+
+def pseudo_totals(model: UnitModel, theta: Floats, weight: Floats) -> Totals:
+    (between, within), (gamma, share, _) = theta, _shrinkage(model, theta, weight)
+    means = by_area(model.area, share[:, None] * np.column_stack([model.x, model.y]), model.size)
+    instrument = weight[:, None] * (model.x - (gamma[:, None] * means[:, :-1])[model.area])
+    inverse, sums = np.linalg.inv(instrument.T @ model.x), by_area(model.area, instrument, model.size)
+    beta = inverse @ instrument.T @ model.y
+    covariance = inverse @ (within * instrument.T @ instrument + between * sums.T @ sums) @ inverse.T
+    size, x = model.rest.z[:, 0] + model.n, model.rest.x + by_area(model.area, model.x, model.size)
+    left = x - (size * gamma)[:, None] * means[:, :-1]
+    return Totals(
+        value=size * gamma * means[:, -1] + left @ beta,
+        synthetic=x @ beta,
+        # The second term is the units' own errors, which the population's mean shares with the sample's.
+        g1=np.maximum(size**2 * (1 - gamma) * between + size * (1 - 2 * gamma) * within, 0),
+        g2=((left @ covariance) * left).sum(axis=1),
+        beta=model.unit * model.basis @ beta,
+        beta_covariance=model.unit**2 * model.basis @ covariance @ model.basis.T,
+    )
+
+
+def pseudo_expansion(model: UnitModel, theta: Floats, weight: Floats, plain: Expansion) -> Expansion:
+    (between, within), (_, _, squares) = theta, _shrinkage(model, theta, weight)
+    direction, size = np.array([within, -between, 0]), model.rest.z[:, 0] + model.n
+    g3 = size**2 * ratio(squares**2, (between + within * squares) ** 3, 0.0) * (direction @ plain.covariance @ direction)
+    return Expansion(plain.covariance, g3, 0 * g3, plain.bias, reduced=False)
