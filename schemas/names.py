@@ -6,9 +6,11 @@ import unicodedata
 
 # Columns that ingestion adds beside a user's own.
 AREA = "_area"
+NAME = "_name"
 REPLICATE = "_replicate:"
 
 GEO_COLUMNS = ("geo_x", "geo_y", "geo_area", "geo_perimeter")
+PLACE_COLUMNS = ("geo_x", "geo_y", "point_x", "point_y", "point_z")
 DEFAULT_WAVE = "default"
 
 
@@ -26,3 +28,8 @@ def folded(name: str) -> str:
 def derived_seed(*parts: object) -> int:
     """A seed from the project's seed and names, the same on every machine."""
     return int.from_bytes(hashlib.sha256("\0".join(map(str, parts)).encode()).digest()[:6], "big")
+
+
+def input_name(table: str, *owners: str) -> str:
+    """What a stage calls one of several tables of a kind."""
+    return f"{table} of {'/'.join(owner.replace('/', '//') for owner in owners)}"

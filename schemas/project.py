@@ -5,6 +5,9 @@ from pathlib import PurePosixPath
 from pydantic import Field
 
 from .estimation import Indicator, Model, Release, Variance
+from .expressions import Kind
+from .formulas import parse_formula
+from .names import GEO_COLUMNS
 from .inputs import Areas, Covariates, Design, Direct, Population, Survey, Weights
 from .section import Section
 from .simulation import Simulation
@@ -43,6 +46,12 @@ class Project(Section):
         sections = [self.areas, *self.covariates, self.survey, self.direct, self.population]
         paths = [section.path for section in (*sections, *self.weights.values()) if section]
         return list(dict.fromkeys(filter(None, [*paths, self.map_path])))
+
+    @property
+    def study_columns(self) -> dict[str, Kind]:
+        """What a model-based study's own formula reads of the areas."""
+        columns = parse_formula(self.simulation.formula).columns if self.simulation else {}
+        return {name: kind for name, kind in columns.items() if name not in GEO_COLUMNS}
 
     def models_of(self, indicator: str) -> dict[str, Model]:
         return {name: m for name, m in self.models.items() if indicator in (m.indicators or [indicator])}

@@ -134,12 +134,14 @@ class AreaModel:
         """The factor from an inner error variance to that of the area's own mean."""
         return np.where(self.known, ((1 - self.own_share) * self.to_data) ** 2, np.nan)
 
-    def studentised(self, sigma2: float, shape: float) -> Floats:
-        """Each sampled area's residual from what the other areas predict for it, over its deviation."""
+    def studentised(self, sigma2: float, shape: float) -> tuple[Floats, Floats]:
+        """Each sampled area's residual from what the others predict for it, over its deviation; and Cook's distance."""
+        if not sigma2 and self.structure.parameter:
+            return self.independent().studentised(0.0, 0.0)
         system = self.system(sigma2, shape)
         solved = system.solve(self.whitened)
         beta, covariance = least_squares(system.gram(self.whitened))
-        spread = 1 - sigma2 * self.root**2 * system.variances()[:, 0, 0]
-        spread = spread - ((solved[:, :-1] @ covariance) * solved[:, :-1]).sum(axis=1)
-        residual = (solved[:, -1] - solved[:, :-1] @ beta) / np.sqrt(np.maximum(spread, 1e-14))
-        return np.where(self.sampled, residual, np.nan)
+        leverage = ((solved[:, :-1] @ covariance) * solved[:, :-1]).sum(axis=1)
+        spread = np.maximum(1 - sigma2 * self.root**2 * system.variances()[:, 0, 0] - leverage, 1e-14)
+        residual = np.where(self.sampled, (solved[:, -1] - solved[:, :-1] @ beta) / np.sqrt(spread), np.nan)
+        return residual, residual**2 * leverage / spread / len(beta)

@@ -21,7 +21,7 @@ def squared_errors(
     sampling = np.sqrt((1 - model.own_share) * ratio(model.to_data, model.root, 0.0) ** 2)
     pool = None
     if not parametric:
-        pool = drawn.studentised(best.sigma2, best.shape)[model.sampled]
+        pool = drawn.studentised(best.sigma2, best.shape)[0][model.sampled]
         pool = ratio(pool - pool.mean(), pool.std(), 0.0)
     total = np.zeros(m)
     for replicate in replicates:

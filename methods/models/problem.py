@@ -11,7 +11,8 @@ from ...schemas.estimation import Model
 from ...schemas.names import derived_seed
 from ..arrays import Floats, Ints, ratio
 from .bootstrap import squared_errors
-from .fitting import Fit, fit
+from . import fitting
+from .fitting import Fit
 from .maximum import find_maximum
 from .outcome import Outcome
 from .prediction import Prediction, predict
@@ -43,7 +44,8 @@ class Part(Protocol):
 
 class AreaPart:
     def __init__(self, region: Region, outcome: Outcome, spec: Model) -> None:
-        self.name, self.index, self.spec, self.coding = region.name, region.index, spec, region.coding
+        self.name, self.index, self.spec = region.name, region.index, spec
+        self.coding, self.x = region.coding, region.x
         self.outcome = outcome.part(region.index)
         with located(place_of(region.name)):
             self.model = region.model(self.outcome, spec)
@@ -53,7 +55,7 @@ class AreaPart:
         return find_maximum(self.model).sigma2 * self.model.unit**2
 
     def fit(self, seed: int) -> Fit:
-        return fit(self.model, self.spec, seed)
+        return fitting.fit(self.model, self.spec, seed)
 
     def squared_errors(self, fit: Fit, seed: int, replicates: range) -> Floats:
         parametric, estimated = self.spec.mse == "bootstrap", self.spec.effects != "none"

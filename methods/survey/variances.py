@@ -93,15 +93,6 @@ def _as_totals(totals: Variances, means: Variances, population: Floats) -> Varia
     return Variances(totals.columns | model, means.gvf)
 
 
-def given_variance(table: pd.DataFrame, indicator: Indicator) -> Floats:
-    given = numbers(table[getattr(indicator, indicator.spread)])
-    if indicator.spread == "cv_percent":
-        return (given / 100 * numbers(table[indicator.estimate or ""])) ** 2
-    if indicator.spread == "moe":
-        return (given / ndtri((1 + (indicator.moe_level or 0)) / 2)) ** 2
-    return given if indicator.spread == "variance" else given**2
-
-
 def ready_variances(
     ids: list[str], estimate: Floats, variance: Floats, n: Floats, statistic: str, kind: str, population: Floats | None
 ) -> Variances:

@@ -1,0 +1,69 @@
+"""`explain`, in plain words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+Document = dict[str, Any]
+_METHODS = {
+    "brr": "balanced repeated replication", "bootstrap": "the bootstrap", "jackknife": "the jackknife", "taylor": "Taylor linearisation",
+    "replicates": "the supplied replicate weights", "gvf": "the generalised variance function", "given": "the file of direct estimates",
+}  # fmt: skip
+_TERMS = {
+    "g1": "the area's own effect is not known", "g2": "the coefficients are estimated",
+    "g3": "the variance parameters are estimated", "g4": "a correction for their curvature",
+}  # fmt: skip
+
+
+def figure(value: float | None) -> str:
+    return "none" if value is None else f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:.6g}"
+
+
+def _direct(direct: Document) -> Iterator[str]:
+    if direct["estimate"] is None:
+        yield "  There is none: the area has no usable sample."
+        return
+    records = f", from {direct['n']:,.0f} record{'s' * (direct['n'] != 1)}" if direct["n"] else ""
+    source = f", by {_METHODS[direct['variance_method']]}" if direct["variance_method"] else ""
+    yield f"  {figure(direct['estimate'])}{records}, with variance {figure(direct['variance'])}{source}."
+    if direct["passed_over"]:
+        yield f"  Passed over: {direct['passed_over']}."
+    if direct["model_variance"] != direct["variance"]:
+        yield f"  Area-level models take the smoothed variance {figure(direct['model_variance'])}."
+
+
+def _model(d: Document) -> Iterator[str]:
+    yield f"\nModel {d['model']}\n  " + ", ".join(f"{key} = {value}" for key, value in d["settings"].items())
+    yield from (f"  {p['parameter']:<28} {figure(p['value'])}" + (f"  (se {figure(p['se'])})" if p["se"] else "") for p in d["parameters"])
+    if "neighbours" in d:
+        yield "\nNeighbours\n  " + (", ".join(n["area"] for n in d["neighbours"][:30]) or "None: it is an island.")
+    if d["estimate"] is None or d["synthetic"] is None:
+        return
+    parts = d.get("contributions", [{"area": None, "value": d["effect"]}])
+    yield f"\nThe estimate\n  {figure(d['synthetic']):>12}  from the regression"
+    for part in parts[:8]:
+        whose = "its own direct estimate" if part["area"] == d["area"] else f"the direct estimate of {part['area']}"
+        yield f"  {part['value']:>+12.6g}  from {whose if part['area'] else 'the area effect'}"
+    if parts[8:]:
+        yield f"  {sum(part['value'] for part in parts[8:]):>+12.6g}  from {len(parts) - 8:,} other areas"
+    yield f"  {figure(d['estimate']):>12}  in all\n\nIts MSE, {figure(d['mse'])}"
+    yield from (f"  {figure(d[term]):>12}  {term}: {meaning}" for term, meaning in _TERMS.items() if d[term] is not None)
+
+
+def explain(d: Document) -> Iterator[str]:
+    name, release = f"{d['name']} ({d['area']})" if d["name"] and d["name"] != d["area"] else d["area"], d["release"]
+    yield f"{name}: {d['indicator']} in wave {d['wave']} is {figure(d['estimate'])}, with MSE {figure(d['mse'])}."
+    yield f"From run {d['run']}, started {d['started'][:19].replace('T', ' ')} UTC by {d['user']} ({d['trigger']}), with smallarea {d['versions']['smallarea']}."
+    yield "\nFiles"
+    yield from (f"  {file['path']}  sha256 {file['sha256']}" for file in d["inputs"])
+    yield "\nDirect estimate"
+    yield from _direct(d["direct"])
+    if d["model"]:
+        yield from _model(d)
+    yield f"\nRelease{' (of model ' + release['model'] + ')' if release['model'] else ''}"
+    if d["benchmark"]:
+        yield f"  Benchmarking to the region {d['benchmark']['region']} adds {figure(d['benchmark']['adjustment'])}."
+    if release["quality"] == "suppressed":
+        yield "  Suppressed: its CV is beyond the limit, it rests on fewer than three records, or there is no estimate."
+    else:
+        ends = f"{figure(release['lower'])} to {figure(release['upper'])}"
+        yield f"  {figure(release['estimate'])}, interval {ends}, CV {release['cv_percent']:.1f}%: quality {release['quality']}."

@@ -1,0 +1,187 @@
+"""The commands. Each imports what it needs when it is called, so that --help is instant."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import App, CycloptsError, Parameter
+
+from . import console
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("smallarea")
+
+
+app = App(
+    name="smallarea",
+    help="Small area estimation, from a survey file to a traceable release.",
+    version=_version,
+    default_parameter=Parameter(negative=()),
+    help_format="plaintext",
+)
+Project = Annotated[Path, Parameter(help="The project's folder, or its TOML file.")]
+Json = Annotated[bool, Parameter(help="Print one JSON document, and nothing else.")]
+Workers = Annotated[int | None, Parameter(help="Spread the stages over this many local processes.")]
+Scheduler = Annotated[str | None, Parameter(help="Spread the stages over the Dask cluster at this address.")]
+Force = Annotated[bool, Parameter(help="Recompute every stage.")]
+Verbose = Annotated[bool, Parameter(help="Show Prefect's log, and every warning.")]
+Run = Annotated[int | None, Parameter(help="A run's number, from `history`. By default the last.")]
+HERE = Path()
+
+
+def _file(project: Path) -> Path:
+    from ..formats.project_file import locate
+
+    return locate(project)
+
+
+@app.command
+def run(
+    project: Project = HERE, /, *,
+    wave: Annotated[list[str] | None, Parameter(help="Only this wave. May be given several times.")] = None,
+    force: Force = False, workers: Workers = None, scheduler: Scheduler = None, verbose: Verbose = False, json: Json = False,
+) -> int:  # fmt: skip
+    """Bring every wave up to date."""
+    from ..flows.session import Request
+    from .runs import performed
+
+    return performed(Request(_file(project), tuple(wave or ()), force, workers, scheduler), verbose, json)
+
+
+@app.command
+def simulate(
+    project: Project = HERE, /, *,
+    force: Force = False, workers: Workers = None, scheduler: Scheduler = None, verbose: Verbose = False, json: Json = False,
+) -> int:  # fmt: skip
+    """Run the Monte Carlo study in the project's [simulation]."""
+    from ..flows.session import Request
+    from .runs import performed
+
+    return performed(Request(_file(project), (), force, workers, scheduler, command="simulate"), verbose, json)
+
+
+@app.command
+def init(
+    folder: Annotated[Path, Parameter(help="Where the files are, or where the example goes.")] = HERE, /, *,
+    example: Annotated[bool, Parameter(help="Copy the bundled example.")] = False, json: Json = False,
+) -> int:  # fmt: skip
+    """Write a commented project file from the files in a folder."""
+    from .starting import copy_example, guess_project
+
+    return console.show(copy_example(folder) if example else guess_project(folder), json, "init")
+
+
+@app.command
+def check(project: Project = HERE, /, *, json: Json = False) -> int:
+    """Validate the project and its data, and fit nothing."""
+    from ..flows.inspecting import check
+
+    found = check(_file(project))
+    console.show(found, json, "check")
+    for problem in found["problems"]:
+        console.error(problem)
+    return 0 if found["ok"] else 2
+
+
+@app.command
+def status(project: Project = HERE, /, *, json: Json = False) -> int:
+    """Show what a run would recompute, and why."""
+    from ..flows.inspecting import status
+
+    return console.show(status(_file(project)), json, "status")
+
+
+@app.command
+def history(project: Project = HERE, /, *, json: Json = False) -> int:
+    """List the past runs."""
+    from ..flows.inspecting import history
+
+    return console.show(history(_file(project).parent), json, "history")
+
+
+@app.command
+def explain(
+    project: Project = HERE, /, *,
+    area: Annotated[str, Parameter(help="The area's id or name.")],
+    indicator: Annotated[str | None, Parameter(help="By default the first.")] = None,
+    model: Annotated[str | None, Parameter(help="By default the published one.")] = None,
+    wave: Annotated[str | None, Parameter(help="By default the last.")] = None,
+    run: Run = None, json: Json = False,
+) -> int:  # fmt: skip
+    """Show where one number came from."""
+    from ..flows.explaining import explain
+
+    return console.show(explain(_file(project).parent, area, indicator, model, wave, run), json, "explain")
+
+
+@app.command
+def verify(project: Project = HERE, /, *, run: Run = None, json: Json = False) -> int:
+    """Recompute a past run from the warehouse alone, and compare."""
+    from ..flows.verifying import verify
+
+    with console.progress(json) as progress:
+        found = verify(_file(project).parent, run, progress)
+    console.show(found, json, "verify")
+    return 0 if found["ok"] else 1
+
+
+@app.command
+def diff(
+    project: Project = HERE, /, *,
+    start: Annotated[int | None, Parameter(name="--from", help="By default the run before --to.")] = None,
+    to: Run = None, json: Json = False,
+) -> int:  # fmt: skip
+    """Show what changed between two runs, and why."""
+    from ..flows.comparing import diff
+
+    return console.show(diff(_file(project).parent, start, to), json, "diff")
+
+
+@app.command
+def export(
+    project: Project = HERE, /, *,
+    format: Annotated[Literal["csv", "xlsx", "parquet", "gpkg", "geojson", "sdmx", "prov"], Parameter(help="prov is the lineage.")],
+    to: Annotated[Path, Parameter(help="The file to write.")],
+    wave: Annotated[str | None, Parameter(help="By default all.")] = None, run: Run = None, json: Json = False,
+) -> int:  # fmt: skip
+    """Write the release, or its lineage, to a file."""
+    from ..flows.exporting import export
+
+    return console.show(export(_file(project).parent, format, to, wave, run), json, "export")
+
+
+@app.command
+def prune(
+    project: Project = HERE, /, *,
+    run: Annotated[list[int], Parameter(consume_multiple=True, help="The runs' numbers.")], json: Json = False,
+) -> int:  # fmt: skip
+    """Forget some runs, and free what no other run uses."""
+    from ..flows.inspecting import prune
+
+    return console.show(prune(_file(project).parent, run), json, "prune")
+
+
+@app.command
+def serve(
+    project: Project = HERE, /, *,
+    cron: Annotated[str | None, Parameter(help='A schedule in local time, such as "0 6 * * 1".')] = None,
+    port: Annotated[int | None, Parameter(help="Of Prefect's server and UI, by default 4200.")] = None,
+    json: Json = False,
+) -> int:  # fmt: skip
+    """Run when a wave arrives or a file changes, and on a schedule."""
+    from ..flows.serving import serve
+
+    try:
+        serve(_file(project), cron, port, lambda text: console.say(text, to_errors=json))
+    except KeyboardInterrupt:
+        console.show({"stopped": True}, json, "serve")
+    return 0
+
+
+def main() -> None:
+    with console.failures_as_messages("--json" in sys.argv, usage=CycloptsError):
+        command, bound, _ = app.parse_args(sys.argv[1:], exit_on_error=False, print_error=False)
+        sys.exit(command(*bound.args, **bound.kwargs) or 0)

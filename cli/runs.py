@@ -1,0 +1,31 @@
+"""`run` and `simulate`, and the summary that ends them."""
+
+from typing import Any
+
+from ..flows.running import RunResult, perform
+from ..flows.session import Request, Session
+from . import console
+
+
+def _summaries(session: Session) -> list[dict[str, Any]]:
+    records = [r for r in session.engine.records.values() if "summary" in r.outputs and r.id.wave in session.published]
+    assert session.shelf.warehouse
+    tables = session.shelf.warehouse.small_tables(record.outputs["summary"] for record in records) if records else {}
+    return [
+        {"wave": r.id.wave, "indicator": r.id.indicator, "model": session.project.published_model(r.id.indicator or "")} | dict(tables[r.outputs["summary"]])
+        for r in records
+    ]
+
+
+def performed(request: Request, verbose: bool, as_json: bool) -> int:
+    with console.progress(as_json or verbose) as progress:
+        session = perform(request, progress, verbose)
+    result, failure = RunResult(session), session.engine.failure()
+    document = {"run": result.run, "warnings": result.warnings, "stages": result.stages, "summary": _summaries(session)}
+    document["outputs"] = list(map(str, result.folders))
+    if not as_json and (result.folders or not failure):
+        console.show(document | {"verbose": verbose}, False, "run")
+    errors, status = console.report(failure) if failure else ([], 0)
+    if as_json:
+        console.show(document | {"errors": errors}, True, "run")
+    return status

@@ -1,0 +1,82 @@
+"""Steps as Prefect tasks: one after another here, or spread over Dask workers."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from prefect.context import FlowRunContext
+
+from ..schemas.errors import PassingError
+from ..tasks.job import Done
+from ..tasks.prefect_task import StageFailed, task_of
+from .engine import Pending
+from .performers import Finished
+from .session import Session
+from .steps import Step
+
+
+def _unwrapped(work: Callable[[], Done]) -> Done:
+    try:
+        return work()
+    except StageFailed as failed:
+        error = failed.error or failed
+    raise error
+
+
+class _Remote:
+    def __init__(self, future: Any) -> None:
+        self.future = future
+
+    def done(self) -> bool:
+        return self.future.wrapped_future.done()
+
+    def result(self) -> Done:
+        if self.future.wrapped_future.status != "finished":
+            raise PassingError("the cluster lost this stage's worker several times, or its scheduler. It may be short of memory.")
+        return _unwrapped(self.future.result)
+
+
+class Tasks:
+    """Ingestion reads files, so it always stays in the flow's own process."""
+
+    def __init__(self, session: Session, runner: Any = None, capacity: int = 1) -> None:
+        context = FlowRunContext.get()
+        self.flow_run: Any = context.flow_run.id if context and context.flow_run else None
+        self.early, self.runner, self.capacity, self.started = session.early.kept, runner, capacity, 0
+
+    def takes(self, step: Step) -> bool:
+        return True
+
+    def start(self, step: Step, key: str, job: Callable[[], Any]) -> Pending:
+        early, task = self.early.pop(key, None), task_of(step.id.stage)
+        parameters = {"job": job(), "label": " ".join(filter(None, step.id)), "ready": early.value if early else None}
+        self.started += 1
+        if self.runner and step.id.stage != "ingest":
+            return _Remote(self.runner.submit(task, parameters))
+        return Finished(lambda: _unwrapped(lambda: task(**parameters)))
+
+
+@contextmanager
+def performer_for(session: Session) -> Iterator[Tasks]:
+    workers, address = session.request.workers, session.request.scheduler
+    if not address and (workers or 1) == 1:
+        yield Tasks(session)
+        return
+    from prefect_dask import DaskTaskRunner
+
+    local = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    local |= {"memory_limit": 0, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    runner = DaskTaskRunner(address=address, client_kwargs={"timeout": 15}) if address else DaskTaskRunner(cluster_kwargs=local)
+    with ExitStack() as stack:
+        try:
+            client = stack.enter_context(runner).client
+            deadline = time.monotonic() + 60
+            while not (threads := sum(client.nthreads().values())):
+                if time.monotonic() > deadline:
+                    raise TimeoutError
+                time.sleep(0.2)
+        except (OSError, ValueError) as error:
+            raise PassingError(f"no Dask scheduler with workers answers at {address or 'this machine'} ({type(error).__name__}). Check the address, and start them.") from None
+        yield Tasks(session, runner, 2 * threads + 1)

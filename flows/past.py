@@ -1,0 +1,63 @@
+"""What stood published after a run, from the warehouse alone."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ..formats import project_file
+from ..schemas.errors import InputError, nearest
+from ..schemas.names import natural
+from ..schemas.project import Project
+from ..warehouse.records import RunRecord, StepRecord
+from ..warehouse.store import Warehouse
+
+
+@dataclass(frozen=True)
+class PastWave:
+    name: str
+    run: RunRecord
+    steps: list[StepRecord]
+
+    @cached_property
+    def project(self) -> Project:
+        return project_file.parse(self.run.project_file, self.run.project_name)
+
+    def step(self, stage: str, indicator: str | None = None, name: str | None = None) -> StepRecord | None:
+        return next((s for s in self.steps if (s.id.stage, s.id.indicator, s.id.name, s.id.part) == (stage, indicator, name, None)), None)
+
+    def output(self, table: str, stage: str, indicator: str | None = None, name: str | None = None) -> str | None:
+        step = self.step(stage, indicator, name)
+        return step.outputs.get(table) if step else None
+
+
+def chosen(noun: str, name: str | None, known: Iterable[str], default: int = 0) -> str:
+    known = list(known)
+    if name is not None and name not in known:
+        raise InputError(f'there is no {noun} "{name}".{nearest(name, known)} There are: {", ".join(known) or "none"}.')
+    return known[default] if name is None else name
+
+
+def published_by(warehouse: Warehouse, number: int | None) -> dict[str, PastWave]:
+    """Each wave from the last run that published it, up to the given one."""
+    last, runs = warehouse.run(number).run, {record.run: record for record in warehouse.runs()}
+    sources = {wave: run for run, waves in warehouse.publishing_runs().items() if run <= last for wave in waves}
+    if not sources:
+        raise InputError(f"nothing had been published by run {last}. `smallarea history` lists the runs.")
+    steps = {run: warehouse.steps(run) for run in set(sources.values())}
+    return {
+        wave: PastWave(wave, runs[sources[wave]], [step for step in steps[sources[wave]] if step.id.wave in (None, wave) and step.result])
+        for wave in sorted(sources, key=natural)
+    }
+
+
+def frames(warehouse: Warehouse, digests: dict[Any, str | None]) -> dict[Any, Any]:
+    """Those of some tables that there are, in one visit."""
+    tables = warehouse.tables(filter(None, digests.values()))
+    return {name: tables[digest].to_pandas() for name, digest in digests.items() if digest}
+
+
+def plain(row: Any) -> dict[str, Any]:
+    """A row for JSON, which has no NaN."""
+    values = {name: value.item() if hasattr(value, "item") else value for name, value in dict(row).items()}
+    return {name: None if value != value else value for name, value in values.items()}

@@ -1,0 +1,50 @@
+"""Child processes that end with their parent, however that ends."""
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import IO, Any
+
+import psutil
+
+
+def _end(processes: list[psutil.Process]) -> None:
+    for signal, patience in ((psutil.Process.terminate, 3), (psutil.Process.kill, 1)):
+        for process in processes:
+            with suppress(psutil.Error):
+                signal(process)
+        processes = psutil.wait_procs(processes, timeout=patience)[1]
+
+
+def end_with_parent() -> None:
+    """In the child: its standard input closes when the parent is done, or dead."""
+    line = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def watch() -> None:
+        while os.read(line, 64):
+            pass
+        _end(psutil.Process().children(recursive=True))
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def child(module: str, arguments: list[str], env: Mapping[str, str], log: IO[bytes] | None, **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
+    """In a group of its own, so that Ctrl-C reaches only the parent, which then stops things in order."""
+    apart: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if sys.platform == "win32" else {"start_new_session": True}
+    command = [sys.executable, "-P", "-m", f"{__package__}.{module}", *arguments]
+    with subprocess.Popen(command, env=dict(env), stdin=subprocess.PIPE, stderr=log, **({"stdout": log} | apart | options)) as process:
+        try:
+            yield process
+        finally:
+            assert process.stdin
+            process.stdin.close()
+            try:
+                process.wait(timeout=8)
+            except subprocess.TimeoutExpired:
+                process.kill()

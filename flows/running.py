@@ -1,0 +1,104 @@
+"""Bringing a project up to date."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..formats.outputs import COLUMNS
+from ..formats.project_file import locate
+from .publishing import blocks_of, labels_of
+from .session import Progress, Request, Session, opened
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class RunResult:
+    """What a run did. Its tables are those of the output files, for the waves that it brought up to date."""
+
+    def __init__(self, session: Session) -> None:
+        records = [session.engine.records[step.id] for step in session.steps if step.id in session.engine.records]
+        self.run: int = session.journal.run
+        self.warnings: list[str] = session.engine.warnings
+        self.stages: list[dict[str, Any]] = [
+            r.id.fields | {"action": r.action, "reason": r.reason} for r in records if r.result and not r.id.part
+        ]
+        self.folders: list[Path] = list(session.published.values())
+        self._records, self._shelf = [r for r in records if r.id.wave in session.published], session.shelf
+
+    def _table(self, name: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        blocks, columns = blocks_of(self._records, name), COLUMNS[name].split()
+        frames = self._shelf.frames({digest: (digest, None) for _, digest in blocks})
+        labelled = [frames[digest].assign(**{k: v for k, v in labels_of(record).items() if v}) for record, digest in blocks]
+        return (pd.concat(labelled, ignore_index=True) if labelled else pd.DataFrame()).reindex(columns=columns)
+
+    @cached_property
+    def direct(self) -> "pd.DataFrame":
+        return self._table("direct")
+
+    @cached_property
+    def estimates(self) -> "pd.DataFrame":
+        return self._table("estimates")
+
+    @cached_property
+    def parameters(self) -> "pd.DataFrame":
+        return self._table("parameters")
+
+    @cached_property
+    def diagnostics(self) -> "pd.DataFrame":
+        return self._table("diagnostics")
+
+    @cached_property
+    def release(self) -> "pd.DataFrame":
+        return self._table("release")
+
+    def __repr__(self) -> str:
+        computed = sum(stage["action"] == "computed" for stage in self.stages)
+        return f"Run {self.run}: {computed} stages computed, {len(self.stages) - computed} reused, {len(self.warnings)} warnings"
+
+
+def perform(request: Request, progress: Progress = lambda *_: None, verbose: bool = False) -> Session:
+    """Prefect is neither imported nor started unless there is something to compute."""
+    with opened(request, progress) as session:
+        if not session.has_work():
+            session.execute(session.early)
+            return session
+        from .server import prefect_api
+
+        with prefect_api(session.root, verbose) as api:
+            if session.ingest_while(api.starting) and not session.has_work(ingested=True):
+                session.execute(session.early)  # only to record what is wrong with the files
+                return session
+            progress("starting Prefect", 0, len(session.steps))
+            from .pipeline import run_in_flow
+
+            for function in dict.fromkeys(step.function for step in session.steps):
+                with suppress(ImportError):  # the stage itself will report it
+                    _ = api.starting() and import_module(f"..tasks.{function}", __package__)
+            run_in_flow(session, api)
+    return session
+
+
+def run(
+    project: str | os.PathLike[str] = ".",
+    *,
+    waves: str | Sequence[str] | None = None,
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> RunResult:
+    """Bring a project's waves up to date, as `smallarea run` does.
+
+    Raises InputError if the project file or the data is wrong, after publishing the waves that are right.
+    """
+    names = (waves,) if isinstance(waves, str) else tuple(map(str, waves or ()))
+    session = perform(Request(locate(project), names, force, workers, scheduler))
+    if failure := session.engine.failure():
+        raise failure
+    return RunResult(session)

@@ -1,0 +1,158 @@
+"""Finding a Prefect server, or starting one: the user's own, else the project's `serve`, else an embedded one."""
+
+import json
+import os
+import secrets
+import shutil
+import sqlite3
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+from platformdirs import user_cache_path
+
+from ..formats.folders import replacing
+from ..schemas.errors import PassingError
+from . import state
+from .code import version
+from .processes import child
+
+PRIVATE = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+}
+_SERVER = {
+    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+    "PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT": "60",
+    "PREFECT_SERVER_UI_API_URL": "/api",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+}
+_IDLE = "SCHEDULER LATE_RUNS CANCELLATION_CLEANUP PAUSE_EXPIRATIONS FOREMAN REPOSSESSOR TRIGGERS"
+_FOR_ONE_RUN = {f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false" for name in _IDLE.split()} | {"PREFECT_SERVER_UI_ENABLED": "false"}
+
+
+@dataclass(frozen=True)
+class Api:
+    """Without a URL, Prefect's own settings name the server."""
+
+    url: str = ""
+    auth: str = ""
+    process: "subprocess.Popen[bytes] | None" = None
+    home: Path | None = None
+
+    def answers(self, patience: float) -> bool:
+        with suppress(httpx.HTTPError):
+            user, _, password = self.auth.partition(":")
+            return httpx.get(f"{self.url}/admin/version", auth=(user, password), timeout=patience, trust_env=False, verify=False).is_success
+        return False
+
+    def starting(self) -> bool:
+        return bool(self.process and self.process.poll() is None and not self.answers(0.005))
+
+    def wait(self) -> None:
+        """For as long as the server lives: a slow machine is no failure."""
+        while self.process and self.home and not self.answers(2):
+            if self.process.poll() is not None:
+                (self.home / "version").unlink(missing_ok=True)
+                raise PassingError(f"Prefect's server did not start. See {self.home / 'server.log'}; removing {self.home} loses no result.")
+            time.sleep(0.02)
+        if self.home:
+            _remember_migrated(self.home)
+
+    @property
+    def environment(self) -> dict[str, str]:
+        return {"PREFECT_API_URL": self.url, "PREFECT_API_AUTH_STRING": self.auth} if self.url else {}
+
+
+def quieten(verbose: bool = True) -> None:
+    """To be called before Prefect is imported."""
+    for name, value in (PRIVATE | ({} if verbose else {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"})).items():
+        os.environ.setdefault(name, value)
+    if any(name.lower() in ("http_proxy", "all_proxy", "https_proxy") for name in os.environ):
+        os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(filter(None, ["127.0.0.1", os.environ.get("no_proxy") or os.environ.get("NO_PROXY")]))
+
+
+def configured() -> bool:
+    """Whether the user has named a server. Prefect is asked only if it has a file to find one in."""
+    home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
+    files = [Path(os.environ.get("PREFECT_PROFILES_PATH") or home / "profiles.toml"), Path("prefect.toml"), Path(".env")]
+    if os.environ.get("PREFECT_API_URL") or not any(file.is_file() for file in files):
+        return bool(os.environ.get("PREFECT_API_URL"))
+    from prefect.settings import get_current_settings
+
+    return bool(get_current_settings().api.url)
+
+
+def _template() -> Path:
+    """An empty, migrated database: migrating takes longer than all the rest of a start."""
+    return user_cache_path("smallarea") / f"prefect-{version('prefect')}.db"
+
+
+def _remember_migrated(home: Path) -> None:
+    (home / "version").write_text(version("prefect"))
+    if (home / "new").exists():
+        (home / "new").unlink()
+        with suppress(OSError, sqlite3.Error), replacing(_template()) as draft:
+            with closing(sqlite3.connect(home / "prefect.db")) as source, closing(sqlite3.connect(draft)) as target:
+                source.backup(target)
+
+
+def password_file(root: Path) -> Path:
+    return state.folder(root) / "password"
+
+
+@contextmanager
+def started(root: Path, port: int = 0, serving: bool = False) -> Iterator[Api]:
+    """Returns at once, while the server is still starting."""
+    home, secret = state.folder(root) / "prefect", password_file(root)
+    home.mkdir(exist_ok=True)
+    if not secret.exists() or not secret.stat().st_size:
+        secret.touch(mode=0o600)
+        secret.write_text(f"smallarea:{secrets.token_urlsafe(24)}")
+    if not (home / "prefect.db").exists():
+        (home / "version").unlink(missing_ok=True)
+        if _template().is_file():
+            with replacing(home / "prefect.db") as draft:
+                shutil.copyfile(_template(), draft)
+            (home / "version").write_text(version("prefect"))
+        else:
+            (home / "new").touch()
+    migrated = (home / "version").is_file() and (home / "version").read_text() == version("prefect")
+    env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")} | PRIVATE | _SERVER
+    env |= {"PREFECT_HOME": str(home), "PREFECT_SERVER_API_AUTH_STRING": (auth := secret.read_text().strip()), "PREFECT_API_AUTH_STRING": auth}
+    env |= {"PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(not migrated), "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui")}
+    env |= {"PREFECT_API_BLOCKS_REGISTER_ON_START": "true"} if serving else _FOR_ONE_RUN
+    with (home / "server.log").open("wb") as log, child("server_process", [str(port)], env, log, stdout=subprocess.PIPE, cwd=home) as process:
+        assert process.stdout
+        if not (taken := process.stdout.readline().decode().strip()):
+            raise PassingError(f"Prefect's server cannot listen on port {port}. Another program may have it: choose another with --port.")
+        yield Api(f"http://127.0.0.1:{taken}/api", auth, process, home)
+
+
+def address_file(root: Path) -> Path:
+    return state.folder(root) / "serving.json"
+
+
+@contextmanager
+def prefect_api(root: Path, verbose: bool) -> Iterator[Api]:
+    quieten(verbose)
+    serving = None
+    with suppress(OSError, ValueError, KeyError):
+        found = json.loads(address_file(root).read_text())
+        serving = Api(found["url"], password_file(root).read_text().strip()) if found["project"] == str(root) else None
+    if configured():
+        yield Api()
+    elif serving and serving.answers(10):
+        yield serving
+    else:
+        with started(root) as api:
+            yield api

@@ -1,0 +1,117 @@
+"""One run of a project, from taking its turn to the record of how it ended."""
+
+import getpass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..formats import project_file
+from ..formats.waves import waves_of
+from ..schemas.errors import InputError, SmallAreaError
+from ..warehouse.database import NAME
+from ..warehouse.journal import Journal
+from ..warehouse.records import StepRecord
+from ..warehouse.store import Warehouse
+from . import state
+from .code import versions
+from .engine import Engine, Performer
+from .performers import Local
+from .planning import plan_waves
+from .publishing import OUTPUT, publish
+from .shelf import Shelf
+from .studies import plan_study
+
+# Hears what is going on, how many steps are done, and how many there are.
+Progress = Callable[[str, int, int], None]
+STUDY = "simulation"
+
+
+@dataclass(frozen=True)
+class Request:
+    file: Path
+    waves: tuple[str, ...] = ()
+    force: bool = False
+    workers: int | None = None
+    scheduler: str | None = None
+    trigger: str = "manual"
+    command: str = "run"
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and (self.workers < 1 or self.scheduler):
+            raise InputError("give either a number of workers from 1 up, or a scheduler's address.")
+
+
+class Session:
+    def __init__(self, request: Request, text: str, warehouse: Warehouse, journal: Journal, progress: Progress) -> None:
+        self.request, self.root, self.journal, self.progress = request, request.file.parent, journal, progress
+        self.project = project_file.parse(text, request.file.name)
+        if request.command == "simulate":
+            self.steps = plan_study(self.root, self.project)
+        else:
+            waves = waves_of(self.root, self.project, list(request.waves))
+            self.steps = plan_waves(self.project, waves, list(request.waves) or waves)
+        self.pages = {step.id: step for step in self.steps if step.tells_of}
+        self.shelf, self.early = Shelf(self.root, warehouse, journal), Local({"ingest"})
+        self.engine, self.published = Engine(self.shelf, None), dict[str, Path]()
+
+    def has_work(self, ingested: bool = False) -> bool:
+        """Whether any stage would be computed; with `ingested`, any but those of an ingestion that has failed."""
+        engine = Engine(self.shelf, self.early if ingested else None, force=self.request.force).walk(self.steps)
+        return any(r.action == "stale" and (not ingested or r.id.stage != "weights" or not engine.errors) for r in engine.records.values()) or (ingested and not engine.errors)
+
+    def ingest_while(self, waiting: Callable[[], bool]) -> bool:
+        """Read the files ahead. True if all were read."""
+        engine = Engine(self.shelf, self.early, force=self.request.force)
+        for step in self.steps:
+            if step.id.stage == "ingest":
+                if not waiting():
+                    return False
+                self.progress(f"reading {', '.join(step.files)}", 0, len(self.steps))
+                engine.walk([step])
+        return True
+
+    def execute(self, performer: Performer) -> None:
+        self.engine = engine = Engine(self.shelf, performer, self.journal.run, self.request.force)
+        engine.on_start = lambda identity: self.progress(str(identity), len(engine.records), len(self.steps))
+        engine.on_record = self._recorded
+        engine.walk(self.steps)
+
+    def _recorded(self, record: StepRecord, tables: dict[str, tuple[str, Any]]) -> None:
+        self.journal.step(record, tables)
+        if record.id in self.pages and record.result:
+            records = [*(self.engine.records[identity] for identity in self.pages[record.id].tells_of), record]
+            study = self.request.command == "simulate"
+            name, folder = (f"/{STUDY}", self.root / STUDY) if study else (record.id.wave or "", self.root / OUTPUT / (record.id.wave or ""))
+            try:
+                self.journal.published(publish(self.shelf, folder, name, records, study))
+                self.published[name] = folder
+            except SmallAreaError as error:
+                self.engine.errors[record.id] = error
+            self.shelf.tidy()
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's nameless user
+        return "unknown"
+
+
+@contextmanager
+def opened(request: Request, progress: Progress) -> Iterator[Session]:
+    root, text = request.file.parent, project_file.read_text(request.file)
+    if not (root / NAME).exists():
+        project_file.parse(text, request.file.name)  # a mistake in it should leave no warehouse behind
+    with state.turn(root, lambda: progress("waiting for another run of this project", 0, 0)):
+        text, warehouse = project_file.read_text(request.file), Warehouse(root, create=True)
+        run = {"command": request.command, "user": _user(), "trigger": request.trigger, "versions": versions()}
+        journal = Journal(warehouse.file, **run, project_name=request.file.name, project_file=text)
+        try:
+            yield (session := Session(request, text, warehouse, journal, progress))
+        except BaseException as error:
+            journal.close("failed" if isinstance(error, Exception) else "interrupted", str(error) or None)
+            raise
+        failure = session.engine.failure()
+        journal.close("failed" if failure else "completed", str(failure) if failure else None)

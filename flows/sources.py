@@ -1,0 +1,106 @@
+"""The steps that bring a wave's files in, and its matrices W."""
+
+from typing import Any
+
+from ..schemas.expressions import Kind, merged
+from ..schemas.inputs import Design, Reading
+from ..schemas.names import AREA, GEO_COLUMNS, PLACE_COLUMNS
+from ..schemas.project import Project
+from ..warehouse.records import StepId
+from .steps import Input, Plan, Step, columns_of
+
+_DESIGN: dict[str, Kind] = {"weight": "number", "stratum": "label", "psu": "label", "fpc": "number", "half": "label"}
+
+
+def design_columns(design: Design) -> dict[str, Kind]:
+    return merged(*({getattr(design, key): kind} for key, kind in _DESIGN.items() if getattr(design, key)))
+
+
+class Sources:
+    """Each method plans its step on first use, and returns what names it."""
+
+    def __init__(self, plan: Plan, project: Project, wave: str | None) -> None:
+        self.plan, self.project, self.wave = plan, project, wave
+        self.area_columns, self.unit_columns = (self._model_columns(level) for level in ("area", "unit"))
+        self.planned: dict[str, StepId] = {}
+
+    def _model_columns(self, level: str) -> dict[str, Kind]:
+        found = merged(*(model.columns for model in self.project.models.values() if model.level == level))
+        return {name: kind for name, kind in found.items() if name not in GEO_COLUMNS}
+
+    def _ingest(self, name: str, function: str, settings: dict[str, Any], inputs: dict[str, Input], *files: str | None) -> StepId:
+        if name not in self.planned:
+            step = Step(StepId("ingest", self.wave, None, name), f"ingest_{function}", settings, inputs, tuple(filter(None, files)))
+            self.planned[name] = self.plan.add(step)
+        return self.planned[name]
+
+    def _areas(self) -> StepId:
+        project, areas = self.project, self.project.areas
+        assert areas
+        regions = [project.release.benchmark if project.release.benchmark != "all" else None, *(m.by for m in project.models.values())]
+        numbers = filter(None, [areas.population, *(areas.coordinates or [])])
+        columns = merged(self.area_columns, dict.fromkeys(numbers, "number"), dict.fromkeys(filter(None, regions), "label"), project.study_columns)
+        settings = {"areas": areas.settings(), "covariates": [c.settings() for c in project.covariates], "columns": columns, "context": self.unit_columns}
+        return self._ingest("areas", "areas", settings, {}, areas.path, *(section.path for section in project.covariates))
+
+    def areas(self, *columns: str | None) -> Input:
+        return columns_of(self.planned.get("areas") or self._areas(), "areas", AREA, *columns)
+
+    def _matched(self, name: str, function: str, settings: dict[str, Any], path: str | None, *columns: str, context: bool = False) -> StepId:
+        """A file whose ids are matched to the areas'."""
+        assert self.project.areas
+        inputs = {"areas": self.areas(*columns)} | ({"context": Input(self.areas().step, "context")} if context else {})
+        return self._ingest(name, function, settings | {"areas_path": self.project.areas.path}, inputs, path)
+
+    def map(self) -> StepId | None:
+        areas, path = self.project.areas, self.project.map_path
+        if not areas or not (path or areas.coordinates):
+            return None
+        settings = {"areas": areas.settings(without=["name", "population"]), "path": path}
+        return self._matched("map", "map", settings, path, *(areas.coordinates or []))
+
+    def places(self, *columns: str) -> Input:
+        step = self.map()
+        assert step
+        return columns_of(step, "places", "area", *columns)
+
+    def sample(self) -> StepId:
+        """The survey, or the table of ready-made estimates."""
+        survey, direct, indicators = self.project.survey, self.project.direct, self.project.indicators.values()
+        if direct:
+            settings = {"direct": direct.settings(), "indicators": [i.settings(without=["label", "unit", "model"]) for i in indicators]}
+            return self._matched("direct", "direct", settings, direct.path)
+        assert survey
+        columns = merged(design_columns(survey), *(indicator.columns for indicator in indicators))
+        settings = {"survey": survey.settings(), "columns": columns, "covariates": self.unit_columns}
+        return self._matched("survey", "survey", settings, survey.path, context=True)
+
+    def population(self, section: Any, columns: dict[str, Kind], outcomes: dict[str, Kind] | None = None) -> StepId:
+        settings = {"population": section.settings(), "columns": merged(columns, outcomes or {}), "covariates": self.unit_columns}
+        outside = sorted(set(outcomes or {}) - set(self.unit_columns) - set(columns))
+        return self._matched("population", "population", settings | {"outcomes": outside}, section.path, context=True)
+
+    def weights(self, named: str | None, optional: bool = False) -> StepId:
+        name, spec = self.project.weights_of(named)
+        inputs, shapes = {"areas": self.areas()}, self.map()
+        if spec.needs_polygons and shapes:
+            inputs |= {"shapes": Input(shapes, "shapes"), "crs": Input(shapes, "crs")}
+        if spec.needs_points:
+            inputs["places"] = self.places(*PLACE_COLUMNS[2:])
+        if spec.path:
+            reading = {"path": spec.path, "reading": spec.settings(*Reading.model_fields)}
+            inputs["links"] = Input(self._matched(f"weights.{name}", "links", reading, spec.path), "links")
+        settings = {"weights": spec.settings(without=["path", *Reading.model_fields]), "optional": optional}
+        return self.plan.add(Step(StepId("weights", self.wave, None, name), "weights", settings, inputs))
+
+    def model_inputs(self, name: str, population: str | None) -> tuple[dict[str, Any], dict[str, Input]]:
+        """What a model reads of the areas and the map."""
+        model = self.project.models[name]
+        geo = [column for column in model.columns if column in GEO_COLUMNS]
+        inputs = {"areas": self.areas(*(set(model.columns) - set(geo)), model.by, population)}
+        if geo or model.needs_points:
+            inputs["places"] = self.places(*geo, *(PLACE_COLUMNS if model.needs_points else ()))
+        if not model.needs_weights:
+            return {}, inputs
+        inputs["weights"] = Input(self.weights(model.weights), "weights")
+        return {"style": self.project.weights_of(model.weights)[1].style}, inputs

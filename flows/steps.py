@@ -1,0 +1,82 @@
+"""The pipeline as data: steps that name the tables, and the columns, that they read."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..formats.waves import of_wave
+from ..warehouse.records import StepId
+
+
+@dataclass(frozen=True)
+class Input:
+    """With `columns`, the step reads only those, as a set of rows. An optional input may come from a past run."""
+
+    step: StepId
+    table: str
+    columns: tuple[str, ...] | None = None
+    optional: bool = False
+
+
+def columns_of(step: StepId, table: str, *columns: str | None) -> Input:
+    return Input(step, table, tuple(sorted({name for name in columns if name})))
+
+
+@dataclass(frozen=True)
+class Step:
+    id: StepId
+    function: str
+    settings: dict[str, Any]
+    inputs: dict[str, Input] = field(default_factory=dict)
+    files: tuple[str, ...] = ()
+    # The steps whose files and warnings this one shows.
+    tells_of: tuple[StepId, ...] = ()
+
+    @property
+    def needs(self) -> list[StepId]:
+        return [*(source.step for source in self.inputs.values()), *self.tells_of]
+
+
+def _for_wave(value: Any, wave: str | None) -> Any:
+    if isinstance(value, dict):
+        return {k: of_wave(v, wave) if k in ("path", "geometry") and isinstance(v, str) else _for_wave(v, wave) for k, v in value.items()}
+    return [_for_wave(item, wave) for item in value] if isinstance(value, list) else value
+
+
+class Plan:
+    """Steps, each after those that it needs."""
+
+    def __init__(self, has_waves: bool) -> None:
+        self.has_waves, self.steps = has_waves, dict[StepId, Step]()
+
+    def add(self, step: Step) -> StepId:
+        """A step that nothing ties to its wave serves them all, and is planned once."""
+        identity, wave = step.id, step.id.wave
+        if self.has_waves and not any("{wave}" in path for path in step.files) and not any(need.wave for need in step.needs):
+            identity = identity._replace(wave=None)
+        settings = _for_wave(step.settings, wave) if step.files else step.settings
+        files = tuple(dict.fromkeys(of_wave(path, wave) for path in step.files))
+        self.steps.setdefault(identity, Step(identity, step.function, settings, step.inputs, files, step.tells_of))
+        return identity
+
+    def leading_to(self, ends: Iterable[StepId]) -> list[Step]:
+        wanted, queue = set[StepId](), list(ends)
+        while queue:
+            if (identity := queue.pop()) not in wanted:
+                wanted.add(identity)
+                step = self.steps[identity]
+                queue += [*(source.step for source in step.inputs.values() if not source.optional), *step.tells_of]
+        return [step for identity, step in self.steps.items() if identity in wanted]
+
+
+def place_of(step: StepId) -> str:
+    """What goes before a step's warnings and errors. Those of ingestion name their file."""
+    if step.stage == "ingest":
+        return ""
+    owner = {"weights": "matrix", "simulation": "study"}.get(step.stage, "model")
+    parts = {"wave": step.wave if step.wave != "default" else None, "indicator": step.indicator, owner: step.name}
+    return ", ".join(f"{noun} {name}" for noun, name in parts.items() if name)
+
+
+def told(step: StepId, text: str) -> str:
+    return f"{place}: {text}" if (place := place_of(step)) else text

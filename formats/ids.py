@@ -1,0 +1,50 @@
+"""Matching a file's area ids to the list of areas."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from functools import cached_property
+
+from ..schemas.names import folded
+
+_INTEGER = re.compile(r"'?0*([0-9]+?)(?:[.,]0+)?")
+
+
+def loose(text: str) -> str:
+    """The form in which 01001, 1001 and 1001.0 agree, and so do names that differ in spacing, case or form."""
+    number = _INTEGER.fullmatch(text := folded(text))
+    return number[1] if number else text
+
+
+class Known:
+    def __init__(self, ids: Sequence[str], source: str = "the list of areas") -> None:
+        self.ids, self.source, self.exact = ids, source, set(ids)
+
+    @cached_property
+    def _loose(self) -> dict[str, str | None]:
+        found: dict[str, str | None] = {}
+        for name in self.ids:
+            key = loose(name)
+            found[key] = None if key in found else name  # ambiguous
+        return found
+
+    def match(self, text: str) -> str | None:
+        return text if text in self.exact else self._loose.get(loose(text))
+
+
+def joined(parts: list[tuple[str, ...]], known: Known | None) -> list[str]:
+    """Codes from several columns. Numbers are padded to the widths under which most codes are known."""
+    columns = list(zip(*parts, strict=True))
+    numeric = [all(_INTEGER.fullmatch(text) for text in column) for column in columns]
+    columns = [[re.sub(r"[.,]0+$", "", t) for t in column] if number else column for column, number in zip(columns, numeric, strict=True)]
+    least = [max(map(len, column)) if number else 0 for column, number in zip(columns, numeric, strict=True)]
+
+    def codes(widths: Sequence[int], most: int | None = None) -> list[str]:
+        return ["".join(map(str.zfill, row, widths)) for row in itertools.islice(zip(*columns, strict=True), most)]
+
+    if known is None:
+        return codes(least)
+    choices = itertools.product(*(range(width, width + 5) if width else [0] for width in least))
+    scored = ((codes(widths, 300), widths) for widths in itertools.islice(choices, 625))
+    best = max(scored, key=lambda c: (sum(known.match(t) is not None for t in c[0]), sum(t in known.exact for t in c[0])))
+    return codes(best[1])

@@ -1,0 +1,84 @@
+"""Test statistics, each with its p-value."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..arrays import Floats, Sparse
+
+Result = tuple[float, float]
+NOTHING = (np.nan, np.nan)
+
+
+def moran(values: Floats, w: Sparse) -> Result:
+    """Moran's I over the areas that have a value, with its two-sided test under normality (Cliff and Ord 1981)."""
+    known = np.flatnonzero(~np.isnan(values))
+    w, n = w[known][:, known], len(known)
+    if n < 4 or not w.nnz or not np.ptp(values[known]):
+        return NOTHING
+    z, s0 = values[known] - values[known].mean(), w.sum()
+    s1, s2 = ((w + w.T) ** 2).sum() / 2, ((w.sum(axis=0) + w.sum(axis=1)) ** 2).sum()
+    statistic, mean = n / s0 * (z @ (w @ z)) / (z @ z), -1 / (n - 1)
+    variance = (n * n * s1 - n * s2 + 3 * s0**2) / ((n * n - 1) * s0**2) - mean**2
+    return statistic, 2 * special.ndtr(-abs(statistic - mean) / np.sqrt(variance)) if variance > 1e-15 else np.nan
+
+
+def shapiro(values: Floats) -> Result:
+    """Beyond 5,000 values the p-value's approximation is not known to hold, and none is given."""
+    from scipy import stats
+
+    values = values[~np.isnan(values)]
+    if len(values) < 3 or not np.ptp(values):
+        return NOTHING
+    with warnings.catch_warnings(action="ignore"):
+        statistic, p = stats.shapiro(values / values.std())
+    return statistic, p if len(values) <= 5000 else np.nan
+
+
+def brown(direct: Floats, variance: Floats, estimate: Floats, mse: Floats) -> dict[str, Result]:
+    """The comparisons with the direct estimates of Brown, Chambers, Heady and Heasman (2001)."""
+    both = ~np.isnan(direct + estimate) & (variance + mse > 0)
+    if both.sum() < 3:
+        return {}
+    y, fitted, n = direct[both], estimate[both], int(both.sum())
+    squares = (y - fitted) ** 2 / (variance + mse)[both]
+    overlapping = int((squares <= special.ndtri(0.975) ** 2).sum())
+    found = {
+        "brown_goodness_of_fit": (squares.sum(), special.chdtrc(n, squares.sum())),
+        "brown_coverage": (overlapping / n, special.bdtr(overlapping, n, 0.95)),
+    }
+    centred = fitted - fitted.mean()
+    if np.ptp(fitted) > 1e-9 * abs(fitted).max():
+        slope = centred @ y / (centred @ centred)
+        se = np.sqrt(((y - y.mean() - slope * centred) ** 2).sum() / (n - 2) / (centred @ centred))
+        found["direct_on_model_slope"] = (slope, 2 * special.stdtr(n - 2, -abs(slope - 1) / se) if se else np.nan)
+    return found
+
+
+def wald(terms: list[str], beta: Floats, covariance: Floats) -> dict[str, Result]:
+    """For each term, that all its coefficients are zero."""
+    found, deviation = {}, np.sqrt(covariance.diagonal())
+    for term in dict.fromkeys(terms):
+        own = np.array(terms) == term
+        z = (beta / deviation)[own]
+        statistic = z @ np.linalg.solve((covariance / np.outer(deviation, deviation))[own][:, own], z)
+        found[f"wald[{term}]"] = (statistic, special.chdtrc(own.sum(), statistic))
+    return found
+
+
+def inflation(names: list[str], x: Floats) -> dict[str, Result]:
+    """Each covariate's variance inflation factor."""
+    varying = np.ptp(x, axis=0) > 0
+    if varying.sum() < 2 or np.linalg.cond(correlation := np.corrcoef(x[:, varying].T)) > 1e14:
+        return {}
+    factors = np.linalg.inv(correlation).diagonal()
+    return {f"vif[{name}]": (factor, np.nan) for name, factor in zip(np.array(names)[varying], factors, strict=True)}
+
+
+def wald_of_variances(parameters: pd.DataFrame) -> dict[str, Result]:
+    """That each covariance parameter is zero. For a variance or a range the test is one-sided."""
+    rows = parameters[~parameters["parameter"].str.startswith("beta[") & (parameters["se"] > 0)]
+    squares, sides = (rows["value"] / rows["se"]) ** 2, np.where(rows["parameter"].str.match("rho|cov_"), 1.0, 0.5)
+    return {f"wald[{name}]": (z2, side * special.chdtrc(1, z2)) for name, z2, side in zip(rows["parameter"], squares, sides, strict=True)}

@@ -1,0 +1,82 @@
+"""Small plots as inline SVG."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup, escape
+
+from .pages import figure
+
+# Okabe and Ito's colours, which all common kinds of colour blindness tell apart.
+COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c8c00", "#777777"]
+_WIDTH, _HEIGHT, _LEFT, _BOTTOM, _MARGIN = 340, 250, 58, 40, 12
+
+
+@dataclass(frozen=True)
+class Series:
+    x: Any
+    y: Any
+    name: str = ""
+    line: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    reading: str
+    svg: Markup
+    legend: list[tuple[str, str]]
+
+
+class _Axis:
+    def __init__(self, values: Any, start: float, end: float, log: bool) -> None:
+        low, high = float(values.min()), float(values.max())
+        pad = (high - low) * 0.04 if high - low > 1e-12 * abs(high) else abs(high) * 0.1 or 1
+        self.low, self.high, self.start, self.end, self.log = low - pad, high + pad, start, end, log
+
+    def __call__(self, value: Any) -> Any:
+        return self.start + (value - self.low) / (self.high - self.low) * (self.end - self.start)
+
+    def ticks(self) -> list[tuple[float, str]]:
+        span = self.high - self.low
+        power = 10 ** math.floor(math.log10(span / 4))
+        step = max(math.ceil(span / 5), 1) if self.log and span > 1.5 else power * next(k for k in (1, 2, 5, 10) if span / (power * k) <= 5.5)
+        values = np.arange(math.ceil(self.low / step), math.floor(self.high / step) + 1) * step
+        shown = [float(f"{10**value:.2g}") if self.log else float(f"{value:.10g}") for value in values]
+        return [(self(v), figure(s) if 1000 <= abs(s) < 1e6 else f"{s:g}".replace("-", "−")) for v, s in zip(values, shown, strict=True)]
+
+
+def chart(
+    title: str, reading: str, x_label: str, y_label: str, *series: Series, guide: str | float | None = None, log: bool = False
+) -> Chart | None:
+    """`guide` draws the diagonal, or a level. Points that fall on one pixel are drawn once, so any number fits."""
+    pairs = []
+    for one in series:
+        xy = np.column_stack([np.asarray(one.x, dtype=float), np.asarray(one.y, dtype=float)])
+        xy = np.log10(np.where(xy > 0, xy, np.nan)) if log else xy
+        pairs.append(xy[np.isfinite(xy).all(axis=1)])
+    if not pairs or len(every := np.concatenate(pairs)) < 2:
+        return None
+    xs, ys = (every.ravel(),) * 2 if guide == "diagonal" else (every[:, 0], np.append(every[:, 1], [guide] if isinstance(guide, float) else []))
+    x, y = _Axis(xs, _LEFT, _WIDTH - _MARGIN, log), _Axis(ys, _HEIGHT - _BOTTOM, _MARGIN, log)
+    parts = [f'<path class="grid" d="M{at:.0f} {y.start}V{y.end}"/><text x="{at:.0f}" y="{y.start + 14}">{text}</text>' for at, text in x.ticks()]
+    parts += [f'<path class="grid" d="M{x.start} {at:.0f}H{x.end}"/><text class="end" x="{x.start - 5}" y="{at + 3:.0f}">{text}</text>' for at, text in y.ticks()]
+    if guide is not None:
+        ends = (y.start, y.end) if guide == "diagonal" else (y(guide), y(guide))
+        parts.append(f'<path class="guide" d="M{x.start} {ends[0]:.1f}L{x.end} {ends[1]:.1f}"/>')
+    for i, (one, xy) in enumerate(zip(series, pairs, strict=True)):
+        points, colour = np.column_stack([x(xy[:, 0]), y(xy[:, 1])]), COLOURS[i % len(COLOURS)]
+        if one.line and len(points) > 1:
+            parts.append(f'<path class="line" stroke="{colour}" d="M{" ".join(f"{a:.1f} {b:.1f}" for a, b in points)}"/>')
+        else:
+            grain = 2 if len(points) > 1500 else 1
+            pixels = np.unique(np.rint(points / grain).astype(int) @ [1000, 1]) * grain
+            dots = "".join(f"M{pixel // 1000} {pixel % 1000}h0" for pixel in pixels.tolist())
+            parts.append(f'<path class="dots" stroke="{colour}" stroke-width="{5.5 if len(points) < 300 else 2.5}" d="{dots}"/>')
+    parts.append(f'<text x="{(x.start + x.end) / 2}" y="{_HEIGHT - 6}">{escape(x_label)}</text>')
+    parts.append(f'<text transform="translate(11 {(y.start + y.end) / 2})rotate(-90)">{escape(y_label)}</text>')
+    svg = Markup(f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(title)}">{"".join(parts)}</svg>')
+    legend = [(one.name, COLOURS[i % len(COLOURS)]) for i, one in enumerate(series) if one.name] if len(series) > 1 else []
+    return Chart(title, reading, svg, legend)

@@ -1,0 +1,97 @@
+"use strict";
+// Viridis for the estimates, and for the CV blues up to the limit of ok, then oranges: both are safe for colour blindness.
+const LEVELS = ["#fde725", "#90d743", "#35b779", "#21918c", "#31688e", "#443983", "#440154"];
+const PRECISION = ["#2166ac", "#67a9cf", "#d1e5f0", "#fee0b6", "#f1a340", "#b35806"];
+const NO_VALUE = "#e4e6e9";
+
+function figure(value, digits = 4) {
+  if (value === null || value === undefined) return "–";
+  const options = Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
+  return value.toLocaleString("en", options).replace("-", "−");
+}
+
+// The paths with their bounding boxes, by which the area under the pointer is found without testing them all.
+function readShapes(paths) {
+  const extent = [0, 0];
+  const shapes = paths.map((path) => {
+    const box = [Infinity, Infinity, -Infinity, -Infinity];
+    for (const ring of path.split("M").slice(1)) {
+      const steps = ring.match(/-?\d+/g).map(Number);
+      for (let i = 0, x = 0, y = 0; i < steps.length; i += 2) {
+        x += steps[i];
+        y += steps[i + 1];
+        box[0] = Math.min(box[0], x);
+        box[1] = Math.min(box[1], y);
+        box[2] = Math.max(box[2], x);
+        box[3] = Math.max(box[3], y);
+      }
+    }
+    extent[0] = Math.max(extent[0], box[2]);
+    extent[1] = Math.max(extent[1], box[3]);
+    return { path: new Path2D(path), box };
+  });
+  return { shapes, width: Math.max(extent[0], 1), height: Math.max(extent[1], 1) };
+}
+
+// Classes with equal numbers of areas, from the direct and the model estimates together.
+function sharedScale(indicator) {
+  const values = [...indicator.direct, ...indicator.estimate].filter((v) => v !== null).sort((a, b) => a - b);
+  const cuts = LEVELS.slice(1).map((_, k) => values[Math.floor(((k + 1) * values.length) / LEVELS.length)] ?? 0);
+  const rounded = (digits) => [...new Set(cuts.map((cut) => Number(cut.toPrecision(digits))))];
+  const digits = [2, 3, 4].find((d) => rounded(d).length === new Set(cuts).size && rounded(d).every((v, k) => Math.abs(v - cuts[k]) <= (cuts[5] - cuts[0]) / 25));
+  return { breaks: rounded(digits ?? 5), colours: LEVELS };
+}
+
+function precisionScale([ok, caution]) {
+  return { breaks: [ok / 3, (2 * ok) / 3, ok, (ok + caution) / 2, caution], colours: PRECISION };
+}
+
+function pattern(context, scale, dotted) {
+  const tile = Object.assign(document.createElement("canvas"), { width: 12, height: 12 });
+  const pen = tile.getContext("2d");
+  for (const [colour, width] of [["#ffffffcc", 4.5], ["#222", 2]]) {
+    Object.assign(pen, { strokeStyle: colour, lineWidth: dotted ? width + 1.5 : width, lineCap: "round" });
+    pen.stroke(new Path2D(dotted ? "M6 6h0.01" : "M-3 3L3 -3M-3 15L15 -3M9 15L15 9"));
+  }
+  const fill = context.createPattern(tile, "repeat");
+  fill.setTransform(new DOMMatrix().scale(1 / scale));
+  return fill;
+}
+
+function drawMap(canvas, map, indicator, { breaks, colours }) {
+  const key = canvas.dataset.value, margin = 4;
+  const scale = (map.shapes.length > 1000 ? 1500 : 1000) / Math.max(map.width, map.height);
+  Object.assign(canvas, { width: map.width * scale + 2 * margin, height: map.height * scale + 2 * margin });
+  const context = canvas.getContext("2d");
+  context.setTransform(scale, 0, 0, scale, margin, margin);
+  const [dots, hatching] = [true, false].map((dotted) => pattern(context, scale, dotted));
+  Object.assign(context, { lineWidth: (map.shapes.length > 1000 ? 0.6 : 1.6) / scale, lineJoin: "round" });
+  map.shapes.forEach(({ path }, i) => {
+    const value = indicator[key][i];
+    const colour = value === null ? NO_VALUE : colours[breaks.filter((cut) => value > cut).length];
+    const marks = value === null || (key === "direct" && indicator.modelled) ? [] : [indicator.direct[i] === null && dots, indicator.quality[i] === "s" && hatching];
+    for (const fill of [colour, ...marks.filter(Boolean)]) {
+      context.fillStyle = fill;
+      context.fill(path, "evenodd");
+    }
+    context.strokeStyle = map.shapes.length > 1000 ? colour : "#fff";
+    context.stroke(path);
+  });
+  canvas.nextElementSibling.replaceChildren(...colours.slice(0, breaks.length + 1).map((colour, k) => {
+    const step = document.createElement("span");
+    step.style.borderColor = colour;
+    const options = { notation: Math.abs(breaks[k]) >= 1e4 ? "compact" : "standard", maximumSignificantDigits: key === "cv" ? 3 : 5 };
+    step.appendChild(document.createElement("b")).textContent = breaks[k]?.toLocaleString("en", options) ?? "";
+    return step;
+  }));
+}
+
+function areaAt(canvas, map, event) {
+  const frame = canvas.getBoundingClientRect(), context = canvas.getContext("2d");
+  const shrink = Math.min(frame.width / canvas.width, frame.height / canvas.height);
+  const px = (event.clientX - frame.left - frame.width / 2) / shrink + canvas.width / 2;
+  const py = (event.clientY - frame.top - frame.height / 2) / shrink + canvas.height / 2;
+  const { x, y } = context.getTransform().inverse().transformPoint({ x: px, y: py });
+  return map.shapes.findIndex(({ path, box }) =>
+    x >= box[0] && y >= box[1] && x <= box[2] && y <= box[3] && context.isPointInPath(path, px, py, "evenodd"));
+}

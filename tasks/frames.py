@@ -1,0 +1,17 @@
+"""Stages get their rows in no particular order, and work in that of the sorted ids."""
+
+import numpy as np
+import pandas as pd
+
+from ..methods.arrays import coded
+from ..schemas.names import AREA
+
+
+def in_order(areas: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    places, ids = coded(areas[AREA])
+    return areas.iloc[np.argsort(places)].reset_index(drop=True), ids
+
+
+def aligned(table: pd.DataFrame, ids: list[str], key: str = "area") -> pd.DataFrame:
+    """One row for each id, empty where the table has none."""
+    return table.set_index(key).reindex(pd.Index(ids, name=key)).reset_index()

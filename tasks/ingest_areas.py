@@ -1,0 +1,67 @@
+"""The list of areas, with its covariates joined."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ..formats.ids import Known
+from ..formats.tables import Table, refuse_unused_keys
+from ..schemas.errors import InputError, Problems, count, listing, located, nearest, warn
+from ..schemas.inputs import Areas, Covariates
+from ..schemas.names import AREA, NAME
+from .job import Settings, Tables
+from .reading import how_read, opened, refuse_repeats
+
+
+def run(settings: Settings, tables: Tables, root: Path) -> Tables:
+    """`columns` must be found in some file; `context` may be, for unit-level models."""
+    spec, problems = Areas.of(settings["areas"]), Problems()
+    needs = settings["context"] | settings["columns"]
+    names = [*spec.id, *filter(None, [spec.name]), *needs]
+    with located(spec.path):
+        refuse_unused_keys(spec, [root / path for path in (spec.path, spec.geometry) if path])
+    table = Table(root, spec.path, spec, names)
+    table.load(names)
+    frame = _values(table, settings, problems)
+    with problems.caught():
+        frame[NAME] = table.names(spec.name) if spec.name else pd.Series(index=frame.index, dtype="str")
+    with problems.caught():
+        frame[AREA] = table.ids(spec.id)
+        table.refuse(frame[AREA].isna(), spec.id[0], "has no id", "Give the area one, or remove the row.")
+        frame = frame.drop_duplicates() if table.layer else frame  # a map may spread an area over several rows
+        refuse_repeats(table, frame[AREA].reindex(range(table.rows)), spec.id[0])
+    read = [table]
+    for section in map(Covariates.of, settings["covariates"]) if AREA in frame else []:
+        with problems.caught():
+            known = Known(frame[AREA].dropna().tolist(), spec.path)
+            read.append(opened(root, section.path, section, [*section.id, *needs], known))
+            frame = _joined(frame, read[-1], section, known, settings, problems)
+    for name in settings["columns"]:
+        if not any(t.has(name) for t in read):
+            others = [heading for t in read[1:] for heading in t.raw.header]
+            problems.found.append(table.absent(name) + (f" Nor has {', '.join(t.path for t in read[1:])}.{nearest(name, others)}" if others else ""))
+    problems.raise_any()
+    context = pd.DataFrame({"column": [name for name in settings["context"] if name in frame]})
+    return {"areas": frame, "context": context, "reading": how_read(*read)}
+
+
+def _values(table: Table, settings: Settings, problems: Problems) -> pd.DataFrame:
+    frame = table.columns({n: kind for n, kind in (settings["context"] | settings["columns"]).items() if table.has(n)}, problems)
+    if (name := settings["areas"].get("population")) in frame:
+        with problems.caught():
+            table.refuse(frame[name] < 0, name, "is a negative population", "Correct it, or list it under missing.")
+    return frame
+
+
+def _joined(frame: pd.DataFrame, table: Table, section: Covariates, known: Known, settings: Settings, problems: Problems) -> pd.DataFrame:
+    table.load([*section.id, *settings["context"], *settings["columns"]])
+    values, ids = _values(table, settings, problems), table.areas(section.id, known)[0]
+    refuse_repeats(table, ids, section.id[0])
+    if lacking := sorted(known.exact - set(ids.dropna())):
+        warn(f"{table.path} has no row for {count(len(lacking), 'area')}: {listing(lacking)}.")
+    values = values[ids.notna()].set_axis(ids.dropna()).reindex(frame[AREA]).set_axis(frame.index)
+    for name in values.columns.intersection(frame.columns):
+        if (values[name].notna() & frame[name].notna() & (values[name].astype(object) != frame[name].astype(object))).any():
+            raise InputError(f'{table.path} and an earlier file both have a column "{name}", with different values. Rename one.')
+        values[name] = frame[name].fillna(values[name])
+    return frame.assign(**dict(values.items()))  # type: ignore[arg-type]

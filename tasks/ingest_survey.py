@@ -1,0 +1,37 @@
+"""A wave's records."""
+
+from pathlib import Path
+
+from ..methods.survey.sample import replicate_columns
+from ..schemas.errors import Problems, located
+from ..schemas.expressions import merged
+from ..schemas.inputs import Survey
+from ..schemas.names import AREA, REPLICATE
+from .job import Settings, Tables
+from .reading import areas_of_rows, how_read, known_areas, opened
+
+
+def run(settings: Settings, tables: Tables, root: Path) -> Tables:
+    spec, known, problems = Survey.of(settings["survey"]), known_areas(settings, tables), Problems()
+    needs = merged(settings["columns"], settings["covariates"])
+    table = opened(root, spec.path, spec, [*spec.area, *needs], known)
+    of_areas = set(tables["context"]["column"]) - set(settings["columns"])
+    needs = {name: kind for name, kind in needs.items() if table.has(name) or name not in of_areas}
+    replicates: list[str] = []
+    if spec.replicates:
+        with problems.caught(), located(spec.path):
+            replicates = replicate_columns(table.raw.header, spec)
+    table.load([*spec.area, *needs, *replicates])
+    frame = table.columns(merged(needs, dict.fromkeys(replicates, "number")), problems)
+    with problems.caught():
+        frame[AREA] = areas_of_rows(table, spec.area, known, spec.unknown_areas)
+    weighted = frame[spec.weight].notna() if spec.weight and spec.weight in frame else True
+    if spec.weight and spec.weight in frame:
+        with problems.caught():
+            table.refuse(frame[spec.weight] < 0, spec.weight, "is a negative weight", "Correct it, or list it under missing.")
+    for name in (spec.stratum, spec.psu, spec.half, spec.fpc, *replicates):
+        if name and name in frame:
+            with problems.caught():
+                table.refuse(frame[name].isna() & weighted, name, "is empty in a record with a weight", "The variances need it: fill it in.")
+    problems.raise_any()
+    return {"survey": frame.rename(columns={name: REPLICATE + name.lower() for name in replicates}), "reading": how_read(table)}

@@ -1,0 +1,44 @@
+"""The table that is published."""
+
+import numpy as np
+import pandas as pd
+
+from ..methods.arrays import coded, ratio
+from ..methods.publication import FEWEST_RECORDS, adjusted, benchmark_adjustment, flagged, from_direct
+from ..schemas.errors import count, warn
+from ..schemas.estimation import Release, ceiling_of
+from ..schemas.names import NAME
+from .frames import in_order
+from .job import Settings, Tables
+
+
+def run(settings: Settings, tables: Tables) -> Tables:
+    spec, (areas, ids), direct = Release.of(settings["release"]), in_order(tables["areas"]), tables["variances"]
+    ceiling, few = ceiling_of(settings["statistic"]), (direct["n"] < FEWEST_RECORDS).to_numpy()
+    unmodelled = from_direct(direct, spec.level)
+    table, disclosive = unmodelled, few
+    if "estimates" in tables:
+        table = tables["estimates"][list(unmodelled.columns)]
+        # A model hands the direct estimate back where the sample is the whole population.
+        disclosive = few & (settings["design_based"] | np.isclose(table["estimate"], direct["estimate"], rtol=1e-5, atol=0))
+    adjustments = pd.DataFrame({"area": ids, "region": None, "adjustment": 0.0})
+    if spec.benchmark:
+        region, names = (np.zeros(len(ids), int), ["all"]) if spec.benchmark == "all" else coded(areas[spec.benchmark])
+        if lacking := int((region < 0).sum()):
+            warn(f'{count(lacking, "area")} without a region in "{spec.benchmark}" are not benchmarked.')
+        population = None if settings["statistic"] == "total" else areas[settings["population"]].to_numpy()
+        change = benchmark_adjustment(table["estimate"].to_numpy(), direct, region, names, population, ceiling)
+        table, adjustments = adjusted(table, change), adjustments.assign(region=np.array([*names, None])[region], adjustment=change)
+    release, before = flagged(table, spec.cv_percent, disclosive, ceiling), flagged(unmodelled, spec.cv_percent, few, ceiling)
+
+    cv, direct_cv = (pd.Series(100 * ratio(t["se"], abs(t["estimate"]))) for t in (table, unmodelled))
+    summary = {"areas": len(ids), "sampled": direct["estimate"].count(), "estimated": table["estimate"].count()}
+    for quality in ("ok", "caution", "suppressed"):
+        summary |= {quality: (release["quality"] == quality).sum(), f"direct_{quality}": (before["quality"] == quality).sum()}
+    both = cv.notna() & direct_cv.notna()
+    summary |= {"median_cv": cv[both].median(), "direct_median_cv": direct_cv[both].median()}
+    return {
+        "release": pd.concat([pd.DataFrame({"area": ids, "name": areas[NAME]}), release], axis=1),
+        "adjustments": adjustments,
+        "summary": pd.DataFrame(list(summary.items()), columns=["measure", "value"]),
+    }

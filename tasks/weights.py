@@ -1,0 +1,25 @@
+"""The matrix W."""
+
+import pandas as pd
+import shapely
+
+from ..methods.space.layout import Layout, points_of
+from ..methods.space.weights import weights_table
+from ..schemas.inputs import Weights
+from .frames import aligned, in_order
+from .job import Settings, Tables
+
+
+def run(settings: Settings, tables: Tables) -> Tables:
+    """A matrix that only serves the diagnostics is `optional`: a map of points leaves it empty."""
+    spec, ids = Weights.model_construct(**settings["weights"]), in_order(tables["areas"])[1]
+    shapes = crs = points = given = None
+    if "shapes" in tables:
+        shapes, crs = shapely.from_wkb(tables["shapes"]["wkb"].to_numpy(na_value=None)), next(iter(tables["crs"]["crs"].dropna()), None)
+        if settings["optional"] and not (shapely.get_dimensions(shapes) == 2).any():
+            return {"weights": pd.DataFrame(columns=["area", "neighbour", "weight", "unscaled"])}
+    if "places" in tables:
+        points = points_of(aligned(tables["places"], ids).set_index("area"))
+    if "links" in tables:
+        given = Layout.of(ids, tables["links"].rename(columns={"weight": "unscaled"}), False, None).links
+    return {"weights": weights_table(ids, spec, shapes, crs, points, given)}

@@ -1,0 +1,70 @@
+"""Tables by their content: one normal form, and a hash that no library's version changes."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..schemas.names import AREA
+
+# An Arrow table whose columns are doubles, integers, booleans, texts or bytes, each in one piece.
+Content = Any
+
+
+def normal(table: Any) -> Content:
+    columns = {}
+    for name, values in table.items() if isinstance(table, pd.DataFrame) else zip(table.column_names, table.columns, strict=True):
+        array = pa.array(values, from_pandas=True) if isinstance(values, pd.Series) else values
+        array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+        text = any(test(array.type) for test in (pa.types.is_string, pa.types.is_large_string, pa.types.is_string_view))
+        plain = array.type in (pa.float64(), pa.int64(), pa.bool_())
+        columns[name] = array if plain else array.cast(pa.large_string() if text else pa.large_binary())
+    return pa.table(columns)
+
+
+def frame(table: Content) -> pd.DataFrame:
+    return table.to_pandas()
+
+
+def hash_of(table: Content) -> str:
+    digest = hashlib.sha256()
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        array = column.combine_chunks()
+        digest.update(f"{len(name)}:{name}:{array.type}:{len(array)}".encode())
+        if not len(array):
+            continue
+        digest.update(array.is_null().to_numpy(zero_copy_only=False))
+        if array.type in (pa.large_string(), pa.large_binary()):
+            array = array.fill_null(pa.scalar(b"").cast(array.type))
+            offsets = np.frombuffer(array.buffers()[1], np.int64)[array.offset : array.offset + len(array) + 1]
+            digest.update(np.diff(offsets).astype("<i8"))
+            digest.update(memoryview(array.buffers()[2] or b"")[offsets[0] : offsets[-1]])
+        else:
+            values = array.fill_null(pa.scalar(0).cast(array.type)).to_numpy(zero_copy_only=False)
+            digest.update(values.astype(values.dtype.newbyteorder("<"), copy=False))
+    return digest.hexdigest()
+
+
+def cut(table: Content, columns: Sequence[str]) -> Content:
+    """Those of some columns that a table has, with its rows in an order that these alone decide.
+
+    A name that ends in * stands for all that begin so.
+    """
+    prefixes = tuple(name[:-1] for name in columns if name.endswith("*") and name.startswith("_"))
+    names = [name for name in table.column_names if name in columns or name.startswith(prefixes)]
+    names.sort(key=lambda name: (name not in (AREA, "area"), name.startswith("_"), name))
+    return table.select(names).sort_by([(name, "ascending") for name in names]).combine_chunks()
+
+
+def fingerprint(table: Content) -> dict[str, Any]:
+    """A cut's hash, and a light one of each column against the areas, by which a change can be named."""
+
+    def hashed(column: Any) -> Any:
+        return pd.util.hash_pandas_object(column.to_pandas(), index=False).to_numpy()
+
+    areas = hashed(table.columns[0]) | np.uint64(1)
+    sums = {name: f"{int((areas * hashed(table[name])).sum()):x}" for name in table.column_names}
+    return {"hash": hash_of(table), "rows": len(table), "columns": sums}

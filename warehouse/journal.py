@@ -1,0 +1,97 @@
+"""Writing a run's record. Finished work is committed within a second, in batches, since opening the file is slow."""
+
+import json
+import threading
+from collections import defaultdict
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from .database import Connection, connected
+from .records import Publication, StepRecord
+
+
+def _now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%f")[:-3] + "Z"
+
+
+def _literal(value: Any) -> str:
+    """As an SQL text. Binding parameters would import pandas, which a run with nothing to do cannot afford."""
+    return "'" + json.dumps(value).replace("'", "''") + "'"
+
+
+def _insert(connection: Connection, table: str, rows: list[dict[str, Any]]) -> None:
+    types = {name: str(kind) for name, kind, *_ in connection.execute(f"SELECT * FROM store.{table} LIMIT 0").description}
+    connection.execute(f"INSERT INTO store.{table} BY NAME SELECT r.* FROM (SELECT unnest(from_json({_literal(rows)}, {_literal([types])})) AS r)")
+
+
+class Journal:
+    """The caller holds the project's lock, so any run that is still marked as running was interrupted."""
+
+    def __init__(self, file: Path, **run: Any) -> None:
+        self.file, self.position, self.lock = file, 0, threading.RLock()
+        self.rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self.tables: dict[str, tuple[str, Any]] = {}
+        self.changes: dict[str, str | None] = {}
+        with connected(file, write=True) as connection:
+            connection.execute("UPDATE store.runs SET status = 'interrupted' WHERE status = 'running'")
+            self.run: int = connection.execute("UPDATE store.format SET last_run = last_run + 1 RETURNING last_run").fetchall()[0][0]
+            _insert(connection, "runs", [run | {"run": self.run, "started": _now(), "status": "running"}])
+            self.stored = dict(connection.execute("SELECT hash, id FROM store.tables").fetchall())  # type: ignore[arg-type]
+        self.closed = threading.Event()
+        threading.Thread(target=self._keep_flushing, daemon=True).start()
+
+    def _keep_flushing(self) -> None:
+        while not self.closed.wait(1.0):
+            try:
+                self.flush()
+            except Exception:  # everything stays queued, and the run's own next flush reports the fault
+                self.closed.wait(2.0)
+
+    def step(self, record: StepRecord, tables: dict[str, tuple[str, Any]]) -> None:
+        """`tables` holds the kind and the content of a computed step's outputs, by hash."""
+        result = record.result
+        with self.lock:
+            self.position += 1
+            row = record.id._asdict() | {"run": self.run, "position": self.position, "action": record.action, "reason": record.reason}
+            row |= {"inputs": record.inputs, "files": record.files}
+            self.rows["steps"].append(row | ({"key": result.key, "computed_in": result.computed_in} if result else {}))
+            if result and record.action == "computed":
+                self.rows["results"].append(asdict(result))
+            self.tables |= {digest: table for digest, table in tables.items() if digest not in self.stored}
+
+    def cut(self, digest: str, columns: str, fingerprint: str) -> None:
+        with self.lock:
+            self.rows["cuts"].append({"hash": digest, "columns": columns, "fingerprint": fingerprint})
+
+    def published(self, publication: Publication) -> None:
+        with self.lock:
+            self.rows["publications"].append(asdict(publication) | {"run": self.run})
+
+    def note(self, **changes: str | None) -> None:
+        with self.lock:
+            self.changes |= changes
+
+    def flush(self) -> None:
+        with self.lock:
+            if not (self.rows or self.changes):
+                return
+            new = dict(enumerate(self.tables, max(self.stored.values(), default=0) + 1))
+            with connected(self.file, write=True) as connection:
+                if new:
+                    from .tables import put
+
+                    _insert(connection, "tables", [put(connection, i, *self.tables[digest]) | {"hash": digest} for i, digest in new.items()])
+                for table, rows in self.rows.items():
+                    _insert(connection, table, rows)
+                for column, value in self.changes.items():
+                    connection.execute(f"UPDATE store.runs SET {column} = {_literal(value)}::JSON ->> '$' WHERE run = {self.run}")
+            self.stored |= {digest: i for i, digest in new.items()}
+            for queue in (self.rows, self.tables, self.changes):
+                queue.clear()
+
+    def close(self, status: str, message: str | None = None) -> None:
+        self.closed.set()
+        self.note(status=status, message=message, finished=_now())
+        self.flush()

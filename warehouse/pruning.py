@@ -1,0 +1,26 @@
+"""Forgetting runs. This is the only code that deletes from a warehouse."""
+
+from pathlib import Path
+
+from .database import connected, replacement
+
+_UNUSED = """
+    DELETE FROM store.results r WHERE NOT EXISTS (SELECT 1 FROM store.steps s WHERE s."key" = r."key" AND s.computed_in = r.computed_in);
+    DELETE FROM store.tables WHERE hash NOT IN (
+        SELECT unnest(map_values(outputs)) FROM store.results UNION SELECT unnest(map_values(inputs)) FROM store.steps);
+    DELETE FROM store.cuts WHERE hash NOT IN (SELECT hash FROM store.tables);
+"""
+
+
+def prune(file: Path, runs: list[int]) -> None:
+    """Then the file is written anew, since DuckDB would keep the freed space, and the deleted records in it."""
+    with connected(file, write=True) as connection:
+        for table in ("runs", "steps", "publications"):
+            connection.execute(f"DELETE FROM store.{table} WHERE run IN ({', '.join(str(int(run)) for run in runs)})")
+        relations = connection.execute("SELECT DISTINCT relation FROM store.tables").fetchall()
+        connection.execute(_UNUSED)
+        for (relation,) in relations:
+            connection.execute(f'DELETE FROM store."{relation}" WHERE _table NOT IN (SELECT id FROM store.tables)')
+    with replacement(file) as draft, connected(draft, write=True) as connection:
+        source, target = str(file).replace("'", "''"), connection.execute("SELECT current_database()").fetchall()[0][0]
+        connection.execute(f"ATTACH '{source}' AS pruned (READ_ONLY); COPY FROM DATABASE pruned TO \"{target}\"")

@@ -1,0 +1,73 @@
+"""What the warehouse knows of runs and their steps."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+
+class StepId(NamedTuple):
+    """A step without a wave serves them all. A `part` is a piece of a stage, such as a bootstrap's batch."""
+
+    stage: str
+    wave: str | None = None
+    indicator: str | None = None
+    name: str | None = None
+    part: str | None = None
+
+    def __str__(self) -> str:
+        return "/".join(filter(None, self))
+
+    @property
+    def fields(self) -> dict[str, str | None]:
+        return {"stage": self.stage, "wave": self.wave, "indicator": self.indicator, "name": self.name}
+
+
+@dataclass(frozen=True)
+class Result:
+    key: str
+    computed_in: int
+    recipe: str
+    outputs: dict[str, str]
+    warnings: list[str]
+    seconds: float
+
+    @property
+    def ingredients(self) -> dict[str, Any]:
+        return json.loads(self.recipe)
+
+
+@dataclass(frozen=True)
+class StepRecord:
+    id: StepId
+    action: str  # computed, reused or failed
+    reason: str
+    result: Result | None = None
+    inputs: dict[str, str] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def outputs(self) -> dict[str, str]:
+        return self.result.outputs if self.result else {}
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    run: int
+    command: str
+    started: str  # UTC
+    finished: str | None
+    status: str  # running, completed, failed or interrupted
+    message: str | None
+    user: str
+    trigger: str
+    prefect_run: str | None
+    project_name: str
+    project_file: str
+    versions: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Publication:
+    folder: str
+    key: str
+    files: dict[str, str]

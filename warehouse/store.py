@@ -1,0 +1,99 @@
+"""Reading runs, steps and tables. Nothing here imports pandas until a table is asked for."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from ..schemas.errors import InputError
+from .database import NAME, connected, prepare
+from .records import Publication, Result, RunRecord, StepId, StepRecord
+
+_STEPS = """
+    SELECT s.stage, s.wave, s."indicator", s.name, s.part, s."action", s.reason, s.inputs, s.files,
+        r."key", r.computed_in, r.recipe, r.outputs, r.warnings, r.seconds
+    FROM store.steps s LEFT JOIN store.results r USING ("key", computed_in)
+"""
+
+
+def _step(row: tuple[Any, ...]) -> StepRecord:
+    return StepRecord(StepId(*row[:5]), row[5], row[6], Result(*row[9:]) if row[9] else None, row[7], row[8])
+
+
+class Warehouse:
+    def __init__(self, root: Path, create: bool = False) -> None:
+        self.file = root / NAME
+        prepare(self.file, create)
+
+    def _rows(self, *queries: str) -> list[list[tuple[Any, ...]]]:
+        with connected(self.file) as connection:
+            return [connection.execute(query).fetchall() for query in queries]
+
+    def runs(self) -> list[RunRecord]:
+        columns = ", ".join(f'"{field.name}"' for field in fields(RunRecord))
+        return [RunRecord(*row) for row in self._rows(f"SELECT {columns} FROM store.runs ORDER BY run")[0]]
+
+    def run(self, number: int | None) -> RunRecord:
+        """By default the last one that published a wave."""
+        runs = {record.run: record for record in self.runs()}
+        if number is None and not (number := next(reversed(self.publishing_runs()), None)):
+            raise InputError("no run has published anything yet. Run the project first, with `smallarea run`.")
+        if number not in runs:
+            raise InputError(f"there is no run {number}. `smallarea history` lists the runs.")
+        return runs[number]
+
+    def publishing_runs(self) -> dict[int, list[str]]:
+        """In order, each with its waves."""
+        query = """SELECT run, list(folder) FROM store.publications JOIN store.runs USING (run)
+            WHERE command = 'run' GROUP BY run ORDER BY run"""
+        return dict(self._rows(query)[0])  # type: ignore[arg-type]
+
+    def steps(self, run: int) -> list[StepRecord]:
+        return list(map(_step, self._rows(f'{_STEPS} WHERE s.run = {int(run)} ORDER BY s."position"')[0]))
+
+    def tallies(self) -> dict[int, dict[str, Any]]:
+        """Each run's waves, and its numbers of computed and reused stages."""
+        query = """SELECT run, count(*) FILTER ("action" = 'computed'), count(*) FILTER ("action" = 'reused'),
+            list(DISTINCT wave) FILTER (wave IS NOT NULL) FROM store.steps WHERE part IS NULL GROUP BY run"""
+        return {run: {"computed": a, "reused": b, "waves": waves or []} for run, a, b, waves in self._rows(query)[0]}
+
+    def memory(self) -> "Memory":
+        latest = 'QUALIFY row_number() OVER (PARTITION BY stage, wave, "indicator", name, part ORDER BY s.run DESC) = 1'
+        results, steps, cuts, publications = self._rows(
+            'SELECT "key", computed_in, recipe, outputs, warnings, seconds FROM store.results ORDER BY computed_in',
+            _STEPS.replace("store.steps s", f'(SELECT * FROM store.steps s WHERE "key" IS NOT NULL {latest}) s'),
+            'SELECT hash, "columns", fingerprint FROM store.cuts',
+            'SELECT folder, "key", files FROM store.publications QUALIFY row_number() OVER (PARTITION BY folder ORDER BY run DESC) = 1',
+        )
+        memory = Memory()
+        memory.results = {row[0]: Result(*row) for row in results}
+        memory.latest = {step.id: step for step in map(_step, steps)}
+        memory.cuts = {(digest, columns): fingerprint for digest, columns, fingerprint in cuts}
+        memory.publications = {row[0]: Publication(*row) for row in publications}
+        return memory
+
+    def tables(self, digests: Iterable[str]) -> dict[str, Any]:
+        from .tables import get
+
+        with connected(self.file) as connection:
+            return {digest: get(connection, digest) for digest in set(digests)}
+
+    def small_tables(self, digests: Iterable[str]) -> dict[str, list[tuple[Any, ...]]]:
+        """As rows, for the commands that must answer at once."""
+        wanted, found = set(digests), {}
+        with connected(self.file) as connection:
+            for digest, identifier, relation in connection.execute("SELECT hash, id, relation FROM store.tables").fetchall():
+                if digest in wanted:
+                    query = f'SELECT * EXCLUDE (_table, _row) FROM store."{relation}" WHERE _table = {identifier} ORDER BY _row'
+                    found[digest] = connection.execute(query).fetchall()
+        return found
+
+
+class Memory:
+    """What a run starts from: every result by its key, and what each step last gave."""
+
+    def __init__(self) -> None:
+        self.results: dict[str, Result] = {}
+        self.latest: dict[StepId, StepRecord] = {}
+        self.cuts: dict[tuple[str, str], str] = {}
+        self.publications: dict[str, Publication] = {}
