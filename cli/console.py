@@ -55,10 +55,18 @@ def progress(quiet: bool) -> Iterator[Callable[[str, int, int], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    columns = SpinnerColumn(), BarColumn(20), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    columns = (
+        SpinnerColumn(),
+        BarColumn(20),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("", total=None)
-        yield lambda text, done, total: bar.update(task, description=harmless(text), completed=done, total=total or None)
+        yield lambda text, done, total: bar.update(
+            task, description=harmless(text), completed=done, total=total or None
+        )
 
 
 def report(failure: BaseException) -> tuple[list[str], int]:
@@ -71,7 +79,10 @@ def report(failure: BaseException) -> tuple[list[str], int]:
         raise failure
     else:
         where = " ".join(getattr(failure, "__notes__", []))
-        texts = [f"a fault in smallarea ({type(failure).__name__}: {failure}). {where} Please report it; SMALLAREA_DEBUG=1 shows the traceback."]
+        texts = [
+            f"a fault in smallarea ({type(failure).__name__}: {failure}). {where} Please report it; SMALLAREA_DEBUG=1"
+            " shows the traceback."
+        ]
     for text in texts:
         error(text)
     return texts, 2 if isinstance(failure, InputError) else 1

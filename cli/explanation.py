@@ -33,7 +33,10 @@ def _direct(direct: Document) -> Iterator[str]:
 
 def _model(d: Document) -> Iterator[str]:
     yield f"\nModel {d['model']}\n  " + ", ".join(f"{key} = {value}" for key, value in d["settings"].items())
-    yield from (f"  {p['parameter']:<28} {figure(p['value'])}" + (f"  (se {figure(p['se'])})" if p["se"] else "") for p in d["parameters"])
+    yield from (
+        f"  {p['parameter']:<28} {figure(p['value'])}" + (f"  (se {figure(p['se'])})" if p["se"] else "")
+        for p in d["parameters"]
+    )
     if "neighbours" in d:
         yield "\nNeighbours\n  " + (", ".join(n["area"] for n in d["neighbours"][:30]) or "None: it is an island.")
     if d["estimate"] is None or d["synthetic"] is None:
@@ -46,13 +49,18 @@ def _model(d: Document) -> Iterator[str]:
     if parts[8:]:
         yield f"  {sum(part['value'] for part in parts[8:]):>+12.6g}  from {len(parts) - 8:,} other areas"
     yield f"  {figure(d['estimate']):>12}  in all\n\nIts MSE, {figure(d['mse'])}"
-    yield from (f"  {figure(d[term]):>12}  {term}: {meaning}" for term, meaning in _TERMS.items() if d[term] is not None)
+    yield from (
+        f"  {figure(d[term]):>12}  {term}: {meaning}" for term, meaning in _TERMS.items() if d[term] is not None
+    )
 
 
 def explain(d: Document) -> Iterator[str]:
-    name, release = f"{d['name']} ({d['area']})" if d["name"] and d["name"] != d["area"] else d["area"], d["release"]
+    name, release = (f"{d['name']} ({d['area']})" if d["name"] and d["name"] != d["area"] else d["area"], d["release"])
     yield f"{name}: {d['indicator']} in wave {d['wave']} is {figure(d['estimate'])}, with MSE {figure(d['mse'])}."
-    yield f"From run {d['run']}, started {d['started'][:19].replace('T', ' ')} UTC by {d['user']} ({d['trigger']}), with smallarea {d['versions']['smallarea']}."
+    yield (
+        f"From run {d['run']}, started {d['started'][:19].replace('T', ' ')} UTC by {d['user']} ({d['trigger']}), with"
+        f" smallarea {d['versions']['smallarea']}."
+    )
     yield "\nFiles"
     yield from (f"  {file['path']}  sha256 {file['sha256']}" for file in d["inputs"])
     yield "\nDirect estimate"
@@ -66,4 +74,7 @@ def explain(d: Document) -> Iterator[str]:
         yield "  Suppressed: its CV is beyond the limit, it rests on fewer than three records, or there is no estimate."
     else:
         ends = f"{figure(release['lower'])} to {figure(release['upper'])}"
-        yield f"  {figure(release['estimate'])}, interval {ends}, CV {release['cv_percent']:.1f}%: quality {release['quality']}."
+        yield (
+            f"  {figure(release['estimate'])}, interval {ends}, CV {release['cv_percent']:.1f}%: quality"
+            f" {release['quality']}."
+        )

@@ -12,7 +12,8 @@ def _summaries(session: Session) -> list[dict[str, Any]]:
     assert session.shelf.warehouse
     tables = session.shelf.warehouse.small_tables(record.outputs["summary"] for record in records) if records else {}
     return [
-        {"wave": r.id.wave, "indicator": r.id.indicator, "model": session.project.published_model(r.id.indicator or "")} | dict(tables[r.outputs["summary"]])
+        {"wave": r.id.wave, "indicator": r.id.indicator, "model": session.project.published_model(r.id.indicator or "")}
+        | dict(tables[r.outputs["summary"]])
         for r in records
     ]
 

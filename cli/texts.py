@@ -44,7 +44,10 @@ def _near(path: str) -> str:
 def run(document: Document) -> Lines:
     computed = Counter(stage["stage"] for stage in document["stages"] if stage["action"] == "computed")
     kinds = f" ({', '.join(f'{name} {n}' for name, n in computed.items())})" if computed else ""
-    yield f"Run {document['run']}: {count(computed.total(), 'stage')} computed{kinds}, {len(document['stages']) - computed.total():,} reused."
+    yield (
+        f"Run {document['run']}: {count(computed.total(), 'stage')} computed{kinds},"
+        f" {len(document['stages']) - computed.total():,} reused."
+    )
     rows = [
         (
             s["wave"], s["indicator"], s["model"] or "(direct)", f"{s['sampled']:,.0f} of {s['areas']:,.0f}",
@@ -59,26 +62,43 @@ def run(document: Document) -> Lines:
         yield "  (direct -> published)" + (f"; the last 20 of {len(rows)}" if len(rows) > 20 else "")
     yield from _warnings(document["warnings"], None if document["verbose"] else 10)
     if folders := document["outputs"]:
-        yield from ("", f"The results are in {_near(folders[0] if len(folders) == 1 else os.path.dirname(folders[0]))}. Open {_near(os.path.join(folders[-1], 'report.html'))}")
+        yield from (
+            "",
+            (
+                f"The results are in {_near(folders[0] if len(folders) == 1 else os.path.dirname(folders[0]))}. Open"
+                f" {_near(os.path.join(folders[-1], 'report.html'))}"
+            ),
+        )
 
 
 def init(document: Document) -> Lines:
     yield f"Wrote {_near(document['project'])}."
     yield from (f"  {guess}" for guess in document["guesses"])
-    yield f"{'Look over the lines marked as guesses, then' if document['guesses'] else 'Next'}: smallarea run {_near(os.path.dirname(document['project']))}"
+    yield (
+        f"{'Look over the lines marked as guesses, then' if document['guesses'] else 'Next'}: smallarea run"
+        f" {_near(os.path.dirname(document['project']))}"
+    )
 
 
 def check(document: Document) -> Lines:
     yield from (f"{file['path']}: {file['how']}" for file in document["files"])
     yield from _warnings(document["warnings"])
-    yield "\nThe project is ready to run." if document["ok"] else f"\n{count(len(document['problems']), 'problem')} to mend:"
+    yield (
+        "\nThe project is ready to run."
+        if document["ok"]
+        else f"\n{count(len(document['problems']), 'problem')} to mend:"
+    )
 
 
 def status(document: Document) -> Lines:
     stale = [stage for stage in document["stages"] if stage["action"] == "computed"]
     yield from (f"{_stage(stage)}: {stage['reason']}" for stage in stale)
     total = len(document["stages"])
-    yield f"\nA run would compute up to {len(stale)} of {total} stages." if stale else f"All {total} stages are up to date."
+    yield (
+        f"\nA run would compute up to {len(stale)} of {total} stages."
+        if stale
+        else f"All {total} stages are up to date."
+    )
 
 
 def history(document: Document) -> Lines:
@@ -96,7 +116,9 @@ def history(document: Document) -> Lines:
 
 def verify(document: Document) -> Lines:
     verdicts = Counter(stage["verdict"] for stage in document["stages"])
-    yield from (f"{_stage(s)}: {s['verdict']}: {s['detail']}" for s in document["stages"] if s["verdict"] != "identical")
+    yield from (
+        f"{_stage(s)}: {s['verdict']}: {s['detail']}" for s in document["stages"] if s["verdict"] != "identical"
+    )
     yield from (f"{name} was {then} and is now {now}." for name, (then, now) in document["changed_versions"].items())
     tally = ", ".join(f"{n} {verdict}" for verdict, n in verdicts.items()) or "it recorded no stage"
     yield f"Run {document['run']} {'is verified' if document['ok'] else 'is NOT verified'}: {tally}."
@@ -106,21 +128,37 @@ def verify(document: Document) -> Lines:
 
 def diff(document: Document) -> Lines:
     yield f"From run {document['from']} to run {document['to']}"
-    yield from (f"  {key.replace('_', ' ')}: {', '.join(document[key])}" for key in ("new_waves", "absent_waves") if document[key])
+    yield from (
+        f"  {key.replace('_', ' ')}: {', '.join(document[key])}"
+        for key in ("new_waves", "absent_waves")
+        if document[key]
+    )
     reasons: dict[str, list[str]] = {}
     for cause in document["causes"]:
         reasons.setdefault(cause["reason"], []).append(_stage(cause))
-    yield from (f"  {reason} ({', '.join(stages[:3])}{', ...' * (len(stages) > 3)})" for reason, stages in reasons.items())
+    yield from (
+        f"  {reason} ({', '.join(stages[:3])}{', ...' * (len(stages) > 3)})" for reason, stages in reasons.items()
+    )
     groups: dict[str, list[Document]] = {}
     for change in document["changes"]:
-        groups.setdefault("/".join(filter(None, (change[key] for key in ("table", "wave", "indicator", "model")))), []).append(change)
+        groups.setdefault(
+            "/".join(filter(None, (change[key] for key in ("table", "wave", "indicator", "model")))), []
+        ).append(change)
     if not groups:
         yield "No estimate moved."
     for name, changes in groups.items():
         changes.sort(key=lambda change: -abs(change["standard_errors"] or 0))
         large = sum(abs(change["standard_errors"] or 0) > 1 for change in changes)
         yield f"\n{name}: {count(len(changes), 'area')} changed, {large} by more than one standard error"
-        rows = [(c["area"], figure(c["before"]), figure(c["after"]), "" if c["standard_errors"] is None else f"{c['standard_errors']:+.2f}") for c in changes[:5]]
+        rows = [
+            (
+                c["area"],
+                figure(c["before"]),
+                figure(c["after"]),
+                "" if c["standard_errors"] is None else f"{c['standard_errors']:+.2f}",
+            )
+            for c in changes[:5]
+        ]
         yield from _table(["area", "before", "after", "standard errors"], rows)
 
 

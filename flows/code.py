@@ -11,8 +11,17 @@ from pathlib import Path
 _PACKAGE = (__package__ or "").partition(".")[0]
 _IMPORT = re.compile(r"^[ \t]*(?:from (\.*)([\w.]*) import (\([^)]*\)|.*)|import (\w+))", re.M)
 # The libraries whose version can move a number, by the name that imports them.
-LIBRARIES = {name: name for name in "numpy scipy pandas pyarrow numba pymetis libpysal geopandas shapely pyproj pyogrio pyreadstat jinja2".split()}
-LIBRARIES |= {"python_calamine": "python-calamine", "charset_normalizer": "charset-normalizer", "arviz_stats": "arviz-stats"}
+LIBRARIES = {
+    name: name
+    for name in (
+        "numpy scipy pandas pyarrow numba pymetis libpysal geopandas shapely pyproj pyogrio pyreadstat jinja2".split()
+    )
+}
+LIBRARIES |= {
+    "python_calamine": "python-calamine",
+    "charset_normalizer": "charset-normalizer",
+    "arviz_stats": "arviz-stats",
+}
 
 
 @cache

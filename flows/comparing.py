@@ -21,10 +21,22 @@ def _causes(old: PastWave, new: PastWave) -> list[dict[str, Any]]:
         if step.result and step.id.stage not in ("report", "diagnostics") and not step.id.part:
             reasons = causes(last.ingredients, step.result.ingredients, derived=False) if last else ["it is new"]
             found += [step.id.fields | {"reason": reason} for reason in reasons]
-    found += [identity.fields | {"reason": "it is gone"} for identity in before if identity.stage in ("direct", "fit") and not identity.part]
+    found += [
+        identity.fields | {"reason": "it is gone"}
+        for identity in before
+        if identity.stage in ("direct", "fit") and not identity.part
+    ]
     for name in set(old.project.indicators) & set(new.project.indicators):
         if (models := [wave.project.published_model(name) for wave in (old, new)])[0] != models[1]:
-            found.append({"stage": "release", "wave": new.name, "indicator": name, "name": None, "reason": f"the published model changed from {models[0]} to {models[1]}"})
+            found.append(
+                {
+                    "stage": "release",
+                    "wave": new.name,
+                    "indicator": name,
+                    "name": None,
+                    "reason": f"the published model changed from {models[0]} to {models[1]}",
+                }
+            )
     return found
 
 
@@ -38,11 +50,21 @@ def _moves(warehouse: Warehouse, old: PastWave, new: PastWave) -> list[dict[str,
         spread = {"variances": "variance", "estimates": "mse", "release": "se"}[table]
         both = pd.concat({side: frame.set_index("area")[["estimate", spread]] for side, frame in sides.items()}, axis=1)
         errors = {side: both[side, spread] if spread == "se" else np.sqrt(both[side, spread]) for side in sides}
-        moved = pd.DataFrame({side: both[side, "estimate"] for side in sides} | {f"se_{side}": errors[side] for side in sides})
+        moved = pd.DataFrame(
+            {side: both[side, "estimate"] for side in sides} | {f"se_{side}": errors[side] for side in sides}
+        )
         moved["change"] = moved["after"] - moved["before"]
         moved["standard_errors"] = moved["change"] / moved["se_before"].where(moved["se_before"] > 0)
-        differs = [(moved[a] != moved[b]) & (moved[a].notna() | moved[b].notna()) for a, b in (("before", "after"), ("se_before", "se_after"))]
-        labels = {"table": "direct" if table == "variances" else table, "wave": new.name, "indicator": step.id.indicator, "model": step.id.name}
+        differs = [
+            (moved[a] != moved[b]) & (moved[a].notna() | moved[b].notna())
+            for a, b in (("before", "after"), ("se_before", "se_after"))
+        ]
+        labels = {
+            "table": "direct" if table == "variances" else table,
+            "wave": new.name,
+            "indicator": step.id.indicator,
+            "model": step.id.name,
+        }
         found += [labels | plain(row) for row in moved[differs[0] | differs[1]].reset_index().to_dict("records")]
     return found
 
@@ -58,5 +80,8 @@ def diff(root: Path, start: int | None, end: int | None) -> dict[str, Any]:
     for wave in [name for name in new if name in old]:
         reasons += [reason for reason in _causes(old[wave], new[wave]) if reason not in reasons]
         changes += _moves(warehouse, old[wave], new[wave])
-    waves = {"new_waves": [name for name in new if name not in old], "absent_waves": [name for name in old if name not in new]}
+    waves = {
+        "new_waves": [name for name in new if name not in old],
+        "absent_waves": [name for name in old if name not in new],
+    }
     return {"from": start, "to": end, "causes": reasons, "changes": changes} | waves

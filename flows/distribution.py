@@ -34,7 +34,9 @@ class _Remote:
 
     def result(self) -> Done:
         if self.future.wrapped_future.status != "finished":
-            raise PassingError("the cluster lost this stage's worker several times, or its scheduler. It may be short of memory.")
+            raise PassingError(
+                "the cluster lost this stage's worker several times, or its scheduler. It may be short of memory."
+            )
         return _unwrapped(self.future.result)
 
 
@@ -66,9 +68,19 @@ def performer_for(session: Session) -> Iterator[Tasks]:
         return
     from prefect_dask import DaskTaskRunner
 
-    local = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    local = {
+        "n_workers": workers,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "silence_logs": logging.CRITICAL,
+    }
     local |= {"memory_limit": 0, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    runner = DaskTaskRunner(address=address, client_kwargs={"timeout": 15}) if address else DaskTaskRunner(cluster_kwargs=local)
+    runner = (
+        DaskTaskRunner(address=address, client_kwargs={"timeout": 15})
+        if address
+        else DaskTaskRunner(cluster_kwargs=local)
+    )
     with ExitStack() as stack:
         try:
             client = stack.enter_context(runner).client
@@ -78,5 +90,8 @@ def performer_for(session: Session) -> Iterator[Tasks]:
                     raise TimeoutError
                 time.sleep(0.2)
         except (OSError, ValueError) as error:
-            raise PassingError(f"no Dask scheduler with workers answers at {address or 'this machine'} ({type(error).__name__}). Check the address, and start them.") from None
+            raise PassingError(
+                f"no Dask scheduler with workers answers at {address or 'this machine'} ({type(error).__name__}). Check"
+                " the address, and start them."
+            ) from None
         yield Tasks(session, runner, 2 * threads + 1)

@@ -47,14 +47,19 @@ class Engine:
         self.on_record: Callable[[StepRecord, dict[str, tuple[str, Any]]], None] = lambda *_: None
 
     def walk(self, steps: list[Step]) -> "Engine":
-        waiting, running = {step.id: step for step in steps if step.id not in self.records}, dict[StepId, tuple[_Started, Pending]]()
+        waiting, running = (
+            {step.id: step for step in steps if step.id not in self.records},
+            dict[StepId, tuple[_Started, Pending]](),
+        )
         capacity = self.performer.capacity if self.performer else 1
         while waiting or running:
             for identity in [identity for identity, (_, pending) in running.items() if pending.done()]:
                 self._finish(*running.pop(identity))
             busy = {started.key for started, _ in running.values()}
             for step in waiting.values() if len(running) < capacity else []:
-                if not any(need in waiting or need in running for need in step.needs) and self._begin(step, busy, running):
+                if not any(need in waiting or need in running for need in step.needs) and self._begin(
+                    step, busy, running
+                ):
                     del waiting[step.id]
                     break
             else:
@@ -74,8 +79,18 @@ class Engine:
             files = {path: digest for record in records for path, digest in record.files.items()}
             notes = [told(r.id._replace(wave=None), note) for r in records if r.result for note in r.result.warnings]
             settings = settings | {"files": files, "warnings": list(dict.fromkeys(notes)), "versions": versions()}
-        prints = {name: digest and self.shelf.fingerprint(digest, step.inputs[name].columns) for name, digest in inputs.items()}
-        return {"function": step.function, "code": code, "libraries": libraries, "settings": settings, "files": self.shelf.files(step.files), "inputs": prints}
+        prints = {
+            name: digest and self.shelf.fingerprint(digest, step.inputs[name].columns)
+            for name, digest in inputs.items()
+        }
+        return {
+            "function": step.function,
+            "code": code,
+            "libraries": libraries,
+            "settings": settings,
+            "files": self.shelf.files(step.files),
+            "inputs": prints,
+        }
 
     def _reason(self, step: Step, recipe: Recipe, stale: list[StepId]) -> str:
         last = self.shelf.memory.latest.get(step.id)
@@ -83,8 +98,12 @@ class Engine:
             return "it has not been computed before"
         before = last.result.ingredients
         if stale:  # its warnings are not known yet either
-            recipe = recipe | {"settings": recipe["settings"] | {k: v for k, v in before["settings"].items() if k == "warnings"}}
-        return sentence(causes(before, recipe) + [f"it follows {identity}" for identity in stale[:2]]) or "it was forced"
+            recipe = recipe | {
+                "settings": recipe["settings"] | {k: v for k, v in before["settings"].items() if k == "warnings"}
+            }
+        return (
+            sentence(causes(before, recipe) + [f"it follows {identity}" for identity in stale[:2]]) or "it was forced"
+        )
 
     def _begin(self, step: Step, busy: set[str], running: dict[StepId, tuple[_Started, Pending]]) -> bool:
         """False if the same work is under way for another step."""
@@ -92,26 +111,37 @@ class Engine:
         if any(self.records[need].action in ("failed", "blocked") for need in required):
             self.records[step.id] = StepRecord(step.id, "blocked", "a stage before it failed")
             return True
-        stale = [need for need in dict.fromkeys(step.needs) if need in self.records and self.records[need].action == "stale"]
+        stale = [
+            need for need in dict.fromkeys(step.needs) if need in self.records and self.records[need].action == "stale"
+        ]
         digests = {name: self._digest(source) for name, source in step.inputs.items()}
         try:
             recipe = self._recipe(step, {name: digest for name, digest in digests.items() if digest or stale})
         except SmallAreaError as error:
             self._fail(step, error, {})
             return True
-        key, inputs = "" if stale else key_of(recipe), {name: digest for name, digest in digests.items() if digest}
+        key, inputs = ("" if stale else key_of(recipe), {name: digest for name, digest in digests.items() if digest})
         if key in busy:
             return False
         if result := self.fresh.get(key) or (None if self.force else self.shelf.memory.results.get(key)):
             last = self.shelf.memory.latest.get(step.id)
             unchanged = last and last.result and last.result.key == key
-            reason = "nothing that it reads has changed" if unchanged else f"the same was computed in run {result.computed_in}"
+            reason = (
+                "nothing that it reads has changed"
+                if unchanged
+                else f"the same was computed in run {result.computed_in}"
+            )
             self._record(StepRecord(step.id, "reused", reason, result, inputs, recipe["files"]), {})
         elif stale or not (self.performer and self.performer.takes(step)):
-            self.records[step.id] = StepRecord(step.id, "stale", self._reason(step, recipe, stale), None, inputs, recipe["files"])
+            self.records[step.id] = StepRecord(
+                step.id, "stale", self._reason(step, recipe, stale), None, inputs, recipe["files"]
+            )
         else:
             self.on_start(step.id)
-            running[step.id] = _Started(step, recipe, key, inputs), self.performer.start(step, key, lambda: self._job(step, recipe, inputs))
+            running[step.id] = (
+                _Started(step, recipe, key, inputs),
+                self.performer.start(step, key, lambda: self._job(step, recipe, inputs)),
+            )
         return True
 
     def _job(self, step: Step, recipe: Recipe, inputs: dict[str, str]) -> Any:
@@ -134,8 +164,12 @@ class Engine:
             return self._fail(step, error, recipe["files"])
         tables = self.shelf.put(done.tables)
         outputs = {kind: digest for kind, (digest, _) in tables.items()}
-        result = self.fresh[started.key] = Result(started.key, self.run, text_of(recipe), outputs, done.warnings, done.seconds)
-        record = StepRecord(step.id, "computed", self._reason(step, recipe, []), result, started.inputs, recipe["files"])
+        result = self.fresh[started.key] = Result(
+            started.key, self.run, text_of(recipe), outputs, done.warnings, done.seconds
+        )
+        record = StepRecord(
+            step.id, "computed", self._reason(step, recipe, []), result, started.inputs, recipe["files"]
+        )
         self._record(record, {digest: (kind, table) for kind, (digest, table) in tables.items()})
 
     def _fail(self, step: Step, error: BaseException, files: dict[str, str]) -> None:
@@ -152,10 +186,14 @@ class Engine:
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys(told(r.id, note) for r in self.records.values() if r.result for note in r.result.warnings))
+        return list(
+            dict.fromkeys(told(r.id, note) for r in self.records.values() if r.result for note in r.result.warnings)
+        )
 
     def failure(self) -> BaseException | None:
         """All that is wrong with the input as one error, unless something else went wrong too."""
         errors = list(self.errors.values())
         other = next((error for error in errors if not isinstance(error, InputError)), None)
-        return other or (InputError(*dict.fromkeys(problem for error in errors for problem in error.args)) if errors else None)
+        return other or (
+            InputError(*dict.fromkeys(problem for error in errors for problem in error.args)) if errors else None
+        )

@@ -25,7 +25,10 @@ def _area(text: str, release: pd.DataFrame) -> str:
         return hits["area"].iloc[0]
     if len(hits):
         raise InputError(f'"{text}" may be {listing(hits["name"] + " (" + hits["area"] + ")")}. Give the id.')
-    raise InputError(f'there is no area "{text}".{nearest(text, [*named["name"], *release["area"]])} Give an id or a name from the list of areas.')
+    raise InputError(
+        f'there is no area "{text}".{nearest(text, [*named["name"], *release["area"]])} Give an id or a name from the'
+        " list of areas."
+    )
 
 
 def _tables(warehouse: Warehouse, wave: PastWave, indicator: str, model: str | None) -> dict[str, pd.DataFrame]:
@@ -38,7 +41,9 @@ def _tables(warehouse: Warehouse, wave: PastWave, indicator: str, model: str | N
     return frames(warehouse, digests)
 
 
-def _split(area: str, spec: Model, row_style: bool, tables: dict[str, pd.DataFrame], effect: float) -> list[dict[str, Any]]:
+def _split(
+    area: str, spec: Model, row_style: bool, tables: dict[str, pd.DataFrame], effect: float
+) -> list[dict[str, Any]]:
     """A transform, a population or a clip scales all the parts alike, so that they add up to the effect."""
     from ..methods.models.contributions import contributions
     from ..methods.space.layout import Layout
@@ -55,30 +60,59 @@ def _split(area: str, spec: Model, row_style: bool, tables: dict[str, pd.DataFra
         values = values * (effect / values.sum())
     else:
         values = np.where(np.arange(len(values)) == i, effect, 0.0)
-    return [{"area": own["area"].iloc[j], "value": float(values[j])} for j in np.argsort(-abs(values), kind="stable") if values[j]]
+    return [
+        {"area": own["area"].iloc[j], "value": float(values[j])}
+        for j in np.argsort(-abs(values), kind="stable")
+        if values[j]
+    ]
 
 
-def explain(root: Path, area: str, indicator: str | None, model: str | None, wave: str | None, run: int | None) -> dict[str, Any]:
+def explain(
+    root: Path, area: str, indicator: str | None, model: str | None, wave: str | None, run: int | None
+) -> dict[str, Any]:
     warehouse = Warehouse(root)
     waves = published_by(warehouse, run)
     own = [name for name, found in waves.items() if found.run.run == run]
     past = waves[chosen("published wave", wave, waves if wave or not own else own, default=-1)]
     project = past.project
-    indicator = chosen("indicator", indicator, [i for i in project.indicators if indicator or model in (None, *project.models_of(i))] or project.indicators)
+    indicator = chosen(
+        "indicator",
+        indicator,
+        [i for i in project.indicators if indicator or model in (None, *project.models_of(i))] or project.indicators,
+    )
     published = project.published_model(indicator)
     model = chosen("model of this indicator", model, project.models_of(indicator)) if model else published
     tables = _tables(warehouse, past, indicator, model)
     area = _area(area, tables["release"])
-    rows = {name: plain(t[t["area"] == area].iloc[0].drop("area")) for name, t in tables.items() if name in ("release", "adjustments", "variances", "estimates")}
-    direct = {key: rows["variances"][key] for key in "n estimate variance variance_method passed_over model_variance deff n_effective df".split()}
-    steps = [s for s in past.steps if s.id.indicator in (None, indicator) and (s.id.stage in ("ingest", "weights") or s.id.name in (None, model))]
+    rows = {
+        name: plain(t[t["area"] == area].iloc[0].drop("area"))
+        for name, t in tables.items()
+        if name in ("release", "adjustments", "variances", "estimates")
+    }
+    direct = {
+        key: rows["variances"][key]
+        for key in "n estimate variance variance_method passed_over model_variance deff n_effective df".split()
+    }
+    steps = [
+        s
+        for s in past.steps
+        if s.id.indicator in (None, indicator) and (s.id.stage in ("ingest", "weights") or s.id.name in (None, model))
+    ]
     files = {path: digest for step in steps for path, digest in step.files.items()}
-    found: dict[str, Any] = {"run": past.run.run, "wave": past.name, "indicator": indicator, "model": model, "area": area}
+    found: dict[str, Any] = {
+        "run": past.run.run,
+        "wave": past.name,
+        "indicator": indicator,
+        "model": model,
+        "area": area,
+    }
     found |= {"name": rows["release"].pop("name"), "estimate": direct["estimate"], "mse": direct["variance"]}
     found |= {"inputs": [{"path": path, "sha256": digest} for path, digest in files.items()], "direct": direct}
     if model:
-        spec, estimate, parameters = project.model_for(model, indicator), rows["estimates"], tables["parameters"]
-        found |= estimate | {"settings": {"formula": spec.formula, "effects": spec.effects, "method": spec.method} | spec.settings()}
+        spec, estimate, parameters = (project.model_for(model, indicator), rows["estimates"], tables["parameters"])
+        found |= estimate | {
+            "settings": {"formula": spec.formula, "effects": spec.effects, "method": spec.method} | spec.settings()
+        }
         if spec.by:
             areas = frames(warehouse, {"areas": past.output("areas", "ingest", None, "areas")})["areas"]
             from ..methods.arrays import label_of
@@ -87,10 +121,23 @@ def explain(root: Path, area: str, indicator: str | None, model: str | None, wav
         found["parameters"] = [plain(row) for _, row in parameters.iterrows()]
         if "weights" in tables:
             links = tables["weights"][tables["weights"]["area"] == area]
-            found["neighbours"] = [{"area": a, "weight": w} for a, w in zip(links["neighbour"], links["weight"].tolist(), strict=True)]
+            found["neighbours"] = [
+                {"area": a, "weight": w} for a, w in zip(links["neighbour"], links["weight"].tolist(), strict=True)
+            ]
         if "influence" in tables and estimate["estimate"] is not None:
-            found["contributions"] = _split(area, spec, project.weights_of(spec.weights)[1].style == "row", tables, estimate["effect"])
-    found |= {"release": rows["release"] | {"model": published}, "benchmark": rows["adjustments"] if project.release.benchmark else None}
-    found |= {"started": past.run.started, "user": past.run.user, "trigger": past.run.trigger, "seed": project.seed, "versions": past.run.versions}
+            found["contributions"] = _split(
+                area, spec, project.weights_of(spec.weights)[1].style == "row", tables, estimate["effect"]
+            )
+    found |= {
+        "release": rows["release"] | {"model": published},
+        "benchmark": rows["adjustments"] if project.release.benchmark else None,
+    }
+    found |= {
+        "started": past.run.started,
+        "user": past.run.user,
+        "trigger": past.run.trigger,
+        "seed": project.seed,
+        "versions": past.run.versions,
+    }
     notes = [told(s.id._replace(wave=None), note) for s in steps if s.result for note in s.result.warnings]
     return found | {"warnings": list(dict.fromkeys(notes))}

@@ -21,10 +21,10 @@ from .studies import plan_study
 
 def _walked(file: Path, stages: set[str], cached: bool, studies: bool = False) -> tuple[list[Step], Engine]:
     root, project = file.parent, project_file.parse(project_file.read_text(file), file.name)
-    steps = plan_study(root, project) if studies and project.simulation else []
+    steps = plan_study(project) if studies and project.simulation else []
     if project.survey or project.direct or not steps:
         waves = waves_of(root, project)
-        steps = plan_waves(project, waves, waves) + steps
+        steps = list({step.id: step for step in steps + plan_waves(project, waves, waves)}.values())
     shelf = Shelf(root, Warehouse(root) if cached and (root / NAME).exists() else None)
     return steps, Engine(shelf, Local(stages)).walk(steps)
 
@@ -35,7 +35,9 @@ def is_up_to_date(file: Path) -> bool:
     except SmallAreaError:
         return False
     pages = [identity for identity in engine.records if identity.stage == "report"]
-    return all(r.action == "reused" for r in engine.records.values()) and all((file.parent / "output" / str(p.wave) / "report.html").exists() for p in pages)
+    return all(r.action == "reused" for r in engine.records.values()) and all(
+        (file.parent / "output" / str(p.wave) / "report.html").exists() for p in pages
+    )
 
 
 def status(file: Path) -> dict[str, Any]:
@@ -44,7 +46,9 @@ def status(file: Path) -> dict[str, Any]:
     if failure := engine.failure():
         raise failure
     records = [record for record in engine.records.values() if not record.id.part]
-    stages = [r.id.fields | {"action": "reused" if r.action == "reused" else "computed", "reason": r.reason} for r in records]
+    stages = [
+        r.id.fields | {"action": "reused" if r.action == "reused" else "computed", "reason": r.reason} for r in records
+    ]
     return {"up_to_date": all(stage["action"] == "reused" for stage in stages), "stages": stages}
 
 
@@ -53,7 +57,12 @@ def check(file: Path) -> dict[str, Any]:
     try:
         steps, engine = _walked(file, {"ingest", "direct", "variance", "weights"}, cached=False, studies=True)
     except InputError as error:
-        return {"ok": False, "problems": [str(InputError(problem)) for problem in error.args], "warnings": [], "files": []}
+        return {
+            "ok": False,
+            "problems": [str(InputError(problem)) for problem in error.args],
+            "warnings": [],
+            "files": [],
+        }
     if (failure := engine.failure()) and not isinstance(failure, InputError):
         raise failure
     from ..methods.diagnostics.waves import suspect_changes
@@ -64,9 +73,13 @@ def check(file: Path) -> dict[str, Any]:
         for step in steps:
             record = engine.records[step.id]
             if step.id.stage == "direct" and record.result:
-                series.setdefault(step.id.indicator or "", {})[step.id.wave or ""] = engine.shelf.table(record.outputs["direct"]).to_pandas()
+                series.setdefault(step.id.indicator or "", {})[step.id.wave or ""] = engine.shelf.table(
+                    record.outputs["direct"]
+                ).to_pandas()
             if step.id.stage == "fit" and record.action == "stale" and set(record.inputs) == set(step.inputs):
-                tables = engine.shelf.frames({name: (digest, step.inputs[name].columns) for name, digest in record.inputs.items()})
+                tables = engine.shelf.frames(
+                    {name: (digest, step.inputs[name].columns) for name, digest in record.inputs.items()}
+                )
                 try:
                     with located(place_of(step.id)):
                         Setting.of(step.settings, tables).problem(step.settings, tables)
@@ -75,7 +88,9 @@ def check(file: Path) -> dict[str, Any]:
         for indicator, waves in series.items():
             with located(f"indicator {indicator}"):
                 suspect_changes(waves)
-    readings = [engine.shelf.table(r.outputs["reading"]).to_pylist() for r in engine.records.values() if "reading" in r.outputs]
+    readings = [
+        engine.shelf.table(r.outputs["reading"]).to_pylist() for r in engine.records.values() if "reading" in r.outputs
+    ]
     files = list({(row["path"], row["how"]): row for rows in readings for row in rows}.values())
     texts = [str(InputError(problem)) for problem in dict.fromkeys(problems)]
     return {"ok": not texts, "problems": texts, "warnings": [*engine.warnings, *notes], "files": files}

@@ -24,7 +24,14 @@ class PastWave:
         return project_file.parse(self.run.project_file, self.run.project_name)
 
     def step(self, stage: str, indicator: str | None = None, name: str | None = None) -> StepRecord | None:
-        return next((s for s in self.steps if (s.id.stage, s.id.indicator, s.id.name, s.id.part) == (stage, indicator, name, None)), None)
+        return next(
+            (
+                s
+                for s in self.steps
+                if (s.id.stage, s.id.indicator, s.id.name, s.id.part) == (stage, indicator, name, None)
+            ),
+            None,
+        )
 
     def output(self, table: str, stage: str, indicator: str | None = None, name: str | None = None) -> str | None:
         step = self.step(stage, indicator, name)
@@ -46,7 +53,11 @@ def published_by(warehouse: Warehouse, number: int | None) -> dict[str, PastWave
         raise InputError(f"nothing had been published by run {last}. `smallarea history` lists the runs.")
     steps = {run: warehouse.steps(run) for run in set(sources.values())}
     return {
-        wave: PastWave(wave, runs[sources[wave]], [step for step in steps[sources[wave]] if step.id.wave in (None, wave) and step.result])
+        wave: PastWave(
+            wave,
+            runs[sources[wave]],
+            [step for step in steps[sources[wave]] if step.id.wave in (None, wave) and step.result],
+        )
         for wave in sorted(sources, key=natural)
     }
 

@@ -1,20 +1,26 @@
 """The Prefect flow. A deployment's entry point is smallarea.flows.pipeline.pipeline."""
 
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from prefect import flow, get_client
 from prefect.artifacts import create_markdown_artifact
-from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId, TaskRunFilter, TaskRunFilterState, TaskRunFilterStateType
+from prefect.client.schemas.filters import (
+    FlowRunFilter,
+    FlowRunFilterId,
+    TaskRunFilter,
+    TaskRunFilterState,
+    TaskRunFilterStateType,
+)
 from prefect.client.schemas.objects import StateType
 from prefect.context import FlowRunContext
-from prefect.logging.handlers import APILogWorker
 from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, get_current_settings, temporary_settings
 
 from ..formats.project_file import locate
@@ -38,7 +44,11 @@ def _execute(session: Session, used: list[Tasks]) -> BaseException | None:
         used.append(performer)
         session.execute(performer)
     failure = session.engine.failure()
-    create_markdown_artifact(_summary(session, failure), key="smallarea-summary", description=f"Run {session.journal.run} of {session.root.name}")
+    create_markdown_artifact(
+        _summary(session, failure),
+        key="smallarea-summary",
+        description=f"Run {session.journal.run} of {session.root.name}",
+    )
     return failure
 
 
@@ -49,8 +59,16 @@ def _summary(session: Session, failure: BaseException | None) -> str:
         own = [record for record in records if record.id.wave == wave]
         counts = [sum(record.action == action for record in own) for action in ("computed", "reused", "failed")]
         notes = sum(len(record.result.warnings) for record in own if record.result)
-        rows.append(f"| {wave or '(all)'} | {' | '.join(map(str, [*counts, notes]))} | {'yes' if wave in session.published else ''} |")
-    header = [f"# {session.project.title}: run {session.journal.run}", "", "| Wave | Computed | Reused | Failed | Warnings | Published |", "|---" * 6 + "|"]
+        rows.append(
+            f"| {wave or '(all)'} | {' | '.join(map(str, [*counts, notes]))} |"
+            f" {'yes' if wave in session.published else ''} |"
+        )
+    header = [
+        f"# {session.project.title}: run {session.journal.run}",
+        "",
+        "| Wave | Computed | Reused | Failed | Warnings | Published |",
+        "|---" * 6 + "|",
+    ]
     return "\n".join([*header, *rows, "", str(withheld(failure)) if failure else ""])
 
 
@@ -93,7 +111,10 @@ def pipeline(
 @contextmanager
 def connected_to(api: Api) -> Iterator[Any]:
     api.wait()
-    with temporary_settings({PREFECT_API_URL: api.url, PREFECT_API_AUTH_STRING: api.auth} if api.url else {}), get_client(sync_client=True) as client:
+    with (
+        temporary_settings({PREFECT_API_URL: api.url, PREFECT_API_AUTH_STRING: api.auth} if api.url else {}),
+        get_client(sync_client=True) as client,
+    ):
         try:
             client.read_flows(limit=1)
         except Exception as error:
@@ -106,7 +127,11 @@ def connected_to(api: Api) -> Iterator[Any]:
 
 def _await_records(client: Any, tasks: Tasks) -> None:
     """Task runs reach the server's database some time after they end, and it must not be stopped before."""
-    ended = TaskRunFilter(state=TaskRunFilterState(type=TaskRunFilterStateType(any_=[StateType.COMPLETED, StateType.FAILED, StateType.CRASHED])))
+    ended = TaskRunFilter(
+        state=TaskRunFilterState(
+            type=TaskRunFilterStateType(any_=[StateType.COMPLETED, StateType.FAILED, StateType.CRASHED])
+        )
+    )
     own, found, deadline = FlowRunFilter(id=FlowRunFilterId(any_=[tasks.flow_run])), 0, time.monotonic() + 30
     body = {"flow_runs": own.model_dump(mode="json"), "task_runs": ended.model_dump(mode="json")}
     while found < tasks.started and time.monotonic() < deadline:
@@ -121,16 +146,29 @@ def run_in_flow(session: Session, api: Api) -> None:
     token = _prepared.set((session, used))
     try:
         with connected_to(api) as client:
-            named = pipeline.with_options(flow_run_name=f"{session.root.name} {request.command} {session.journal.run}".replace("{", "(").replace("}", ")"))
+            named = pipeline.with_options(
+                flow_run_name=f"{session.root.name} {request.command} {session.journal.run}".replace("{", "(").replace(
+                    "}", ")"
+                )
+            )
             failure = None
             try:
-                named(str(request.file), list(request.waves), request.force, request.workers, request.scheduler, request.trigger)
+                named(
+                    str(request.file),
+                    list(request.waves),
+                    request.force,
+                    request.workers,
+                    request.scheduler,
+                    request.trigger,
+                )
             except StageFailed as failed:
                 failure = failed.error
             finally:
                 # In a thread without an event loop, where these block. A notebook's main thread has one.
                 with ThreadPoolExecutor(1) as thread:
-                    thread.submit(lambda: [worker.drain_all(timeout=60) for worker in (APILogWorker, EventsWorker)]).result()
+                    thread.submit(
+                        lambda: [worker.drain_all(timeout=60) for worker in (APILogWorker, EventsWorker)]
+                    ).result()
             if used and api.process:
                 _await_records(client, used[0])
             if failure and not session.engine.errors:

@@ -54,51 +54,85 @@ class Wave:
     def _indicator(self, name: str) -> None:
         project, sources, indicator = self.project, self.sources, self.project.indicators[name]
         kind, options = "survey" if project.survey else "given", project.variance_of(name)
-        what, weight = indicator.settings(without=_DESCRIPTIVE), {k: v for k, v in self.design.items() if k == "weight"}
+        what, weight = (
+            indicator.settings(without=_DESCRIPTIVE),
+            {k: v for k, v in self.design.items() if k == "weight"},
+        )
         inputs = {"areas": sources.areas(), kind: self._records(name, weight)}
         direct = self._add(StepId("direct", None, name), "direct", {"indicator": what, "design": weight}, inputs)
 
         population = self.population if project.survey or indicator.statistic == "total" else None
-        settings: dict[str, Any] = {"variance": options.settings(), "population": population, "statistic": indicator.statistic}
+        settings: dict[str, Any] = {
+            "variance": options.settings(),
+            "population": population,
+            "statistic": indicator.statistic,
+        }
         inputs = {"areas": sources.areas(population), "direct": Input(direct, "direct")}
         if methods := options.methods:
             unused = {"half": "brr", "replicates": "replicates"}
             design = {key: value for key, value in self.design.items() if unused.get(key, methods[0]) in methods}
-            settings |= {"indicator": what, "design": design} | (self._seed("variance", name) if "bootstrap" in methods else {})
+            settings |= {"indicator": what, "design": design} | (
+                self._seed("variance", name) if "bootstrap" in methods else {}
+            )
             inputs["survey"] = self._records(name, design, *([REPLICATE + "*"] if "replicates" in design else []))
         variance = self._add(StepId("variance", None, name), "variance", settings, inputs)
         self.shown |= {input_name(table, name): Input(variance, table) for table in ("variances", "gvf")}
 
         estimates = {model: Input(self._model(name, model, variance), "estimates") for model in project.models_of(name)}
         if estimates:
-            compared = [(model, project.models[model].settings("level", "formula", "effects", "method", "estimator")) for model in estimates]
-            inputs = {input_name("estimates", model): source for model, source in estimates.items()} | {"variances": Input(variance, "variances")}
-            step = self._add(StepId("diagnostics", None, name), "comparison", {"models": compared, "cv_percent": project.release.cv_percent}, inputs)
+            compared = [
+                (model, project.models[model].settings("level", "formula", "effects", "method", "estimator"))
+                for model in estimates
+            ]
+            inputs = {input_name("estimates", model): source for model, source in estimates.items()} | {
+                "variances": Input(variance, "variances")
+            }
+            step = self._add(
+                StepId("diagnostics", None, name),
+                "comparison",
+                {"models": compared, "cv_percent": project.release.cv_percent},
+                inputs,
+            )
             self.shown[input_name("comparison", name)] = Input(step, "comparison")
 
         published, benchmark = project.published_model(name), project.release.benchmark
         population = self.population if benchmark else None
         inputs = {"areas": sources.areas(NAME, benchmark, population), "variances": Input(variance, "variances")}
-        settings = {"release": project.release.settings(without=["model"]), "statistic": indicator.statistic, "population": population}
+        settings = {
+            "release": project.release.settings(without=["model"]),
+            "statistic": indicator.statistic,
+            "population": population,
+        }
         if published:
-            inputs["estimates"], settings["design_based"] = estimates[published], project.models[published].estimator == "direct"
+            inputs["estimates"], settings["design_based"] = (
+                estimates[published],
+                project.models[published].estimator == "direct",
+            )
         release = self._add(StepId("release", None, name), "release", settings, inputs)
-        self.shown |= {input_name(table, name): Input(release, table) for table in ("release", "summary", "adjustments")}
+        self.shown |= {
+            input_name(table, name): Input(release, table) for table in ("release", "summary", "adjustments")
+        }
         if self.earlier:
-            self.shown[input_name("previous release", name)] = Input(release._replace(wave=self.earlier[-1].wave), "release", optional=True)
+            self.shown[input_name("previous release", name)] = Input(
+                release._replace(wave=self.earlier[-1].wave), "release", optional=True
+            )
 
-    def _data(self, indicator: str, name: str, model: Model, variance: StepId) -> tuple[dict[str, Any], dict[str, Input]]:
+    def _data(self, indicator: str, model: Model, variance: StepId) -> tuple[dict[str, Any], dict[str, Input]]:
         """What every stage of a model reads, but for the model's own settings."""
         project, of = self.project, self.project.indicators[indicator]
-        population = self.population if model.level == "area" and (model.finite_population or of.statistic == "total") else None
-        settings, inputs = self.sources.model_inputs(name, population)
+        population = (
+            self.population if model.level == "area" and (model.finite_population or of.statistic == "total") else None
+        )
+        settings, inputs = self.sources.model_inputs(model, population)
         if model.level == "area":
             inputs["variances"] = columns_of(variance, "variances", "area", *_FOR_MODELS)
             return settings | {"population": population, "statistic": of.statistic}, inputs
         assert project.population
         frame = project.population.settings("count", *(["stratum"] if model.strata != "none" else []))
         kinds: dict[str, Kind] = {"stratum": "label", "count": "number"}
-        source = self.sources.population(project.population, {v: kinds[k] for k, v in project.population.settings(*kinds).items()})
+        source = self.sources.population(
+            project.population, {v: kinds[k] for k, v in project.population.settings(*kinds).items()}
+        )
         design = {key: value for key, value in self.design.items() if key != "half"}
         inputs["survey"] = self._records(indicator, design, *model.columns)
         inputs["population"] = columns_of(source, "population", AREA, *frame.values(), *model.columns)
@@ -106,27 +140,40 @@ class Wave:
 
     def _model(self, indicator: str, name: str, variance: StepId) -> StepId:
         model = self.project.model_for(name, indicator)
-        shared, inputs = self._data(indicator, name, model, variance)
+        shared, inputs = self._data(indicator, model, variance)
 
-        def add(stage: str, dropped: str, more: dict[str, Any], extra: dict[str, Input], part: str | None = None) -> StepId:
+        def add(
+            stage: str, dropped: str, more: dict[str, Any], extra: dict[str, Input], part: str | None = None
+        ) -> StepId:
             own = {"model": model.settings(without=["indicators", "weights", *dropped.split()])}
             return self._add(StepId(stage, None, indicator, name, part), stage, shared | own | more, inputs | extra)
 
         later = "mse bootstrap_replicates unsampled"
         if model.prior == "empirical":
             rho = "rho" * (model.rho == "reml")
-            self.for_prior[indicator, name] = add("fit", f"{later} method prior sampler draws {rho}", {"for_prior": True}, {}, "REML for the prior")
-            inputs |= {input_name("reml", wave.wave): Input(wave.for_prior[indicator, name], "reml") for wave in [*self.earlier, self]}
+            self.for_prior[indicator, name] = add(
+                "fit", f"{later} method prior sampler draws {rho}", {"for_prior": True}, {}, "REML for the prior"
+            )
+            inputs |= {
+                input_name("reml", wave.wave): Input(wave.for_prior[indicator, name], "reml")
+                for wave in [*self.earlier, self]
+            }
         fit = add("fit", later, self._seed("fit", indicator, name) if model.sampler == "gibbs" else {}, {})
         inputs["nodes"], batches = Input(fit, "nodes"), {}
         for start in range(0, model.bootstrap_replicates if model.bootstraps else 0, BATCH):
             end = min(start + BATCH, model.bootstrap_replicates)
             more = {"replicates": [start, end]} | self._seed("mse", indicator, name)
-            batches[f"errors {start:05}"] = Input(add("mse", "bootstrap_replicates", more, {}, f"replicates {start + 1}-{end}"), "errors")
+            batches[f"errors {start:05}"] = Input(
+                add("mse", "bootstrap_replicates", more, {}, f"replicates {start + 1}-{end}"), "errors"
+            )
         mse = add("mse", "", {"level": self.project.release.level}, batches)
 
         results = {table: Input(mse, table) for table in ("estimates", "parameters")}
-        extra = results | {"compared": Input(variance, "variances")} | ({"traces": Input(fit, "traces")} if model.sampler == "gibbs" else {})
+        extra = (
+            results
+            | {"compared": Input(variance, "variances")}
+            | ({"traces": Input(fit, "traces")} if model.sampler == "gibbs" else {})
+        )
         checks = add("diagnostics", later, {}, extra | self._neighbours(model))
         results |= {table: Input(checks, table) for table in ("diagnostics", "residuals", "curves")}
         self.shown |= {input_name(table, indicator, name): source for table, source in results.items()}
@@ -137,8 +184,14 @@ class Wave:
         project, spatial = self.project, [m.weights for m in self.project.models.values() if m.needs_weights]
         if model.needs_weights:
             step = self.sources.weights(model.weights)
-        elif project.map_path and (project.map_path.lower().endswith(MAP_SUFFIXES) or getattr(project.areas, "geometry", None) or None in spatial):
-            step = self.sources.weights(None, optional=None not in spatial and project.weights_of(None)[0] not in project.weights)
+        elif project.map_path and (
+            project.map_path.lower().endswith(MAP_SUFFIXES)
+            or getattr(project.areas, "geometry", None)
+            or None in spatial
+        ):
+            step = self.sources.weights(
+                None, optional=None not in spatial and project.weights_of(None)[0] not in project.weights
+            )
         elif project.weights:
             step = self.sources.weights(next(iter(project.weights)))
         else:
@@ -148,7 +201,18 @@ class Wave:
     def _report(self) -> StepId:
         project, shapes = self.project, self.sources.map()
         inputs = self.shown | ({"outlines": Input(shapes, "outlines")} if shapes else {})
-        settings = {"project": project.settings(without=["simulation"]), "order": [list(project.indicators), list(project.models)]}
+        settings = {
+            "project": project.settings(without=["simulation"]),
+            "order": [list(project.indicators), list(project.models)],
+        }
         settings |= {"wave": self.wave, "previous": self.earlier[-1].wave if self.earlier else None}
         upstream = [step.id for step in self.plan.leading_to(self.own) if step.id.wave in (None, self.wave)]
-        return self.plan.add(Step(StepId("report", self.wave), "report", settings, inputs, tells_of=tuple(dict.fromkeys([*upstream, *self.sources.planned.values()]))))
+        return self.plan.add(
+            Step(
+                StepId("report", self.wave),
+                "report",
+                settings,
+                inputs,
+                tells_of=tuple(dict.fromkeys([*upstream, *self.sources.planned.values()])),
+            )
+        )

@@ -34,11 +34,19 @@ def end_with_parent() -> None:
 
 
 @contextmanager
-def child(module: str, arguments: list[str], env: Mapping[str, str], log: IO[bytes] | None, **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
+def child(
+    module: str, arguments: list[str], env: Mapping[str, str], log: IO[bytes] | None, **options: Any
+) -> Iterator["subprocess.Popen[bytes]"]:
     """In a group of its own, so that Ctrl-C reaches only the parent, which then stops things in order."""
-    apart: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if sys.platform == "win32" else {"start_new_session": True}
+    apart: dict[str, Any] = (
+        {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+        if sys.platform == "win32"
+        else {"start_new_session": True}
+    )
     command = [sys.executable, "-P", "-m", f"{__package__}.{module}", *arguments]
-    with subprocess.Popen(command, env=dict(env), stdin=subprocess.PIPE, stderr=log, **({"stdout": log} | apart | options)) as process:
+    with subprocess.Popen(
+        command, env=dict(env), stdin=subprocess.PIPE, stderr=log, **({"stdout": log} | apart | options)
+    ) as process:
         try:
             yield process
         finally:

@@ -19,7 +19,12 @@ _STUDY = {name: [name] for name in ("by_area", "by_class", "conditional", "fits"
 
 def blocks_of(records: list[StepRecord], name: str) -> list[tuple[StepRecord, str]]:
     """The tables that make a file, each with the step that gave it."""
-    return [(record, record.outputs[kind]) for record in records for kind in (_WAVE | _STUDY)[name] if kind in record.outputs]
+    return [
+        (record, record.outputs[kind])
+        for record in records
+        for kind in (_WAVE | _STUDY)[name]
+        if kind in record.outputs
+    ]
 
 
 def labels_of(record: StepRecord) -> dict[str, str | None]:
@@ -33,13 +38,19 @@ def _contents(shelf: Shelf, records: list[StepRecord], study: bool) -> dict[str,
     files = {"report.html": shelf.table(page)["html"][0].as_py().encode()}
     for name, found in blocks.items():
         header = shelf.table(found[0][1]).column_names if study else COLUMNS[name].split()
-        files[f"{name}.csv"] = csv_bytes(header, ((labels_of(record), shelf.table(digest).to_pydict()) for record, digest in found))
+        files[f"{name}.csv"] = csv_bytes(
+            header, ((labels_of(record), shelf.table(digest).to_pydict()) for record, digest in found)
+        )
     return files
 
 
 def publish(shelf: Shelf, folder: Path, name: str, records: list[StepRecord], study: bool = False) -> Publication:
     """Files that are there already, unaltered, are left alone. The last record is the page's."""
-    key = hashlib.sha256(text_of([[(*r.id, r.outputs) for r in records if r.id.stage != "ingest"], code_of("formats", "outputs")[0]]).encode()).hexdigest()
+    key = hashlib.sha256(
+        text_of(
+            [[(*r.id, r.outputs) for r in records if r.id.stage != "ingest"], code_of("formats", "outputs")[0]]
+        ).encode()
+    ).hexdigest()
     last = shelf.memory.publications.get(name)
     if last and last.key == key and digests(folder, last.files) == last.files:
         return last

@@ -23,7 +23,9 @@ def key_of(recipe: Recipe) -> str:
 def _flat(settings: Any, name: str = "") -> dict[str, Any]:
     if not isinstance(settings, dict):
         return {name: settings}
-    return {path: v for key, value in settings.items() for path, v in _flat(value, f"{name}.{key}" if name else key).items()}
+    return {
+        path: v for key, value in settings.items() for path, v in _flat(value, f"{name}.{key}" if name else key).items()
+    }
 
 
 def _settings(old: Recipe, new: Recipe) -> Iterator[str]:
@@ -33,7 +35,10 @@ def _settings(old: Recipe, new: Recipe) -> Iterator[str]:
             continue
         group, _, rest = path.partition(".")
         if group in ("columns", "covariates", "context") and rest:
-            yield f"column {rest} is {'no longer read' if path not in after else 'now read' if path not in before else 'read as another type'}"
+            yield (
+                f"column {rest} is"
+                f" {'no longer read' if path not in after else 'now read' if path not in before else 'read as another type'}"
+            )
         elif group == "files":
             yield f"{rest} changed"
         elif group in ("warnings", "order", "models", "indicators", "versions"):
@@ -41,7 +46,10 @@ def _settings(old: Recipe, new: Recipe) -> Iterator[str]:
         elif group == "seed":
             yield "the seed changed"
         else:
-            values = (json.dumps(side[path], ensure_ascii=False) if side.get(path) is not None else "the default" for side in (before, after))
+            values = (
+                json.dumps(side[path], ensure_ascii=False) if side.get(path) is not None else "the default"
+                for side in (before, after)
+            )
             yield f"setting {rest or group} changed from {' to '.join(values)}"
 
 
@@ -71,17 +79,30 @@ def causes(old: Recipe, new: Recipe, derived: bool = True) -> list[str]:
 
     An input that `new` holds as None is not known yet.
     """
-    found = [f"{path} {'changed' if path in old['files'] else 'is new'}" for path, digest in new["files"].items() if old["files"].get(path) != digest]
+    found = [
+        f"{path} {'changed' if path in old['files'] else 'is new'}"
+        for path, digest in new["files"].items()
+        if old["files"].get(path) != digest
+    ]
     found += _settings(old, new)
     for name, now in new["inputs"].items():
         then = old["inputs"].get(name)
-        if now and then and now["hash"] != then["hash"] and (derived or name in ("areas", "survey", "given", "population", "shapes", "places", "links")):
+        if (
+            now
+            and then
+            and now["hash"] != then["hash"]
+            and (derived or name in ("areas", "survey", "given", "population", "shapes", "places", "links"))
+        ):
             found += _table(name, then, now)
     if derived and set(old["inputs"]) != set(new["inputs"]) and not found:
         found.append("it reads other tables")
     if old["code"] != new["code"]:
         found.append("the code changed")
-    found += [f"{name} went from {old['libraries'][name]} to {v}" for name, v in new["libraries"].items() if old["libraries"].get(name, v) != v]
+    found += [
+        f"{name} went from {old['libraries'][name]} to {v}"
+        for name, v in new["libraries"].items()
+        if old["libraries"].get(name, v) != v
+    ]
     return list(dict.fromkeys(found))
 
 

@@ -35,7 +35,9 @@ class RunResult:
 
         blocks, columns = blocks_of(self._records, name), COLUMNS[name].split()
         frames = self._shelf.frames({digest: (digest, None) for _, digest in blocks})
-        labelled = [frames[digest].assign(**{k: v for k, v in labels_of(record).items() if v}) for record, digest in blocks]
+        labelled = [
+            frames[digest].assign(**{k: v for k, v in labels_of(record).items() if v}) for record, digest in blocks
+        ]
         return (pd.concat(labelled, ignore_index=True) if labelled else pd.DataFrame()).reindex(columns=columns)
 
     @cached_property
@@ -60,7 +62,10 @@ class RunResult:
 
     def __repr__(self) -> str:
         computed = sum(stage["action"] == "computed" for stage in self.stages)
-        return f"Run {self.run}: {computed} stages computed, {len(self.stages) - computed} reused, {len(self.warnings)} warnings"
+        return (
+            f"Run {self.run}: {computed} stages computed, {len(self.stages) - computed} reused, {len(self.warnings)}"
+            " warnings"
+        )
 
 
 def perform(request: Request, progress: Progress = lambda *_: None, verbose: bool = False) -> Session:

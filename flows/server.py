@@ -37,7 +37,9 @@ _SERVER = {
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
 }
 _IDLE = "SCHEDULER LATE_RUNS CANCELLATION_CLEANUP PAUSE_EXPIRATIONS FOREMAN REPOSSESSOR TRIGGERS"
-_FOR_ONE_RUN = {f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false" for name in _IDLE.split()} | {"PREFECT_SERVER_UI_ENABLED": "false"}
+_FOR_ONE_RUN = {f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false" for name in _IDLE.split()} | {
+    "PREFECT_SERVER_UI_ENABLED": "false"
+}
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,9 @@ class Api:
     def answers(self, patience: float) -> bool:
         with suppress(httpx.HTTPError):
             user, _, password = self.auth.partition(":")
-            return httpx.get(f"{self.url}/admin/version", auth=(user, password), timeout=patience, trust_env=False, verify=False).is_success
+            return httpx.get(
+                f"{self.url}/admin/version", auth=(user, password), timeout=patience, trust_env=False, verify=False
+            ).is_success
         return False
 
     def starting(self) -> bool:
@@ -63,7 +67,10 @@ class Api:
         while self.process and self.home and not self.answers(2):
             if self.process.poll() is not None:
                 (self.home / "version").unlink(missing_ok=True)
-                raise PassingError(f"Prefect's server did not start. See {self.home / 'server.log'}; removing {self.home} loses no result.")
+                raise PassingError(
+                    f"Prefect's server did not start. See {self.home / 'server.log'}; removing {self.home} loses no"
+                    " result."
+                )
             time.sleep(0.02)
         if self.home:
             _remember_migrated(self.home)
@@ -78,13 +85,19 @@ def quieten(verbose: bool = True) -> None:
     for name, value in (PRIVATE | ({} if verbose else {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"})).items():
         os.environ.setdefault(name, value)
     if any(name.lower() in ("http_proxy", "all_proxy", "https_proxy") for name in os.environ):
-        os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(filter(None, ["127.0.0.1", os.environ.get("no_proxy") or os.environ.get("NO_PROXY")]))
+        os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(
+            filter(None, ["127.0.0.1", os.environ.get("no_proxy") or os.environ.get("NO_PROXY")])
+        )
 
 
 def configured() -> bool:
     """Whether the user has named a server. Prefect is asked only if it has a file to find one in."""
     home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
-    files = [Path(os.environ.get("PREFECT_PROFILES_PATH") or home / "profiles.toml"), Path("prefect.toml"), Path(".env")]
+    files = [
+        Path(os.environ.get("PREFECT_PROFILES_PATH") or home / "profiles.toml"),
+        Path("prefect.toml"),
+        Path(".env"),
+    ]
     if os.environ.get("PREFECT_API_URL") or not any(file.is_file() for file in files):
         return bool(os.environ.get("PREFECT_API_URL"))
     from prefect.settings import get_current_settings
@@ -128,13 +141,26 @@ def started(root: Path, port: int = 0, serving: bool = False) -> Iterator[Api]:
             (home / "new").touch()
     migrated = (home / "version").is_file() and (home / "version").read_text() == version("prefect")
     env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")} | PRIVATE | _SERVER
-    env |= {"PREFECT_HOME": str(home), "PREFECT_SERVER_API_AUTH_STRING": (auth := secret.read_text().strip()), "PREFECT_API_AUTH_STRING": auth}
-    env |= {"PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(not migrated), "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui")}
+    env |= {
+        "PREFECT_HOME": str(home),
+        "PREFECT_SERVER_API_AUTH_STRING": (auth := secret.read_text().strip()),
+        "PREFECT_API_AUTH_STRING": auth,
+    }
+    env |= {
+        "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(not migrated),
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+    }
     env |= {"PREFECT_API_BLOCKS_REGISTER_ON_START": "true"} if serving else _FOR_ONE_RUN
-    with (home / "server.log").open("wb") as log, child("server_process", [str(port)], env, log, stdout=subprocess.PIPE, cwd=home) as process:
+    with (
+        (home / "server.log").open("wb") as log,
+        child("server_process", [str(port)], env, log, stdout=subprocess.PIPE, cwd=home) as process,
+    ):
         assert process.stdout
         if not (taken := process.stdout.readline().decode().strip()):
-            raise PassingError(f"Prefect's server cannot listen on port {port}. Another program may have it: choose another with --port.")
+            raise PassingError(
+                f"Prefect's server cannot listen on port {port}. Another program may have it: choose another with"
+                " --port."
+            )
         yield Api(f"http://127.0.0.1:{taken}/api", auth, process, home)
 
 

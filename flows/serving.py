@@ -54,12 +54,21 @@ class _Deployment:
 
     def arrivals(self, since: datetime | None) -> bool:
         """Whether an arrival's run is waiting to start, or with `since`, whether one was made after that."""
-        conditions = {"expected_start_time": {"after_": since.isoformat()}} if since else {"state": {"type": {"any_": ["SCHEDULED"]}}}
+        conditions = (
+            {"expected_start_time": {"after_": since.isoformat()}}
+            if since
+            else {"state": {"type": {"any_": ["SCHEDULED"]}}}
+        )
         return any(run["parameters"].get("trigger") == "arrival" for run in self.runs(**conditions))
 
     def announce(self) -> datetime:
         now = datetime.now(UTC)
-        event = {"id": str(uuid4()), "occurred": now.isoformat(), "event": EVENT, "resource": {"prefect.resource.id": f"smallarea.project.{self.name}"}}
+        event = {
+            "id": str(uuid4()),
+            "occurred": now.isoformat(),
+            "event": EVENT,
+            "resource": {"prefect.resource.id": f"smallarea.project.{self.name}"},
+        }
         self.client.request("POST", "/events", json=[event])
         return now
 
@@ -79,7 +88,9 @@ def serve(file: Path, cron: str | None, port: int | None, tell: Callable[[str], 
     project_file.parse(project_file.read_text(file), file.name), settle_seconds()
     server.quieten(verbose=False)
     if (external := server.configured()) and port is not None:
-        raise InputError("--port is for a server of the project's own, and PREFECT_API_URL names another. Drop one of the two.")
+        raise InputError(
+            "--port is for a server of the project's own, and PREFECT_API_URL names another. Drop one of the two."
+        )
     if not 0 <= (port or 0) < 2**16:
         raise InputError("--port must be from 1 to 65535, or 0 for any that is free.")
     with ExitStack() as stack:
@@ -87,7 +98,11 @@ def serve(file: Path, cron: str | None, port: int | None, tell: Callable[[str], 
             stack.enter_context(FileLock(state.folder(root) / "serve.lock", timeout=0))
         except Timeout:
             raise InputError(f"{root} is being served already. Stop that service first.") from None
-        api = server.Api() if external else stack.enter_context(server.started(root, 4200 if port is None else port, serving=True))
+        api = (
+            server.Api()
+            if external
+            else stack.enter_context(server.started(root, 4200 if port is None else port, serving=True))
+        )
         from .pipeline import connected_to
 
         if cron is not None:
@@ -95,7 +110,16 @@ def serve(file: Path, cron: str | None, port: int | None, tell: Callable[[str], 
         client, log = stack.enter_context(connected_to(api)), state.folder(root) / "runner.log"
         env = os.environ | api.environment | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO"}
         arguments = [str(file), name, cron or ""]
-        runner = stack.enter_context(child("runner_process", arguments, env, stack.enter_context(log.open("wb")), stdout=subprocess.PIPE, cwd=log.parent))
+        runner = stack.enter_context(
+            child(
+                "runner_process",
+                arguments,
+                env,
+                stack.enter_context(log.open("wb")),
+                stdout=subprocess.PIPE,
+                cwd=log.parent,
+            )
+        )
         assert runner.stdout
         if not (identifier := runner.stdout.readline().decode().strip()):
             raise SmallAreaError(f"the deployment could not be registered. See {log}.")
@@ -105,11 +129,16 @@ def serve(file: Path, cron: str | None, port: int | None, tell: Callable[[str], 
             server.address_file(root).write_text(json.dumps({"url": api.url, "project": str(root)}))
             stack.callback(server.address_file(root).unlink, missing_ok=True)
             tell(f"Prefect's UI is at {api.url.removesuffix('/api')}, and its password in {server.password_file(root)}")
-        tell(f"Serving {root} as the deployment smallarea/{name}{f', on the schedule {cron}' if cron else ''}. Ctrl-C stops it.")
+        tell(
+            f"Serving {root} as the deployment smallarea/{name}{f', on the schedule {cron}' if cron else ''}. Ctrl-C"
+            " stops it."
+        )
         _watch(file, deployment, [runner, *filter(None, [api.process])], tell)
 
 
-def _watch(file: Path, deployment: _Deployment, processes: list["subprocess.Popen[bytes]"], tell: Callable[[str], None]) -> None:
+def _watch(
+    file: Path, deployment: _Deployment, processes: list["subprocess.Popen[bytes]"], tell: Callable[[str], None]
+) -> None:
     watcher, sent, due, first = Watcher(file), None, False, True
     reported = {run for run, _ in _ended(file.parent)}
     stamp = None
@@ -123,7 +152,9 @@ def _watch(file: Path, deployment: _Deployment, processes: list["subprocess.Pope
                 sent, due = None if deployment.arrivals(None) else deployment.announce(), False
                 tell("The inputs have changed, and a run is on its way.")
         with suppress(OSError, PassingError):
-            if (now := (file.parent / "warehouse.duckdb").stat().st_mtime_ns) != stamp and not state.is_running(file.parent):
+            if (now := (file.parent / "warehouse.duckdb").stat().st_mtime_ns) != stamp and not state.is_running(
+                file.parent
+            ):
                 for run, text in _ended(file.parent):
                     if run not in reported:
                         reported.add(run)
@@ -135,4 +166,8 @@ def _watch(file: Path, deployment: _Deployment, processes: list["subprocess.Pope
 
 def _ended(root: Path) -> list[tuple[int, str]]:
     runs = Warehouse(root).runs() if (root / "warehouse.duckdb").exists() else []
-    return [(r.run, f"Run {r.run} ({r.trigger}) {r.status}{': ' + r.message if r.message else '.'}") for r in runs if r.status != "running"]
+    return [
+        (r.run, f"Run {r.run} ({r.trigger}) {r.status}{': ' + r.message if r.message else '.'}")
+        for r in runs
+        if r.status != "running"
+    ]

@@ -48,7 +48,7 @@ class Session:
         self.request, self.root, self.journal, self.progress = request, request.file.parent, journal, progress
         self.project = project_file.parse(text, request.file.name)
         if request.command == "simulate":
-            self.steps = plan_study(self.root, self.project)
+            self.steps = plan_study(self.project)
         else:
             waves = waves_of(self.root, self.project, list(request.waves))
             self.steps = plan_waves(self.project, waves, list(request.waves) or waves)
@@ -59,7 +59,10 @@ class Session:
     def has_work(self, ingested: bool = False) -> bool:
         """Whether any stage would be computed; with `ingested`, any but those of an ingestion that has failed."""
         engine = Engine(self.shelf, self.early if ingested else None, force=self.request.force).walk(self.steps)
-        return any(r.action == "stale" and (not ingested or r.id.stage != "weights" or not engine.errors) for r in engine.records.values()) or (ingested and not engine.errors)
+        return any(
+            r.action == "stale" and (not ingested or r.id.stage != "weights" or not engine.errors)
+            for r in engine.records.values()
+        ) or (ingested and not engine.errors)
 
     def ingest_while(self, waiting: Callable[[], bool]) -> bool:
         """Read the files ahead. True if all were read."""
@@ -83,7 +86,11 @@ class Session:
         if record.id in self.pages and record.result:
             records = [*(self.engine.records[identity] for identity in self.pages[record.id].tells_of), record]
             study = self.request.command == "simulate"
-            name, folder = (f"/{STUDY}", self.root / STUDY) if study else (record.id.wave or "", self.root / OUTPUT / (record.id.wave or ""))
+            name, folder = (
+                (f"/{STUDY}", self.root / STUDY)
+                if study
+                else (record.id.wave or "", self.root / OUTPUT / (record.id.wave or ""))
+            )
             try:
                 self.journal.published(publish(self.shelf, folder, name, records, study))
                 self.published[name] = folder

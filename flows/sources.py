@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from ..schemas.estimation import Model
 from ..schemas.expressions import Kind, merged
 from ..schemas.inputs import Design, Reading
 from ..schemas.names import AREA, GEO_COLUMNS, PLACE_COLUMNS
 from ..schemas.project import Project
+from ..schemas.section import Section
 from ..warehouse.records import StepId
 from .steps import Input, Plan, Step, columns_of
 
@@ -28,25 +30,50 @@ class Sources:
         found = merged(*(model.columns for model in self.project.models.values() if model.level == level))
         return {name: kind for name, kind in found.items() if name not in GEO_COLUMNS}
 
-    def _ingest(self, name: str, function: str, settings: dict[str, Any], inputs: dict[str, Input], *files: str | None) -> StepId:
+    def _ingest(
+        self, name: str, function: str, settings: dict[str, Any], inputs: dict[str, Input], *files: str | None
+    ) -> StepId:
         if name not in self.planned:
-            step = Step(StepId("ingest", self.wave, None, name), f"ingest_{function}", settings, inputs, tuple(filter(None, files)))
+            step = Step(
+                StepId("ingest", self.wave, None, name),
+                f"ingest_{function}",
+                settings,
+                inputs,
+                tuple(filter(None, files)),
+            )
             self.planned[name] = self.plan.add(step)
         return self.planned[name]
 
     def _areas(self) -> StepId:
         project, areas = self.project, self.project.areas
         assert areas
-        regions = [project.release.benchmark if project.release.benchmark != "all" else None, *(m.by for m in project.models.values())]
+        regions = [
+            project.release.benchmark if project.release.benchmark != "all" else None,
+            *(m.by for m in project.models.values()),
+        ]
         numbers = filter(None, [areas.population, *(areas.coordinates or [])])
-        columns = merged(self.area_columns, dict.fromkeys(numbers, "number"), dict.fromkeys(filter(None, regions), "label"), project.study_columns)
-        settings = {"areas": areas.settings(), "covariates": [c.settings() for c in project.covariates], "columns": columns, "context": self.unit_columns}
-        return self._ingest("areas", "areas", settings, {}, areas.path, *(section.path for section in project.covariates))
+        columns = merged(
+            self.area_columns,
+            dict.fromkeys(numbers, "number"),
+            dict.fromkeys(filter(None, regions), "label"),
+            project.study_columns,
+        )
+        settings = {
+            "areas": areas.settings(),
+            "covariates": [c.settings() for c in project.covariates],
+            "columns": columns,
+            "context": self.unit_columns,
+        }
+        return self._ingest(
+            "areas", "areas", settings, {}, areas.path, *(section.path for section in project.covariates)
+        )
 
     def areas(self, *columns: str | None) -> Input:
         return columns_of(self.planned.get("areas") or self._areas(), "areas", AREA, *columns)
 
-    def _matched(self, name: str, function: str, settings: dict[str, Any], path: str | None, *columns: str, context: bool = False) -> StepId:
+    def _matched(
+        self, name: str, function: str, settings: dict[str, Any], path: str | None, *columns: str, context: bool = False
+    ) -> StepId:
         """A file whose ids are matched to the areas'."""
         assert self.project.areas
         inputs = {"areas": self.areas(*columns)} | ({"context": Input(self.areas().step, "context")} if context else {})
@@ -66,19 +93,33 @@ class Sources:
 
     def sample(self) -> StepId:
         """The survey, or the table of ready-made estimates."""
-        survey, direct, indicators = self.project.survey, self.project.direct, self.project.indicators.values()
+        survey, direct, indicators = (self.project.survey, self.project.direct, self.project.indicators.values())
         if direct:
-            settings = {"direct": direct.settings(), "indicators": [i.settings(without=["label", "unit", "model"]) for i in indicators]}
+            settings = {
+                "direct": direct.settings(),
+                "indicators": [i.settings(without=["label", "unit", "model"]) for i in indicators],
+            }
             return self._matched("direct", "direct", settings, direct.path)
         assert survey
         columns = merged(design_columns(survey), *(indicator.columns for indicator in indicators))
         settings = {"survey": survey.settings(), "columns": columns, "covariates": self.unit_columns}
         return self._matched("survey", "survey", settings, survey.path, context=True)
 
-    def population(self, section: Any, columns: dict[str, Kind], outcomes: dict[str, Kind] | None = None) -> StepId:
-        settings = {"population": section.settings(), "columns": merged(columns, outcomes or {}), "covariates": self.unit_columns}
+    def population(self, section: Section, columns: dict[str, Kind], outcomes: dict[str, Kind] | None = None) -> StepId:
+        """A study's population also holds `outcomes`, which unlike covariates may be missing."""
+        settings = {
+            "population": section.settings(),
+            "columns": merged(columns, outcomes or {}),
+            "covariates": self.unit_columns,
+        }
         outside = sorted(set(outcomes or {}) - set(self.unit_columns) - set(columns))
-        return self._matched("population", "population", settings | {"outcomes": outside}, section.path, context=True)
+        return self._matched(
+            "universe" if outcomes else "population",
+            "population",
+            settings | {"outcomes": outside},
+            settings["population"]["path"],
+            context=True,
+        )
 
     def weights(self, named: str | None, optional: bool = False) -> StepId:
         name, spec = self.project.weights_of(named)
@@ -93,9 +134,8 @@ class Sources:
         settings = {"weights": spec.settings(without=["path", *Reading.model_fields]), "optional": optional}
         return self.plan.add(Step(StepId("weights", self.wave, None, name), "weights", settings, inputs))
 
-    def model_inputs(self, name: str, population: str | None) -> tuple[dict[str, Any], dict[str, Input]]:
+    def model_inputs(self, model: Model, population: str | None) -> tuple[dict[str, Any], dict[str, Input]]:
         """What a model reads of the areas and the map."""
-        model = self.project.models[name]
         geo = [column for column in model.columns if column in GEO_COLUMNS]
         inputs = {"areas": self.areas(*(set(model.columns) - set(geo)), model.by, population)}
         if geo or model.needs_points:

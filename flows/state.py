@@ -14,7 +14,9 @@ def folder(root: Path) -> Path:
     try:
         path.mkdir(mode=0o700, exist_ok=True)
     except OSError as error:
-        raise PassingError(f"nothing can be written in {root}: {error.strerror}. Work in a folder of your own.") from None
+        raise PassingError(
+            f"nothing can be written in {root}: {error.strerror}. Work in a folder of your own."
+        ) from None
     return path
 
 

@@ -39,7 +39,10 @@ class Step:
 
 def _for_wave(value: Any, wave: str | None) -> Any:
     if isinstance(value, dict):
-        return {k: of_wave(v, wave) if k in ("path", "geometry") and isinstance(v, str) else _for_wave(v, wave) for k, v in value.items()}
+        return {
+            k: of_wave(v, wave) if k in ("path", "geometry") and isinstance(v, str) else _for_wave(v, wave)
+            for k, v in value.items()
+        }
     return [_for_wave(item, wave) for item in value] if isinstance(value, list) else value
 
 
@@ -52,7 +55,11 @@ class Plan:
     def add(self, step: Step) -> StepId:
         """A step that nothing ties to its wave serves them all, and is planned once."""
         identity, wave = step.id, step.id.wave
-        if self.has_waves and not any("{wave}" in path for path in step.files) and not any(need.wave for need in step.needs):
+        if (
+            self.has_waves
+            and not any("{wave}" in path for path in step.files)
+            and not any(need.wave for need in step.needs)
+        ):
             identity = identity._replace(wave=None)
         settings = _for_wave(step.settings, wave) if step.files else step.settings
         files = tuple(dict.fromkeys(of_wave(path, wave) for path in step.files))

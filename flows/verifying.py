@@ -39,13 +39,18 @@ def _verdict(shelf: Shelf, step: StepRecord, intact: Callable[[str], bool]) -> t
         return "altered", "its result is missing from the warehouse"
     recipe = step.result.ingredients
     if broken := [name for name, digest in step.outputs.items() if not intact(digest)]:
-        return "altered", f"the stored {' and '.join(broken)} table no longer has the hash that it was stored with"
+        return ("altered", f"the stored {' and '.join(broken)} table no longer has the hash that it was stored with")
     if key_of(recipe) != step.result.key or recipe["files"] != step.files:
         return "altered", "its recorded settings or files no longer give its key"
     if not all(map(intact, step.inputs.values())):
         return "altered", "a table that it read has been altered"
-    wanted = {name: (digest, tuple(recipe["inputs"][name].get("cut", ())) or None) for name, digest in step.inputs.items()}
-    if any((content.hash_of(shelf.table(*source)) if source[1] else source[0]) != recipe["inputs"][name]["hash"] for name, source in wanted.items()):
+    wanted = {
+        name: (digest, tuple(recipe["inputs"][name].get("cut", ())) or None) for name, digest in step.inputs.items()
+    }
+    if any(
+        (content.hash_of(shelf.table(*source)) if source[1] else source[0]) != recipe["inputs"][name]["hash"]
+        for name, source in wanted.items()
+    ):
         return "altered", "the tables that it points to are not those that it read"
     if step.id.stage in ("ingest", "report"):  # the files may be gone, and a page holds no number of its own
         return "identical", "its stored tables are intact"
@@ -54,10 +59,17 @@ def _verdict(shelf: Shelf, step: StepRecord, intact: Callable[[str], bool]) -> t
     except SmallAreaError as error:
         return "different", f"it is now refused: {error}"
     changed = [kind for kind, digest in step.outputs.items() if kind not in found or found[kind][0] != digest]
-    gaps = {k: _largest_difference(shelf.table(step.outputs[k]).to_pandas(), found[k][1].to_pandas()) if k in found else np.inf for k in changed}
+    gaps = {
+        k: _largest_difference(shelf.table(step.outputs[k]).to_pandas(), found[k][1].to_pandas())
+        if k in found
+        else np.inf
+        for k in changed
+    }
     if not (largest := max(gaps.values(), default=0.0)):
         return "identical", "recomputed to the last digit"
-    detail = f"the {' and '.join(gaps)} table differs" + (f" by up to {largest:.1e} of its size" if np.isfinite(largest) else " in its rows")
+    detail = f"the {' and '.join(gaps)} table differs" + (
+        f" by up to {largest:.1e} of its size" if np.isfinite(largest) else " in its rows"
+    )
     return "rounding" if largest <= ROUNDING else "different", detail
 
 

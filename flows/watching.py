@@ -40,7 +40,9 @@ def _being_written(files: Snapshot) -> bool:
     if psutil.LINUX:
         for process in psutil.process_iter():
             with suppress(psutil.Error, OSError):
-                if any(found.path in wanted and getattr(found, "mode", "r") in ("w", "a") for found in process.open_files()):
+                if any(
+                    found.path in wanted and getattr(found, "mode", "r") in ("w", "a") for found in process.open_files()
+                ):
                     return True
     return False
 

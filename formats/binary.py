@@ -32,7 +32,9 @@ def read_parquet(file: Path) -> Raw:
     with damaged_as_error("Parquet"):
         metadata = parquet.read_metadata(file)
         within_limits(metadata.num_rows, metadata.num_columns)
-        return typed(metadata.schema.to_arrow_schema().names, "Parquet", lambda names: parquet.read_table(file, columns=names))
+        return typed(
+            metadata.schema.to_arrow_schema().names, "Parquet", lambda names: parquet.read_table(file, columns=names)
+        )
 
 
 def read_statistical(file: Path, options: Reading) -> Raw:
@@ -44,4 +46,8 @@ def read_statistical(file: Path, options: Reading) -> Raw:
     with damaged_as_error(kind):
         metadata = read(str(file), metadataonly=True, **keywords)[1]
     within_limits(metadata.number_rows or 0, len(metadata.column_names))
-    return typed(metadata.column_names, kind, lambda names: read(str(file), usecols=names, disable_datetime_conversion=True, **keywords)[0])
+    return typed(
+        metadata.column_names,
+        kind,
+        lambda names: read(str(file), usecols=names, disable_datetime_conversion=True, **keywords)[0],
+    )

@@ -45,7 +45,10 @@ def _blanked(text: Cells, marks: Sequence[object]) -> Cells:
 
 
 def is_number(cells: Cells) -> bool:
-    return any(test(cells.type) for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean))
+    return any(
+        test(cells.type)
+        for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
+    )
 
 
 def as_text(cells: Cells) -> Cells:
@@ -59,7 +62,10 @@ def as_text(cells: Cells) -> Cells:
 def labels(cells: Cells, options: Reading, ids: bool) -> Cells:
     """Text. In ids only an empty cell is missing, since NA may be Namibia."""
     coded = pc.dictionary_encode(as_text(cells))
-    texts = [unicodedata.normalize("NFC", re.sub(r'^="(.*)"$', r"\1", text.lstrip(EXACT))) for text in coded.dictionary.to_pylist()]
+    texts = [
+        unicodedata.normalize("NFC", re.sub(r'^="(.*)"$', r"\1", text.lstrip(EXACT)))
+        for text in coded.dictionary.to_pylist()
+    ]
     marks = MISSING
     if ids or ("NA" in texts and sum(bool(re.fullmatch("[A-Z]{2}", text)) for text in texts) > len(texts) / 2 >= 1):
         marks = [""]
@@ -70,13 +76,19 @@ def labels(cells: Cells, options: Reading, ids: bool) -> Cells:
 
 def decimal_evidence(sample: Sequence[str]) -> set[str]:
     """The decimal marks that some cell of a file can only be read with."""
-    cells = {re.sub(_DECORATION, "", cell.strip()) for cell in sample if ("," in cell or "." in cell) and len(cell) < 40}
+    cells = {
+        re.sub(_DECORATION, "", cell.strip()) for cell in sample if ("," in cell or "." in cell) and len(cell) < 40
+    }
     styles = {mark: re.compile(style) for mark, style in _STYLES.items()}
     fits = [{mark for mark, style in styles.items() if style.match(cell)} for cell in cells]
     found = {mark for marks in fits if len(marks) == 1 for mark in marks}
     # Three decimals that are always there, except in numbers below a thousand, are thousands.
     grouped = sum(len(marks) == 2 and "," in cell for marks, cell in zip(fits, cells, strict=True))
-    return found or ({"."} if grouped >= 100 and any(re.fullmatch(r" +[1-9][0-9]{0,2} *|[1-9][0-9]{0,2} +", cell) for cell in sample) else found)
+    return found or (
+        {"."}
+        if grouped >= 100 and any(re.fullmatch(r" +[1-9][0-9]{0,2} *|[1-9][0-9]{0,2} +", cell) for cell in sample)
+        else found
+    )
 
 
 def _decimal(text: Cells, options: Reading, separator: str | None, sample: Sequence[str]) -> str:
@@ -89,16 +101,26 @@ def _decimal(text: Cells, options: Reading, separator: str | None, sample: Seque
             remedy = 'Correct it. If it marks a missing value, list it, as in missing = ["x"].'
             raise BadCells(present & ~either, "is not a number", remedy, either[present].mean())
         usual = options.decimal or max(fits, key=lambda mark: fits[mark].sum())
-        raise BadCells(present & ~fits[usual], f'does not have the decimal mark "{usual}" of the column', "Write them all alike.")
+        raise BadCells(
+            present & ~fits[usual], f'does not have the decimal mark "{usual}" of the column', "Write them all alike."
+        )
     marked = {mark: _mask(pc.match_substring(text, mark)) for mark in _STYLES}
     if len(possible) == 1 or not (marked["."] | marked[","]).any():
         return possible[0]
     evidence = decimal_evidence(sample)
     if len(evidence) == 1 and (evidence == {"."} or separator != "," or marked[","].any()):
         return evidence.pop()
-    if not marked[","].any() and "," not in evidence and (separator == "," or (separator != ";" and marked["."][present].all())):
+    if (
+        not marked[","].any()
+        and "," not in evidence
+        and (separator == "," or (separator != ";" and marked["."][present].all()))
+    ):
         return "."
-    raise BadCells(marked["."] | marked[","], "may have a decimal mark or a thousands separator", 'Set decimal = "." or decimal = ",".')
+    raise BadCells(
+        marked["."] | marked[","],
+        "may have a decimal mark or a thousands separator",
+        'Set decimal = "." or decimal = ",".',
+    )
 
 
 def numbers(cells: Cells, options: Reading, separator: str | None, sample: Sequence[str]) -> tuple[Any, list[str]]:
@@ -122,7 +144,16 @@ def numbers(cells: Cells, options: Reading, separator: str | None, sample: Seque
             except BadCells as bad:
                 rows = np.append(bad.rows, False)[index]
                 raise BadCells(rows, bad.cause, bad.remedy, bad.share) from None
-    values[np.isin(values, [float(m) for m in options.missing if re.match(_STYLES["."], str(m)) and "," not in str(m) and " " not in str(m) and "'" not in str(m)])] = np.nan
+    values[
+        np.isin(
+            values,
+            [
+                float(m)
+                for m in options.missing
+                if re.match(_STYLES["."], str(m)) and "," not in str(m) and " " not in str(m) and "'" not in str(m)
+            ],
+        )
+    ] = np.nan
     if np.isinf(values).any():
         raise BadCells(np.isinf(values), "is infinite", "Correct it, or leave the cell empty.")
     return values + 0.0, notes
@@ -131,7 +162,14 @@ def numbers(cells: Cells, options: Reading, separator: str | None, sample: Seque
 def _written(text: Cells, options: Reading, separator: str | None, sample: Sequence[str], notes: list[str]) -> Any:
     """Distinct numbers as people write them."""
     words = {word.lower() for word in text[:20].to_pylist()}
-    if words and len(text) <= 20 and any(words <= pair for pair in ({"yes", "no", "true", "false", "1", "0", EXACT + "1", EXACT + "0"}, {"y", "n"}, {"t", "f"})):
+    if (
+        words
+        and len(text) <= 20
+        and any(
+            words <= pair
+            for pair in ({"yes", "no", "true", "false", "1", "0", EXACT + "1", EXACT + "0"}, {"y", "n"}, {"t", "f"})
+        )
+    ):
         return np.array([_ANSWERS.get(word.lower(), word.endswith("1")) for word in text.to_pylist()], dtype=float)
     exact = _mask(pc.starts_with(text, EXACT))
     plain = pc.replace_substring_regex(pc.replace_substring_regex(text, '^="(.*)"$', r"\1"), "[−–]", "-")
@@ -141,12 +179,18 @@ def _written(text: Cells, options: Reading, separator: str | None, sample: Seque
     decimal = _decimal(pc.if_else(dashes, None, plain), options, separator, sample)
     if dashes.any():
         dash = text[int(dashes.argmax())].as_py()
-        raise BadCells(dashes, "means zero in some offices and missing in others", f'Set zero = ["{dash}"] or missing = ["{dash}"].')
+        raise BadCells(
+            dashes,
+            "means zero in some offices and missing in others",
+            f'Set zero = ["{dash}"] or missing = ["{dash}"].',
+        )
     percent = _mask(pc.ends_with(text, "%"))
     if percent.any() and not (percent | _mask(pc.equal(text, "0"))).all():
         raise BadCells(percent, "has a % sign, and other cells have none", "Write them all alike.")
     thousands = f"[{',.'[decimal == ',']} ']"
-    notes += ["% signs dropped"] * bool(percent.any()) + ["decimal commas"] * bool(decimal == "," and _mask(pc.match_substring(plain, ",")).any())
+    notes += ["% signs dropped"] * bool(percent.any()) + ["decimal commas"] * bool(
+        decimal == "," and _mask(pc.match_substring(plain, ",")).any()
+    )
     notes += ["thousands separators"] * bool(_mask(pc.match_substring_regex(plain, thousands)).any())
     plain = pc.replace_substring(pc.replace_substring_regex(plain, thousands, ""), ",", ".")
     plain = pc.utf8_ltrim(pc.if_else(exact, text, plain), EXACT + "+")

@@ -51,7 +51,9 @@ def unpacked(file: Path) -> bytes:
             names = members(file)
             tables = [name for name in names if name.lower().endswith((".csv", ".tsv"))] or names
             if len(tables) != 1:
-                raise InputError(f"the archive must hold one table, and holds {listing(names) or 'nothing'}. Unpack it.")
+                raise InputError(
+                    f"the archive must hold one table, and holds {listing(names) or 'nothing'}. Unpack it."
+                )
             with zipfile.ZipFile(file) as archive, archive.open(tables[0]) as stream:
                 return _drained(stream)
         for magic, opener in _OPENERS.items():
@@ -74,7 +76,11 @@ def _code_page(data: bytes, known: Iterable[str]) -> str:
         return next(iter(pages), "cp1252")
     words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", sample)))
     foreign = re.findall(r"[^\x00-\x7f]", words.decode("cp1252", "replace"))
-    if "cp1252" in pages and len(foreign) < 0.4 * len(words) and all(c.isalpha() and c not in "œŒ" or c in "€£°–—’‘“”«»\xa0" for c in foreign):
+    if (
+        "cp1252" in pages
+        and len(foreign) < 0.4 * len(words)
+        and all((c.isalpha() and c not in "œŒ") or c in "€£°–—’‘“”«»\xa0" for c in foreign)
+    ):
         return "cp1252"
     best = from_bytes(words, cp_isolation=pages).best()
     return best.encoding if best else pages[0]
@@ -92,11 +98,16 @@ def decoded(data: bytes, encoding: str | None, known: Iterable[str]) -> tuple[by
     except UnicodeError as error:
         if marked or encoding:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise InputError(f"line {line} is not valid {used}. Set the right encoding, or save the file as UTF-8.") from None
+            raise InputError(
+                f"line {line} is not valid {used}. Set the right encoding, or save the file as UTF-8."
+            ) from None
         if b"\0" not in data:
             text = data.decode(used := _code_page(data, known), "replace")
             word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
-            warn(f'the text is not UTF-8, and is read as {used}. If "{secret(word[0] if word else "")}" is misspelt, set encoding.')
+            warn(
+                f'the text is not UTF-8, and is read as {used}. If "{secret(word[0] if word else "")}" is misspelt, set'
+                " encoding."
+            )
             data = text.encode()
     if b"\0" in data:
         raise InputError("it is not text, nor any format that can be read. Save it as CSV, Excel or Parquet.")

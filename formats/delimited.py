@@ -30,7 +30,9 @@ def _rows(data: bytes, separator: str) -> Iterator[Row]:
     try:
         for cells in reader:
             # A quote that is never closed swallows the rows below it.
-            if reader.line_num > number and any(c.count("\n") <= c.count(separator) / max(len(cells) - 1, 1) and "\n" in c for c in cells):
+            if reader.line_num > number and any(
+                c.count("\n") <= c.count(separator) / max(len(cells) - 1, 1) and "\n" in c for c in cells
+            ):
                 yield number, ["\0", *cells]
             else:
                 yield number, cells
@@ -42,7 +44,9 @@ def _rows(data: bytes, separator: str) -> Iterator[Row]:
 def _closed(rows: Iterator[Row]) -> Iterator[Row]:
     for number, cells in rows:
         if cells and cells[0] == "\0" and filled(cells[2:]) + ("\n" in cells[-1]) + (len(cells) == 1):
-            raise InputError(f'line {number} opens a quote (") that is not closed on it. Close it, or double a literal quote.')
+            raise InputError(
+                f'line {number} opens a quote (") that is not closed on it. Close it, or double a literal quote.'
+            )
         yield number, cells[1:] if cells and cells[0] == "\0" else cells
 
 
@@ -56,7 +60,9 @@ def _layout(data: bytes, options: Reading, expected: list[str]) -> tuple[str, li
         header = find_header(rows, expected, options.header_row)
         below, width = [cells for _, cells in rows[header.index + 1 :] if filled(cells)], len(header.names)
         agree = sum(len(cells) >= width and not filled(cells[width:]) for cells in below) / max(len(below), 1)
-        found.append(((header.matches, width > 1 and agree > 0.5, round(agree, 1), -len(found)), separator, rows, header))
+        found.append(
+            ((header.matches, width > 1 and agree > 0.5, round(agree, 1), -len(found)), separator, rows, header)
+        )
         if header.matches > 1 and agree > 0.9:
             break
     return max(found, key=lambda item: item[0])[1:]
@@ -68,7 +74,10 @@ def _quickly(data: bytes, separator: str, below: list[Row], width: int, columns:
     if len(data) < 2**20 or " " in separator or width < 2 or not below:
         return None
     start = sum(map(len, itertools.islice(io.BytesIO(data), below[0][0] - 1)))
-    irregular = re.compile(rb'\n(?:[%s "]*\n|#)' % mark).search(data, start - 1) or data.find(separator.encode() + b' "', start) >= 0
+    irregular = (
+        re.compile(rb'\n(?:[%s "]*\n|#)' % mark).search(data, start - 1)
+        or data.find(separator.encode() + b' "', start) >= 0
+    )
     last = next(_rows(data[data.rfind(b"\n", 0, len(data) - 1) + 1 :], separator))[1]
     if irregular or len(last) != width or not any(last[1:]):
         return None
@@ -96,7 +105,9 @@ def read_delimited(data: bytes, encoding: str, options: Reading, expected: list[
         return body(_closed(itertools.islice(_rows(data, separator), header.index + 1, None)), width, columns, "line")
 
     def load(columns: list[int]) -> list[Cells]:
-        return _quickly(data, separator, below, width, columns) or [pa.array(c, pa.large_string()) for c in slowly(columns)[0]]
+        return _quickly(data, separator, below, width, columns) or [
+            pa.array(c, pa.large_string()) for c in slowly(columns)[0]
+        ]
 
     @cache
     def lines() -> list[int]:
@@ -105,4 +116,11 @@ def read_delimited(data: bytes, encoding: str, options: Reading, expected: list[
 
     how = [f"{encoding} text", *([f"separated by {_NAMES.get(separator, repr(separator))}"] if width > 1 else [])]
     sample = [cell for _, cells in below for cell in cells[:500]]
-    return Raw(header.names, load, lambda row: f"line {lines()[row]}", [*how, f"header on line {rows[header.index][0]}"], separator, sample)
+    return Raw(
+        header.names,
+        load,
+        lambda row: f"line {lines()[row]}",
+        [*how, f"header on line {rows[header.index][0]}"],
+        separator,
+        sample,
+    )

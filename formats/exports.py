@@ -24,14 +24,24 @@ def _inert(value: Any) -> Any:
 
 
 def _csv(table: pd.DataFrame) -> bytes:
-    return csv_bytes(list(table.columns), [({}, {name: list(map(_inert, table[name].tolist())) for name in table.columns})])
+    return csv_bytes(
+        list(table.columns), [({}, {name: list(map(_inert, table[name].tolist())) for name in table.columns})]
+    )
 
 
 def _sdmx(table: pd.DataFrame) -> pd.DataFrame:
     """SDMX-CSV 2.0."""
-    names = {"area": "REF_AREA", "indicator": "INDICATOR", "wave": "TIME_PERIOD", "estimate": "OBS_VALUE", "quality": "OBS_STATUS"}
+    names = {
+        "area": "REF_AREA",
+        "indicator": "INDICATOR",
+        "wave": "TIME_PERIOD",
+        "estimate": "OBS_VALUE",
+        "quality": "OBS_STATUS",
+    }
     names |= {"unit": "UNIT_MEASURE", "se": "STD_ERROR", "lower": "LOWER_BOUND", "upper": "UPPER_BOUND"}
-    head = pd.DataFrame({"STRUCTURE": "dataflow", "STRUCTURE_ID": "SMALLAREA:ESTIMATES(1.0)", "ACTION": "I"}, table.index)
+    head = pd.DataFrame(
+        {"STRUCTURE": "dataflow", "STRUCTURE_ID": "SMALLAREA:ESTIMATES(1.0)", "ACTION": "I"}, table.index
+    )
     return head.join(table.assign(quality=table["quality"].map(_STATUS))[list(names)].rename(columns=names))
 
 
@@ -51,18 +61,34 @@ def _workbook(table: pd.DataFrame, project: Project) -> bytes:
                 if isinstance(value, str):
                     sheet.write_string(i, j, value)
                 elif value == value and value is not None:
-                    sheet.write_number(i, j, value, fine if _RELEASE[j] == "cv_percent" or 1 <= size < 1000 else whole if size >= 1000 else share)
+                    sheet.write_number(
+                        i,
+                        j,
+                        value,
+                        fine if _RELEASE[j] == "cv_percent" or 1 <= size < 1000 else whole if size >= 1000 else share,
+                    )
         for j, name in enumerate(_RELEASE):
-            sheet.set_column(j, j, min(max(12, table[name].astype("str").str.len().fillna(0).max() + 2 if j < 4 else 0), 45))
+            sheet.set_column(
+                j, j, min(max(12, table[name].astype("str").str.len().fillna(0).max() + 2 if j < 4 else 0), 45)
+            )
         for quality, colour in (("caution", "#FFF2CC"), ("suppressed", "#E4E4E4")):
             rule = {"type": "formula", "criteria": f'=$J2="{quality}"', "format": book.add_format({"bg_color": colour})}
             sheet.conditional_format(1, 0, len(table), len(_RELEASE) - 1, rule)
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(table), len(_RELEASE) - 1)
         ok, caution = project.release.cv_percent
-        lines = [project.title, f"lower and upper are the ends of a {project.release.level * 100:g}% interval; se is the standard error."]
-        lines.append(f"quality is ok up to a CV of {ok:g}%, caution up to {caution:g}%, and suppressed beyond or for too few records.")
-        lines += [f"{name}: {i.label or i.statistic}{f' ({i.unit})' if i.unit else ''}" for name, i in project.indicators.items()]
+        lines = [
+            project.title,
+            f"lower and upper are the ends of a {project.release.level * 100:g}% interval; se is the standard error.",
+        ]
+        lines.append(
+            f"quality is ok up to a CV of {ok:g}%, caution up to {caution:g}%, and suppressed beyond or for too few"
+            " records."
+        )
+        lines += [
+            f"{name}: {i.label or i.statistic}{f' ({i.unit})' if i.unit else ''}"
+            for name, i in project.indicators.items()
+        ]
         for i, line in enumerate(lines):
             notes.write_string(i, 0, line)
     return content.getvalue()
@@ -74,11 +100,13 @@ def _map(kind: str, tables: list[pd.DataFrame], file: Path) -> None:
 
     layers = []
     for table in tables:
-        crs, shapes = next(iter(table["crs"].dropna()), None), shapely.from_wkb(table["wkb"].to_numpy(na_value=None))
+        crs, shapes = (next(iter(table["crs"].dropna()), None), shapely.from_wkb(table["wkb"].to_numpy(na_value=None)))
         layer = geopandas.GeoDataFrame(table[_RELEASE], geometry=shapes, crs=crs)
         target = "EPSG:4326" if kind == "geojson" else layers[0].crs if layers else crs
         layers.append(layer.to_crs(target) if crs and target else layer)
-    options = {"driver": "GPKG"} if kind == "gpkg" else {"driver": "GeoJSON", "RFC7946": "YES" if layers[0].crs else "NO"}
+    options = (
+        {"driver": "GPKG"} if kind == "gpkg" else {"driver": "GeoJSON", "RFC7946": "YES" if layers[0].crs else "NO"}
+    )
     content = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):
         geopandas.GeoDataFrame(pd.concat(layers, ignore_index=True)).to_file(content, layer="release", **options)
@@ -93,4 +121,6 @@ def write(kind: str, tables: list[pd.DataFrame], file: Path, project: Project) -
     if kind == "parquet":
         table[_RELEASE].to_parquet(file, index=False)
     else:
-        file.write_bytes(_workbook(table, project) if kind == "xlsx" else _csv(_sdmx(table) if kind == "sdmx" else table[_RELEASE]))
+        file.write_bytes(
+            _workbook(table, project) if kind == "xlsx" else _csv(_sdmx(table) if kind == "sdmx" else table[_RELEASE])
+        )

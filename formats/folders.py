@@ -35,7 +35,9 @@ def replace_folder(folder: Path, files: Mapping[str, bytes]) -> None:
     shutil.rmtree(new, ignore_errors=True)
     try:
         if folder.is_dir():
-            shutil.copytree(folder, new, symlinks=True, ignore=lambda here, _: list(files) if Path(here) == folder else [])
+            shutil.copytree(
+                folder, new, symlinks=True, ignore=lambda here, _: list(files) if Path(here) == folder else []
+            )
         new.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
             with (new / name).open("wb") as stream:

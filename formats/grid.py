@@ -48,7 +48,9 @@ def find_header(rows: list[Row], expected: Iterable[str], number: int | None) ->
     else:
         usual = sorted(filter(None, widths))[sum(map(bool, widths)) // 2]
         full = [i for i, width in enumerate(widths) if width >= max(0.6 * usual, min(usual, 2))]
-        index = next((i for i in full[:5] if sum(bool(_NUMERIC.fullmatch(c)) for c in rows[i][1]) < widths[i] / 2), full[0])
+        index = next(
+            (i for i in full[:5] if sum(bool(_NUMERIC.fullmatch(c)) for c in rows[i][1]) < widths[i] / 2), full[0]
+        )
     names = [" ".join(cell.strip(EXACT + "\ufeff").split()) for cell in rows[index][1]]
     while not names[-1] and len(names) > 1:
         names.pop()
@@ -68,8 +70,8 @@ def body(rows: Iterable[Row], width: int, columns: list[int], unit: str) -> tupl
     def keep(number: int, cells: list[str]) -> None:
         if len(cells) < width or filled(cells[width:]):
             raise InputError(
-                f"{unit} {number} has {count(len(cells), 'cell')} and the header {width}. Mend the row (a text or number "
-                "that holds the separator needs quotes), or set separator or header_row."
+                f"{unit} {number} has {count(len(cells), 'cell')} and the header {width}. Mend the row (a text or"
+                " number that holds the separator needs quotes), or set separator or header_row."
             )
         for column, j in zip(kept, columns, strict=True):
             column.append(cells[j])

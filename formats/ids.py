@@ -36,7 +36,10 @@ def joined(parts: list[tuple[str, ...]], known: Known | None) -> list[str]:
     """Codes from several columns. Numbers are padded to the widths under which most codes are known."""
     columns = list(zip(*parts, strict=True))
     numeric = [all(_INTEGER.fullmatch(text) for text in column) for column in columns]
-    columns = [[re.sub(r"[.,]0+$", "", t) for t in column] if number else column for column, number in zip(columns, numeric, strict=True)]
+    columns = [
+        [re.sub(r"[.,]0+$", "", t) for t in column] if number else column
+        for column, number in zip(columns, numeric, strict=True)
+    ]
     least = [max(map(len, column)) if number else 0 for column, number in zip(columns, numeric, strict=True)]
 
     def codes(widths: Sequence[int], most: int | None = None) -> list[str]:
@@ -46,5 +49,7 @@ def joined(parts: list[tuple[str, ...]], known: Known | None) -> list[str]:
         return codes(least)
     choices = itertools.product(*(range(width, width + 5) if width else [0] for width in least))
     scored = ((codes(widths, 300), widths) for widths in itertools.islice(choices, 625))
-    best = max(scored, key=lambda c: (sum(known.match(t) is not None for t in c[0]), sum(t in known.exact for t in c[0])))
+    best = max(
+        scored, key=lambda c: (sum(known.match(t) is not None for t in c[0]), sum(t in known.exact for t in c[0]))
+    )
     return codes(best[1])

@@ -93,8 +93,14 @@ def open_layer(file: Path, layer: str | None, encoding: str | None, expected: li
     with damaged_as_error("a map"), warnings.catch_warnings(action="ignore"):
         sources = {str(name): source for source in _sources(file) for name, kind in pyogrio.list_layers(source) if kind}
         if (layer and layer not in sources) or not sources:
-            raise InputError(f'it has no layer "{layer or "with shapes"}".{nearest(layer or "", sources)} Its layers are: {", ".join(sources)}.')
-        infos = {name: pyogrio.read_info(sources[name], layer=name, encoding=encoding) for name in ([layer] if layer else sources)}
+            raise InputError(
+                f'it has no layer "{layer or "with shapes"}".{nearest(layer or "", sources)} Its layers are:'
+                f" {', '.join(sources)}."
+            )
+        infos = {
+            name: pyogrio.read_info(sources[name], layer=name, encoding=encoding)
+            for name in ([layer] if layer else sources)
+        }
     fields = {name: list(map(str, info["fields"])) for name, info in infos.items()}
     scores = {name: len(set(map(heading, expected)) & set(map(heading, found))) for name, found in fields.items()}
     name, *rivals = [name for name in scores if scores[name] == max(scores.values())]
@@ -106,7 +112,9 @@ def open_layer(file: Path, layer: str | None, encoding: str | None, expected: li
     def read(names: list[str]) -> dict[str, Any]:
         own = [field for field in names if field in fields[name]]
         with warnings.catch_warnings(action="ignore"):
-            meta, fids, _, data = pyogrio.raw.read(sources[name], layer=name, columns=own, encoding=encoding, read_geometry=False, return_fids=True)
+            meta, fids, _, data = pyogrio.raw.read(
+                sources[name], layer=name, columns=own, encoding=encoding, read_geometry=False, return_fids=True
+            )
         return {key: fids} | dict(zip(meta["fields"], data, strict=True))
 
     header = fields[name] + ([key] if key and heading(key) not in map(heading, fields[name]) else [])

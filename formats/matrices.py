@@ -19,17 +19,28 @@ Link = tuple[str, str, float]
 def _words(text: str) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(text.split("\n"), 1):
         if line.strip():
-            yield number, shlex.split(line) if line.count('"') > 1 and line.count('"') % 2 == 0 and "'" not in line else line.split()
+            yield (
+                number,
+                (
+                    shlex.split(line)
+                    if line.count('"') > 1 and line.count('"') % 2 == 0 and "'" not in line
+                    else line.split()
+                ),
+            )
 
 
 def _gal(lines: Iterator[tuple[int, list[str]]]) -> Iterator[Link]:
     next(lines, None)
     for number, words in lines:
         if len(words) != 2 or not words[1].isdecimal():
-            raise InputError(f"line {number} should hold an id and its number of neighbours. Mend it; quote ids with spaces.")
+            raise InputError(
+                f"line {number} should hold an id and its number of neighbours. Mend it; quote ids with spaces."
+            )
         neighbours = next(lines, (0, []))[1] if int(words[1]) else []
         if len(neighbours) != int(words[1]):
-            raise InputError(f"line {number} announces {words[1]} neighbours, and the next has {len(neighbours)}. Mend it.")
+            raise InputError(
+                f"line {number} announces {words[1]} neighbours, and the next has {len(neighbours)}. Mend it."
+            )
         yield from ((words[0], neighbour, 1.0) for neighbour in neighbours)
 
 
@@ -48,7 +59,9 @@ def _from_table(table: Table, known: Known) -> pd.DataFrame:
     if table.has("from") and table.has("to"):
         table.load(["from", "to", "weight"])
         weight = table.column("weight", "number") if table.has("weight") else 1.0
-        return pd.DataFrame({"area": table.names("from"), "neighbour": table.names("to"), "weight": weight}).dropna(subset="neighbour")
+        return pd.DataFrame({"area": table.names("from"), "neighbour": table.names("to"), "weight": weight}).dropna(
+            subset="neighbour"
+        )
     if sum(known.match(name) is not None for name in header[1:]) < max((len(header) - 1) / 2, 1):
         raise InputError(
             f"{table.path} has neither the columns from and to, nor area ids as its header. "
@@ -57,7 +70,9 @@ def _from_table(table: Table, known: Known) -> pd.DataFrame:
     table.load(header)
     values = np.nan_to_num(np.column_stack([table.column(name, "number") for name in header[1:]]))
     i, j = np.nonzero(values)
-    return pd.DataFrame({"area": table.names(header[0]).to_numpy()[i], "neighbour": np.array(header[1:])[j], "weight": values[i, j]})
+    return pd.DataFrame(
+        {"area": table.names(header[0]).to_numpy()[i], "neighbour": np.array(header[1:])[j], "weight": values[i, j]}
+    )
 
 
 def read_links(root: Path, path: str, options: Reading, known: Known) -> tuple[pd.DataFrame, list[str]]:
@@ -66,7 +81,10 @@ def read_links(root: Path, path: str, options: Reading, known: Known) -> tuple[p
         with located(path):
             data, encoding = decoded(unpacked(root / path), options.encoding, known.ids)
             found = list((_gal if suffix == ".gal" else _gwt)(_words(data.decode())))
-        links, how = pd.DataFrame(found, columns=["area", "neighbour", "weight"]), [f"{encoding} {suffix[1:].upper()}"]
+        links, how = (
+            pd.DataFrame(found, columns=["area", "neighbour", "weight"]),
+            [f"{encoding} {suffix[1:].upper()}"],
+        )
     else:
         table = Table(root, path, options, ["from", "to", "weight", *known.ids[:50]], known)
         links, how = _from_table(table, known), table.how
@@ -78,11 +96,17 @@ def _matched(links: pd.DataFrame, known: Known) -> pd.DataFrame:
     ends = ["area", "neighbour"]
     if (bad := ~(links["weight"] >= 0) | np.isinf(links["weight"].astype(float)) | links["area"].isna()).any():
         first = links[bad].iloc[0]
-        raise InputError(f"the link from {secret(first['area'])} to {secret(first['neighbour'])} lacks an id or a weight of 0 or more. Mend it.")
+        raise InputError(
+            f"the link from {secret(first['area'])} to {secret(first['neighbour'])} lacks an id or a weight of 0 or"
+            " more. Mend it."
+        )
     matches = {text: known.match(text) for text in pd.unique(links[ends].to_numpy().ravel())}
     if unknown := sorted(text for text, area in matches.items() if area is None):
         if len(unknown) > len(matches) / 2 and len(matches) - len(unknown) < len(known.ids) / 2:
-            raise InputError(f"most of its ids ({listing(unknown, 4)}) are not in {known.source}. Use the areas' ids, not their positions.")
+            raise InputError(
+                f"most of its ids ({listing(unknown, 4)}) are not in {known.source}. Use the areas' ids, not their"
+                " positions."
+            )
         warn(f"the links of {count(len(unknown), 'id')} that {known.source} lacks are left out: {listing(unknown)}.")
     if respelt := sorted(f"{text} as {area}" for text, area in matches.items() if area not in (text, None)):
         warn(f"{count(len(respelt), 'id')} matched to {known.source} despite another spelling: {listing(respelt, 4)}.")
@@ -93,7 +117,9 @@ def _matched(links: pd.DataFrame, known: Known) -> pd.DataFrame:
     links = links[~own].astype({"weight": float})
     if (twice := links.duplicated(ends)).any():
         first = links[twice].iloc[0]
-        raise InputError(f"the link from {secret(first['area'])} to {secret(first['neighbour'])} has two weights. Keep one.")
+        raise InputError(
+            f"the link from {secret(first['area'])} to {secret(first['neighbour'])} has two weights. Keep one."
+        )
     if len(links) and links.merge(links, left_on=ends, right_on=ends[::-1]).empty:
         warn("no link is given in both directions, so each area borrows one way only. List both if they are mutual.")
     return links

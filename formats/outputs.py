@@ -7,7 +7,9 @@ from typing import Any
 
 COLUMNS = {
     "direct": "wave indicator area n estimate variance variance_method model_variance deff n_effective df passed_over",
-    "estimates": "wave indicator model area estimate mse cv_percent lower upper g1 g2 g3 g4 synthetic effect sampled se",
+    "estimates": (
+        "wave indicator model area estimate mse cv_percent lower upper g1 g2 g3 g4 synthetic effect sampled se"
+    ),
     "parameters": "wave indicator model group parameter value se",
     "diagnostics": "wave indicator model group diagnostic value p_value",
     "release": "wave indicator area name estimate se cv_percent lower upper quality",
@@ -27,5 +29,13 @@ def csv_bytes(header: list[str], blocks: Iterable[tuple[Mapping[str, Any], Mappi
     writer.writerow(header)
     for shared, columns in blocks:
         rows = len(next(iter(columns.values())))
-        writer.writerows(zip(*(map(_cell, columns[name]) if name in columns else [_cell(shared.get(name))] * rows for name in header), strict=True))
+        writer.writerows(
+            zip(
+                *(
+                    map(_cell, columns[name]) if name in columns else [_cell(shared.get(name))] * rows
+                    for name in header
+                ),
+                strict=True,
+            )
+        )
     return text.getvalue().encode()

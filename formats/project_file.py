@@ -45,7 +45,9 @@ def parse(text: str, name: str = NAME) -> Project:
         project = Project.model_validate(tomllib.loads(mended))
         found = list(conflicts(project))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f'{name} is not valid TOML: {error}. Texts need straight quotes, as in id = "county".') from None
+        raise InputError(
+            f'{name} is not valid TOML: {error}. Texts need straight quotes, as in id = "county".'
+        ) from None
     except ValidationError as error:
         found = explained(Project, error)
     else:

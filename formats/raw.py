@@ -25,7 +25,11 @@ class Raw:
 
 
 def within_limits(rows: int = 0, columns: int = 0, size: int = 0) -> None:
-    for found, most, noun in ((rows, limits.ROWS, "rows"), (columns, limits.COLUMNS, "columns"), (size, limits.UNPACKED_BYTES, "bytes when unpacked")):
+    for found, most, noun in (
+        (rows, limits.ROWS, "rows"),
+        (columns, limits.COLUMNS, "columns"),
+        (size, limits.UNPACKED_BYTES, "bytes when unpacked"),
+    ):
         if found > most:
             raise InputError(f"it has more than the limit of {most:,} {noun}. Save only the part that is needed.")
 
@@ -38,4 +42,6 @@ def damaged_as_error(kind: str) -> Iterator[None]:
     except (SmallAreaError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(f"it cannot be read as {kind} ({secret(error)}). It may be damaged or cut short: save it again.") from None
+        raise InputError(
+            f"it cannot be read as {kind} ({secret(error)}). It may be damaged or cut short: save it again."
+        ) from None

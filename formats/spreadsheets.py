@@ -23,9 +23,17 @@ def read_spreadsheet(file: Path, options: Reading, expected: list[str]) -> Raw:
         book = CalamineWorkbook.from_filelike(stream)
         names, chosen = book.sheet_names, options.sheet
         if chosen is not None:
-            name = str(chosen) if str(chosen) in names else names[chosen - 1] if isinstance(chosen, int) and chosen <= len(names) else None
+            name = (
+                str(chosen)
+                if str(chosen) in names
+                else names[chosen - 1]
+                if isinstance(chosen, int) and chosen <= len(names)
+                else None
+            )
             if name is None:
-                raise InputError(f'there is no sheet "{chosen}".{nearest(str(chosen), names)} The sheets are {", ".join(names)}.')
+                raise InputError(
+                    f'there is no sheet "{chosen}".{nearest(str(chosen), names)} The sheets are {", ".join(names)}.'
+                )
             names = [name]
         sheets = {name: book.get_sheet_by_name(name) for name in names}
 
@@ -34,11 +42,15 @@ def read_spreadsheet(file: Path, options: Reading, expected: list[str]) -> Raw:
             cells = sheets[name].to_python(skip_empty_area=False, nrows=most)
             return [(number, list(map(_text, row))) for number, row in enumerate(cells, 1)]
 
-        heads = {name: rows(name, HEAD + (options.header_row or 0)) for name in names if sheets[name].height} or {names[0]: []}
+        heads = {name: rows(name, HEAD + (options.header_row or 0)) for name in names if sheets[name].height} or {
+            names[0]: []
+        }
         headers = {name: find_header(head, expected, options.header_row) for name, head in heads.items()}
         name = max(headers, key=lambda name: headers[name].matches)
         header, below = headers[name], rows(name)[headers[name].index + 1 :]
-    if header.matches > 1 and (rivals := [other for other in headers if other != name and headers[other].matches == header.matches]):
+    if header.matches > 1 and (
+        rivals := [other for other in headers if other != name and headers[other].matches == header.matches]
+    ):
         warn(f'the sheet "{name}" is read, though "{rivals[0]}" has the same columns. Set sheet to choose.')
     numbers: list[int] = []
     width = len(header.names)
@@ -49,4 +61,11 @@ def read_spreadsheet(file: Path, options: Reading, expected: list[str]) -> Raw:
         return [pa.array(column, pa.large_string()) for column in cells]
 
     sample = [cell for _, cells in below[:HEAD] for cell in cells[:500] if not cell.startswith(EXACT)]
-    return Raw(header.names, load, lambda row: f"row {numbers[row]}", [f'sheet "{name}"', f"header on row {header.index + 1}"], None, sample)
+    return Raw(
+        header.names,
+        load,
+        lambda row: f"row {numbers[row]}",
+        [f'sheet "{name}"', f"header on row {header.index + 1}"],
+        None,
+        sample,
+    )

@@ -20,7 +20,12 @@ from .maps import Layer, is_map, open_layer
 from .raw import EXACT, Cells, Raw, damaged_as_error
 
 # The keys that only some formats have.
-_KEYS = {"text": {"encoding", "separator", "header_row"}, "workbook": {"sheet", "header_row"}, "map": {"layer", "encoding"}, "binary": {"encoding"}}
+_KEYS = {
+    "text": {"encoding", "separator", "header_row"},
+    "workbook": {"sheet", "header_row"},
+    "map": {"layer", "encoding"},
+    "binary": {"encoding"},
+}
 
 
 def format_of(file: Path) -> str:
@@ -37,13 +42,17 @@ def format_of(file: Path) -> str:
 def refuse_unused_keys(options: Reading, files: Iterable[Path]) -> None:
     possible = set().union(*(_KEYS[format_of(file)] for file in files))
     if unused := sorted(set(options.settings()) & set().union(*_KEYS.values()) - possible):
-        raise InputError(f"{' and '.join(unused)} has no meaning for this kind of file. Remove it from the project file.")
+        raise InputError(
+            f"{' and '.join(unused)} has no meaning for this kind of file. Remove it from the project file."
+        )
 
 
 class Table:
     """Opens a file and finds its header. `load` then reads the columns that are needed, in one pass."""
 
-    def __init__(self, root: Path, path: str, options: Reading, expected: Iterable[str], known: Known | None = None) -> None:
+    def __init__(
+        self, root: Path, path: str, options: Reading, expected: Iterable[str], known: Known | None = None
+    ) -> None:
         self.path, self.options, self.layer = path, options, None
         self.loaded: dict[str, Cells] = {}
         with located(path):
@@ -61,7 +70,9 @@ class Table:
             from .spreadsheets import read_spreadsheet
 
             return read_spreadsheet(file, options, expected)
-        return read_delimited(*decoded(unpacked(file), options.encoding, [*expected, *(known.ids if known else [])]), options, expected)
+        return read_delimited(
+            *decoded(unpacked(file), options.encoding, [*expected, *(known.ids if known else [])]), options, expected
+        )
 
     def _candidates(self, name: str) -> list[int]:
         exact = [j for j, found in enumerate(self.raw.header) if found == name]
@@ -78,16 +89,22 @@ class Table:
         found = {name: self._candidates(name) for name in names}
         present = [name for name in found if len(found[name]) == 1]
         with located(self.path):
-            self.loaded = dict(zip(present, self.raw.load([found[name][0] for name in present]), strict=True)) if present else {}
+            self.loaded = (
+                dict(zip(present, self.raw.load([found[name][0] for name in present]), strict=True)) if present else {}
+            )
             self.rows = len(next(iter(self.loaded.values()), []))
             if present and not self.rows:
                 raise InputError("it has a header and no rows. Save the table again, whole.")
         self.how.append(count(self.rows, "row"))
-        self.how += [f'"{self.raw.header[found[n][0]]}" taken for "{n}"' for n in present if self.raw.header[found[n][0]] != n]
+        self.how += [
+            f'"{self.raw.header[found[n][0]]}" taken for "{n}"' for n in present if self.raw.header[found[n][0]] != n
+        ]
 
     def _cells(self, name: str) -> Cells:
         if len(self._candidates(name)) > 1:
-            raise InputError(f'{self.path} has {len(self._candidates(name))} columns named "{name}". Rename all but one.')
+            raise InputError(
+                f'{self.path} has {len(self._candidates(name))} columns named "{name}". Rename all but one.'
+            )
         if name not in self.loaded:
             raise InputError(self.absent(name))
         return self.loaded[name]
@@ -96,8 +113,13 @@ class Table:
         """Raise an error if any of these rows is marked."""
         if (rows := np.asarray(rows)).any():
             first, others = int(rows.argmax()), int(rows.sum()) - 1
-            value = str(self.loaded[name][first].as_py() if self.loaded[name][first].is_valid else "").lstrip(EXACT).strip()
-            shown, more = f'"{secret(value)}"' if value else "the cell", f" (and so for {count(others, 'more row')})" if others else ""
+            value = (
+                str(self.loaded[name][first].as_py() if self.loaded[name][first].is_valid else "").lstrip(EXACT).strip()
+            )
+            shown, more = (
+                f'"{secret(value)}"' if value else "the cell",
+                f" (and so for {count(others, 'more row')})" if others else "",
+            )
             raise InputError(f'{self.path}, {self.raw.place(first)}, column "{name}": {shown} {cause}{more}. {remedy}')
 
     def _labels(self, name: str, ids: bool = False) -> Cells:
@@ -145,8 +167,15 @@ class Table:
         own = self.ids(names, known)
         matches = {text: known.match(text) for text in own.dropna().unique().tolist()}
         if respelt := sorted(f"{text} as {area}" for text, area in matches.items() if area not in (text, None)):
-            warn(f"{self.path}: {count(len(respelt), 'id')} matched to {known.source} despite another spelling: {listing(respelt, 4)}.")
-        areas = own.map(matches).astype("str") if respelt else own.where(own.isin([text for text in matches if matches[text]]))
+            warn(
+                f"{self.path}: {count(len(respelt), 'id')} matched to {known.source} despite another spelling:"
+                f" {listing(respelt, 4)}."
+            )
+        areas = (
+            own.map(matches).astype("str")
+            if respelt
+            else own.where(own.isin([text for text in matches if matches[text]]))
+        )
         unknown = own.where(areas.isna() & ~own.isin([text for text in matches if text.lower() in cells.MISSING]))
         if areas.isna().all():
             raise InputError(

@@ -58,6 +58,8 @@ def sha256(root: Path, path: str) -> str:
         hint = nearest(file.name, [p.name for p in file.parent.iterdir()] if file.parent.is_dir() else [])
         raise InputError(f"{path}: there is no such file.{hint} Paths are relative to the project's folder.") from None
     except (IsADirectoryError, PermissionError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}. Name a file that you may open.") from None
+        raise InputError(
+            f"{path} cannot be read: {getattr(error, 'strerror', error)}. Name a file that you may open."
+        ) from None
     except OSError as error:
         raise PassingError(f"{path} cannot be read now: {error.strerror}.") from None

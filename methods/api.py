@@ -26,7 +26,16 @@ from .survey.sample import replicate_columns
 from .survey.variances import ready_variances, survey_variances
 from .unit.problem import Frame, unit_parts
 
-__all__ = ["DirectEstimates", "InputError", "ModelFit", "SmallAreaWarning", "build_weights", "direct_estimates", "fit_area_model", "fit_unit_model"]
+__all__ = [
+    "DirectEstimates",
+    "InputError",
+    "ModelFit",
+    "SmallAreaWarning",
+    "build_weights",
+    "direct_estimates",
+    "fit_area_model",
+    "fit_unit_model",
+]
 
 
 @contextmanager
@@ -46,7 +55,9 @@ def _ordered(index: pd.Index) -> tuple[Ints, list[str]]:
     return coded(index)
 
 
-def _layout(areas: pd.DataFrame, ids: list[str], spec: Model, weights: Any, coordinates: Sequence[str] | None, crs: Any) -> Layout:
+def _layout(
+    areas: pd.DataFrame, ids: list[str], spec: Model, weights: Any, coordinates: Sequence[str] | None, crs: Any
+) -> Layout:
     if weights is not None and not spec.needs_weights:
         raise InputError('weights has no effect here. Set effects = "sar" or "car".')
     if coordinates is not None and not spec.needs_points:
@@ -68,10 +79,14 @@ def _places(areas: Any, coordinates: Sequence[str] | None, crs: Any) -> pd.DataF
     return geography(np.asarray(areas.geometry), crs, None, None)
 
 
-def _finished(problem: Problem, spec: Model, level: float, places: Ints, index: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _finished(
+    problem: Problem, spec: Model, level: float, places: Ints, index: pd.Index
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     predictions = problem.solve(spec, Release.of({"level": level}).level)[1]
     estimates = pd.DataFrame({name: values[places] for name, values in problem.columns(predictions).items()}, index)
-    return estimates, parameter_table(predictions).set_index(["group", "parameter"] if spec.by else "parameter")[["value", "se"]]
+    return estimates, parameter_table(predictions).set_index(["group", "parameter"] if spec.by else "parameter")[
+        ["value", "se"]
+    ]
 
 
 def _described(spec: Model) -> str:
@@ -82,7 +97,9 @@ def _described(spec: Model) -> str:
 def _keys(section: type[Section], arguments: Mapping[str, Any]) -> dict[str, Any]:
     """A section's keys among a function's arguments. A model's own weights and level mean something else."""
     keys = set(section.model_fields) - {"weights", "level"}
-    return {key: value.item() if isinstance(value, np.generic) else value for key, value in arguments.items() if key in keys}
+    return {
+        key: value.item() if isinstance(value, np.generic) else value for key, value in arguments.items() if key in keys
+    }
 
 
 def fit_area_model(
@@ -111,9 +128,14 @@ def fit_area_model(
     with _computing() as notes:
         places, ids = _ordered(areas.index)
         table = areas.iloc[np.argsort(places)]
-        y, psi, size, units = (evaluate(Column(name), table) if name else np.full(len(ids), np.nan) for name in (estimate, variance, n, population))
+        y, psi, size, units = (
+            evaluate(Column(name), table) if name else np.full(len(ids), np.nan)
+            for name in (estimate, variance, n, population)
+        )
         if (bad := (psi < 0) | np.isinf(psi) | np.isinf(y) | (bool(ceiling) & ((y < 0) | (y > (ceiling or 0))))).any():
-            raise InputError(f"the estimate or the variance is impossible in {listing(np.array(ids)[bad])}. Correct them.")
+            raise InputError(
+                f"the estimate or the variance is impossible in {listing(np.array(ids)[bad])}. Correct them."
+            )
         sizes: Floats | None = units if population else None
         direct = ready_variances(ids, y, psi, size, statistic, "none", sizes).columns
         regions = regions_of(table, ids, spec, _layout(table, ids, spec, weights, coordinates, crs))
@@ -181,10 +203,22 @@ def direct_estimates(
         _refuse_unknown(records, area, ids)
         columns = replicate_columns(list(map(str, records.columns)), design) if replicates else None
         found = survey_variances(records, area, ids, indicator, design, options, seed, replicates=columns)
-    shown = ["n", "estimate", "variance", "variance_method", "model_variance", "deff", "n_effective", "df", "passed_over"]
+    shown = [
+        "n",
+        "estimate",
+        "variance",
+        "variance_method",
+        "model_variance",
+        "deff",
+        "n_effective",
+        "df",
+        "passed_over",
+    ]
     table = pd.DataFrame({name: found.columns[name][places] for name in shown}, index.rename(area))
     table = table.astype({"n": int}).replace({"variance_method": {"": None}, "passed_over": {"": None}})
-    return DirectEstimates(f"Direct estimates of the {statistic} of {variable}", table, pd.Series(found.gvf, dtype=float), tuple(notes))
+    return DirectEstimates(
+        f"Direct estimates of the {statistic} of {variable}", table, pd.Series(found.gvf, dtype=float), tuple(notes)
+    )
 
 
 def build_weights(

@@ -15,11 +15,18 @@ def from_direct(direct: pd.DataFrame, level: float) -> pd.DataFrame:
     df = direct["df"].where(direct["variance_method"] != "gvf").to_numpy()
     widened = np.where(df > 0, stdtrit(np.fmax(df, 1), (1 + level) / 2), ndtri((1 + level) / 2))
     estimate, se = direct["estimate"], np.sqrt(direct["variance"])
-    return pd.DataFrame({"estimate": estimate, "se": se, "lower": estimate - widened * se, "upper": estimate + widened * se})
+    return pd.DataFrame(
+        {"estimate": estimate, "se": se, "lower": estimate - widened * se, "upper": estimate + widened * se}
+    )
 
 
 def benchmark_adjustment(
-    estimate: Floats, direct: pd.DataFrame, region: Ints, names: list[str], population: Floats | None, ceiling: float | None
+    estimate: Floats,
+    direct: pd.DataFrame,
+    region: Ints,
+    names: list[str],
+    population: Floats | None,
+    ceiling: float | None,
 ) -> Floats:
     """What makes each region's estimates add up to its direct estimate. Totals come without a `population`.
 
@@ -45,7 +52,13 @@ def benchmark_adjustment(
     gap = np.where(empty, 0.0, target - total(weight * estimate, moving))
     shares = np.where((total(1.0 * (estimate < 0), moving) > 0)[region] | (target < 0)[region], 1.0, estimate)
     if ceiling:
-        shares = np.where((total(1.0 * (estimate * (target / np.maximum(target - gap, 1e-300))[region] > ceiling), moving) > 0)[region], ceiling - estimate, shares)
+        shares = np.where(
+            (total(1.0 * (estimate * (target / np.maximum(target - gap, 1e-300))[region] > ceiling), moving) > 0)[
+                region
+            ],
+            ceiling - estimate,
+            shares,
+        )
     shares = np.where((total(weight * shares, moving) == 0)[region], 1.0, shares)
     if not moving.any():
         raise InputError("no area can be benchmarked. Check the column of regions and the population.")

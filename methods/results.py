@@ -20,7 +20,9 @@ class ModelFit:
 
     def __repr__(self) -> str:
         table = self.estimates
-        sizes = f"{len(table):,} areas, {table['sampled'].sum():,} sampled; median CV {table['cv_percent'].median():.1f}%"
+        sizes = (
+            f"{len(table):,} areas, {table['sampled'].sum():,} sampled; median CV {table['cv_percent'].median():.1f}%"
+        )
         parameters = self.parameters.to_string(float_format="{:.6g}".format, na_rep="", max_rows=40)
         return _with_warnings([self.description, sizes, "", parameters], self.warnings)
 
@@ -37,6 +39,9 @@ class DirectEstimates:
     def __repr__(self) -> str:
         table = self.estimates
         methods = ", ".join(f"{name} {n:,}" for name, n in table["variance_method"].value_counts().items())
-        sizes = f"{table['n'].sum():,.0f} records in {(table['n'] > 0).sum():,} of {len(table):,} areas; variances by {methods}"
+        sizes = (
+            f"{table['n'].sum():,.0f} records in {(table['n'] > 0).sum():,} of {len(table):,} areas; variances by"
+            f" {methods}"
+        )
         shown = table[["n", "estimate", "variance", "variance_method"]].to_string(max_rows=10, na_rep="")
         return _with_warnings([self.description, sizes, "", shown], self.warnings)

@@ -26,12 +26,24 @@ class Block:
 
 def _family(model: Model, parameters: pd.DataFrame, estimates: pd.DataFrame) -> object:
     """Likelihoods can be compared only on the same data, and under REML only with the same fixed effects."""
-    fixed = frozenset(parameters["parameter"][parameters["parameter"].str.startswith("beta[")]) if model.method == "reml" else None
-    same_data = (estimates["sampled"].to_numpy().tobytes(), model.level, model.transform, model.finite_population, model.by)
+    fixed = (
+        frozenset(parameters["parameter"][parameters["parameter"].str.startswith("beta[")])
+        if model.method == "reml"
+        else None
+    )
+    same_data = (
+        estimates["sampled"].to_numpy().tobytes(),
+        model.level,
+        model.transform,
+        model.finite_population,
+        model.by,
+    )
     return model.method, fixed, same_data
 
 
-def blocks(models: dict[str, Model], tables: dict[str, dict[str, pd.DataFrame]], comparison: pd.DataFrame) -> list[Block]:
+def blocks(
+    models: dict[str, Model], tables: dict[str, dict[str, pd.DataFrame]], comparison: pd.DataFrame
+) -> list[Block]:
     """`tables` holds each model's parameters, diagnostics and estimates."""
     names = list(models)
 
@@ -55,7 +67,11 @@ def blocks(models: dict[str, Model], tables: dict[str, dict[str, pd.DataFrame]],
         }
         for name in names
     }
-    families = {n: _family(models[n], tables[n]["parameters"], tables[n]["estimates"]) for n in names if "aic" in set(tables[n]["parameters"]["parameter"])}
+    families = {
+        n: _family(models[n], tables[n]["parameters"], tables[n]["estimates"])
+        for n in names
+        if "aic" in set(tables[n]["parameters"]["parameter"])
+    }
     shared = [family for family in dict.fromkeys(families.values()) if list(families.values()).count(family) > 1]
     fit: dict[str, dict[str, str]] = {name: {} for name in names}
     for name in names:
@@ -65,10 +81,21 @@ def blocks(models: dict[str, Model], tables: dict[str, dict[str, pd.DataFrame]],
             fit[name] = {title: f"{sums[key]:,.1f}{mark}".replace("-", "−") for key, title in _CRITERIA.items()}
         for group, label, _, p in tables[name]["diagnostics"].itertuples(index=False):
             if label.endswith("_is_zero"):
-                fit[name][grouped(group, f"p-value of {label.removesuffix('_is_zero').replace('rho', 'ρ')} = 0")] = p_value(p)
-    values = {name: dict(comparison.loc[comparison["model"] == name, ["diagnostic", "value"]].to_numpy().tolist()) for name in names}
-    measures = {name: {title: figure(values[name][key]) for key, title in _MEASURES.items() if key in values[name]} for name in names}
-    correlations = {n: {f"with {other}": "1" if other == n else figure(values[n].get(f"correlation[{other}]")) for other in names} for n in names}
+                fit[name][grouped(group, f"p-value of {label.removesuffix('_is_zero').replace('rho', 'ρ')} = 0")] = (
+                    p_value(p)
+                )
+    values = {
+        name: dict(comparison.loc[comparison["model"] == name, ["diagnostic", "value"]].to_numpy().tolist())
+        for name in names
+    }
+    measures = {
+        name: {title: figure(values[name][key]) for key, title in _MEASURES.items() if key in values[name]}
+        for name in names
+    }
+    correlations = {
+        n: {f"with {other}": "1" if other == n else figure(values[n].get(f"correlation[{other}]")) for other in names}
+        for n in names
+    }
 
     listed = sorted(rows(parameters), key=lambda row: ("beta[" in row[0]) and not any(m.by for m in models.values()))
     more = f"{len(listed) - _MOST_PARAMETERS:,} more are in parameters.csv." if len(listed) > _MOST_PARAMETERS else ""

@@ -8,25 +8,70 @@ import pandas as pd
 from .charts import Chart, Series, chart
 
 TESTS = {
-    "brown_goodness_of_fit": ("Brown's goodness of fit", "A small p-value says that the model and the direct estimates differ by more than their errors allow."),
-    "brown_coverage": ("Brown's coverage", "The share of areas whose direct and model intervals overlap. It should be 0.95 or more."),
-    "direct_on_model_slope": ("Slope of direct on model", "Near 1 if the model neither flattens nor exaggerates the differences between areas."),
-    "shapiro_residuals": ("Shapiro–Wilk, residuals", "A small p-value says that they are not normal: look for outliers, or try a transform."),
-    "shapiro_effects": ("Shapiro–Wilk, area effects", "A small p-value says that the effects are not normal, which the MSE assumes."),
-    "moran_residuals": ("Moran's I, residuals", "Clearly above 0, neighbours share something that the model has missed: try spatial effects."),
-    "moran_effects": ("Moran's I, area effects", "How alike neighbours' effects are. A spatial model makes it large by design."),
-    "rho_is_zero": ("Likelihood ratio test of ρ = 0", "A small p-value says that the spatial effects fit better than independent ones."),
+    "brown_goodness_of_fit": (
+        "Brown's goodness of fit",
+        "A small p-value says that the model and the direct estimates differ by more than their errors allow.",
+    ),
+    "brown_coverage": (
+        "Brown's coverage",
+        "The share of areas whose direct and model intervals overlap. It should be 0.95 or more.",
+    ),
+    "direct_on_model_slope": (
+        "Slope of direct on model",
+        "Near 1 if the model neither flattens nor exaggerates the differences between areas.",
+    ),
+    "shapiro_residuals": (
+        "Shapiro–Wilk, residuals",
+        "A small p-value says that they are not normal: look for outliers, or try a transform.",
+    ),
+    "shapiro_effects": (
+        "Shapiro–Wilk, area effects",
+        "A small p-value says that the effects are not normal, which the MSE assumes.",
+    ),
+    "moran_residuals": (
+        "Moran's I, residuals",
+        "Clearly above 0, neighbours share something that the model has missed: try spatial effects.",
+    ),
+    "moran_effects": (
+        "Moran's I, area effects",
+        "How alike neighbours' effects are. A spatial model makes it large by design.",
+    ),
+    "rho_is_zero": (
+        "Likelihood ratio test of ρ = 0",
+        "A small p-value says that the spatial effects fit better than independent ones.",
+    ),
     "range_is_zero": ("Likelihood ratio test of range = 0", "A small p-value says that distance matters."),
-    "largest_cook": ("Largest Cook's distance", "Above 1, a single area moves the coefficients by about their standard errors."),
+    "largest_cook": (
+        "Largest Cook's distance",
+        "Above 1, a single area moves the coefficients by about their standard errors.",
+    ),
     "wald": ("Wald test", "A small p-value says that this part of the model is not zero."),
-    "vif": ("Variance inflation", "Above 10, this covariate nearly repeats the others, and its coefficient says little."),
+    "vif": (
+        "Variance inflation",
+        "Above 10, this covariate nearly repeats the others, and its coefficient says little.",
+    ),
     "rhat": ("R-hat", "Above 1.01, the chains have not yet agreed."),
     "ess": ("Effective draws", "Below 400, the Monte Carlo error is not negligible."),
 }
 _CURVES = {
-    "profile": ("The likelihood's profile", "Values within 1.92 of the top form a 95% interval. A flat curve means that the data say little.", "", "log-likelihood, less its maximum"),
-    "semivariogram": ("Semivariogram", "If near areas are alike, the points rise with distance and level off near the range.", "distance", "semivariance"),
-    "autocorrelation": ("Autocorrelation of the draws", "The sooner it falls to 0, the more each draw is worth.", "lag", "autocorrelation"),
+    "profile": (
+        "The likelihood's profile",
+        "Values within 1.92 of the top form a 95% interval. A flat curve means that the data say little.",
+        "",
+        "log-likelihood, less its maximum",
+    ),
+    "semivariogram": (
+        "Semivariogram",
+        "If near areas are alike, the points rise with distance and level off near the range.",
+        "distance",
+        "semivariance",
+    ),
+    "autocorrelation": (
+        "Autocorrelation of the draws",
+        "The sooner it falls to 0, the more each draw is worth.",
+        "lag",
+        "autocorrelation",
+    ),
     "trace": ("", "The chains should overlap like noise, without trends or flat stretches.", "draw", "value"),
 }
 _MOST_REGIONS = 6
@@ -37,12 +82,22 @@ def test_rows(diagnostics: pd.DataFrame) -> list[dict[str, object]]:
     for group, name, value, p in diagnostics.fillna({"group": ""}).head(400).itertuples(index=False):
         kind, _, of = name.partition("[")
         title, reading = TESTS[kind]
-        rows.append({"group": group, "title": f"{title}, {of[:-1]}" if of else title, "value": value, "p": p, "reading": reading * (kind != last)})
+        rows.append(
+            {
+                "group": group,
+                "title": f"{title}, {of[:-1]}" if of else title,
+                "value": value,
+                "p": p,
+                "reading": reading * (kind != last),
+            }
+        )
         last = kind
     return rows
 
 
-def model_charts(direct: pd.DataFrame, estimates: pd.DataFrame, residuals: pd.DataFrame, curves: pd.DataFrame) -> list[Chart]:
+def model_charts(
+    direct: pd.DataFrame, estimates: pd.DataFrame, residuals: pd.DataFrame, curves: pd.DataFrame
+) -> list[Chart]:
     ordered = np.sort(residuals["residual"].dropna().to_numpy())
     normal = [NormalDist().inv_cdf((i + 0.5) / len(ordered)) for i in range(len(ordered))]
     charts = [
@@ -56,18 +111,28 @@ def model_charts(direct: pd.DataFrame, estimates: pd.DataFrame, residuals: pd.Da
               "area effect", "mean effect of the neighbours", Series(estimates["effect"].where(estimates["sampled"]), residuals["neighbours_effect"]), guide=0.0),
     ]  # fmt: skip
     curves = curves.fillna({"group": ""})
-    for (group, name), rows in curves[curves["group"].isin(curves["group"].unique()[:_MOST_REGIONS])].groupby(["group", "curve"], sort=False):
+    for (group, name), rows in curves[curves["group"].isin(curves["group"].unique()[:_MOST_REGIONS])].groupby(
+        ["group", "curve"], sort=False
+    ):
         title, reading, x, y = _CURVES[str(name).split()[0]]
-        series = [Series(r["x"], r["y"], str(label), line=label != "empirical") for label, r in rows.groupby("series", sort=False)]
+        series = [
+            Series(r["x"], r["y"], str(label), line=label != "empirical")
+            for label, r in rows.groupby("series", sort=False)
+        ]
         title = (title or str(name).capitalize()) + (f", {group}" if group else "")
-        charts.append(chart(title, reading, x or series[0].name, y, *series, guide=-1.92 if name == "profile" else None))
+        charts.append(
+            chart(title, reading, x or series[0].name, y, *series, guide=-1.92 if name == "profile" else None)
+        )
     return [found for found in charts if found]
 
 
 def variance_charts(direct: pd.DataFrame, model_cv: pd.Series | None) -> list[Chart]:
     own = direct["variance"].where(direct["variance_method"] != "gvf")
     cv = 100 * np.sqrt(direct["variance"]) / direct["estimate"].abs()
-    series = [Series(direct["n"], cv, "direct"), *([Series(direct["n"], model_cv, "model")] if model_cv is not None else [])]
+    series = [
+        Series(direct["n"], cv, "direct"),
+        *([Series(direct["n"], model_cv, "model")] if model_cv is not None else []),
+    ]
     charts = [
         chart("The GVF's fit", "Own variances should scatter around the diagonal. Those from few records scatter widely, which is why they are smoothed.",
               "the GVF's variance", "the area's own variance", Series(direct["model_gvf_variance"], own), guide="diagonal", log=True),

@@ -13,7 +13,9 @@ def figure(value: Any, digits: int = 4) -> str:
         return "–"
     if not math.isfinite(value) or (value and not 1e-5 <= abs(value) < 1e13):
         return f"{value:.{digits - 1}e}"
-    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value and value != round(value) else 0}f}".replace("-", "−")
+    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value and value != round(value) else 0}f}".replace(
+        "-", "−"
+    )
 
 
 def p_value(value: Any) -> str:
@@ -23,7 +25,9 @@ def p_value(value: Any) -> str:
 @cache
 def _environment() -> Environment:
     loader = FileSystemLoader(Path(__file__).parent / "templates")
-    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
     environment.filters |= {"figure": figure, "p_value": p_value}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

@@ -23,7 +23,10 @@ _CONCERNS = {
 
 def _rounded(values: Any) -> list[float | None]:
     short = [float(f"{value:.5g}") for value in np.asarray(values, dtype=float).tolist()]
-    return [(int(value) if value.is_integer() and abs(value) < 1e15 else value) if np.isfinite(value) else None for value in short]
+    return [
+        (int(value) if value.is_integer() and abs(value) < 1e15 else value) if np.isfinite(value) else None
+        for value in short
+    ]
 
 
 def _attention(model: str | None, summary: dict[str, float], own: Tables) -> list[str]:
@@ -31,11 +34,15 @@ def _attention(model: str | None, summary: dict[str, float], own: Tables) -> lis
     if missing := int(summary["areas"] - summary["estimated"]):
         found.append(f"{count(missing, 'area has', 'areas have')} no estimate.")
     if hidden := int(summary["suppressed"]) - missing:
-        found.append(f"{count(hidden, 'estimate is', 'estimates are')} too uncertain to publish, or from too few records.")
+        found.append(
+            f"{count(hidden, 'estimate is', 'estimates are')} too uncertain to publish, or from too few records."
+        )
     if model:
         tests = own["diagnostics"]
         tests = tests[(tests["p_value"] < 0.01) & (tests["value"] > 0)]
-        found += [f"In the model {model}, {text}." for name, text in _CONCERNS.items() if name in set(tests["diagnostic"])]
+        found += [
+            f"In the model {model}, {text}." for name, text in _CONCERNS.items() if name in set(tests["diagnostic"])
+        ]
     return found
 
 
@@ -44,21 +51,44 @@ def _indicator(project: Project, name: str, order: list[str], tables: Tables) ->
     direct, release = (tables[input_name(kind, name)] for kind in ("variances", "release"))
     summary, spec = dict(tables[input_name("summary", name)].to_numpy().tolist()), project.indicators[name]
     models = {model: project.model_for(model, name) for model in order if model in project.models_of(name)}
-    own = {m: {kind: tables[input_name(kind, name, m)] for kind in ("estimates", "parameters", "diagnostics", "residuals", "curves")} for m in models}
+    own = {
+        m: {
+            kind: tables[input_name(kind, name, m)]
+            for kind in ("estimates", "parameters", "diagnostics", "residuals", "curves")
+        }
+        for m in models
+    }
     published, labels = project.published_model(name), release["name"].fillna(release["area"])
-    fitted = own[published]["estimates"] if published else direct.assign(se=np.sqrt(direct["variance"]), lower=np.nan, upper=np.nan)
+    fitted = (
+        own[published]["estimates"]
+        if published
+        else direct.assign(se=np.sqrt(direct["variance"]), lower=np.nan, upper=np.nan)
+    )
     # The office sees the numbers of suppressed areas too.
     shown = release[["estimate", "se", "lower", "upper"]].fillna(fitted[["estimate", "se", "lower", "upper"]])
-    cv, direct_cv = 100 * shown["se"] / shown["estimate"].abs(), 100 * np.sqrt(direct["variance"]) / direct["estimate"].abs()
-    columns = {"n": direct["n"], "direct": direct["estimate"], "directCv": direct_cv, "cv": cv} | dict(shown.drop(columns="se").items())
+    cv, direct_cv = (
+        100 * shown["se"] / shown["estimate"].abs(),
+        100 * np.sqrt(direct["variance"]) / direct["estimate"].abs(),
+    )
+    columns = {"n": direct["n"], "direct": direct["estimate"], "directCv": direct_cv, "cv": cv} | dict(
+        shown.drop(columns="se").items()
+    )
     if (previous := tables.get(input_name("previous release", name))) is not None:
         columns["change"] = release["estimate"] - release["area"].map(previous.set_index("area")["estimate"])
-    data = {key: _rounded(values) for key, values in columns.items()} | {"quality": "".join(release["quality"].str[0]), "modelled": bool(published)}
+    data = {key: _rounded(values) for key, values in columns.items()} | {
+        "quality": "".join(release["quality"].str[0]),
+        "modelled": bool(published),
+    }
 
     def checks(model: str) -> dict[str, Any]:
         found, cook = own[model], own[model]["residuals"]["cook"].dropna().nlargest(5)
         charts = model_charts(direct, found["estimates"], found["residuals"], found["curves"])
-        return {"name": model, "charts": charts, "tests": test_rows(found["diagnostics"]), "influential": list(zip(labels[cook.index], cook, strict=True))}
+        return {
+            "name": model,
+            "charts": charts,
+            "tests": test_rows(found["diagnostics"]),
+            "influential": list(zip(labels[cook.index], cook, strict=True)),
+        }
 
     return {
         "name": name, "title": spec.label or name, "unit": spec.unit, "statistic": spec.statistic, "model": published, "summary": summary,
@@ -77,8 +107,15 @@ def wave_page(settings: dict[str, Any], tables: Tables) -> str:
     views, data = zip(*(_indicator(project, name, models, tables) for name in indicators), strict=True)
     areas = tables[input_name("release", indicators[0])]
     paths = tables["outlines"]["path"] if "outlines" in tables and tables["outlines"]["path"].notna().any() else None
-    script = {"ids": areas["area"].tolist(), "names": areas["name"].fillna("").tolist() if areas["name"].notna().any() else None}
-    script |= {"paths": None if paths is None else paths.fillna("").tolist(), "indicators": data, "limits": project.release.cv_percent}
+    script = {
+        "ids": areas["area"].tolist(),
+        "names": areas["name"].fillna("").tolist() if areas["name"].notna().any() else None,
+    }
+    script |= {
+        "paths": None if paths is None else paths.fillna("").tolist(),
+        "indicators": data,
+        "limits": project.release.cv_percent,
+    }
     return render(
         "wave.html", project=project, wave=settings["wave"], previous=settings["previous"], indicators=views, data=script, mapped=paths is not None,
         warnings=settings["warnings"], files=settings["files"], versions=settings["versions"],

@@ -147,5 +147,7 @@ def _simulation(project: Project) -> Iterator[str]:
             yield f'the model "{name}" has an empirical prior, which needs past waves. Give a gamma prior.'
         if study.kind == "model" and (model.level == "unit" or model.finite_population):
             yield f'the model "{name}" needs units, which a model-based study lacks. Use kind = "design".'
+        if study.kind == "model" and model.transform == "arcsine":
+            yield f'the model "{name}" needs a proportion, which a model-based study lacks. Use kind = "design".'
         if study.areas and (model.weights or set(model.columns) - {"geo_x", "geo_y"}):
             yield f'on a random map, the model "{name}" can name no weights, and no column but geo_x, geo_y.'

@@ -7,8 +7,8 @@ from pydantic import Field
 from .estimation import Indicator, Model, Release, Variance
 from .expressions import Kind
 from .formulas import parse_formula
-from .names import GEO_COLUMNS
 from .inputs import Areas, Covariates, Design, Direct, Population, Survey, Weights
+from .names import GEO_COLUMNS
 from .section import Section
 from .simulation import Simulation
 

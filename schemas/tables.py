@@ -67,7 +67,10 @@ def contracts() -> dict[str, pa.DataFrameSchema]:
     # These also hold columns of the user's own, or measures that a study chooses.
     open_ended = {"areas": listed, "given": listed} | dict.fromkeys(("survey", "population"), _texts(AREA))
     open_ended |= dict.fromkeys(("by_area", "by_class", "conditional", "fits"), _texts("cell model", nullable=False))
-    return {kind: pa.DataFrameSchema(columns, name=kind, strict=kind in fixed, ordered=kind in fixed) for kind, columns in (fixed | open_ended).items()}
+    return {
+        kind: pa.DataFrameSchema(columns, name=kind, strict=kind in fixed, ordered=kind in fixed)
+        for kind, columns in (fixed | open_ended).items()
+    }
 
 
 def validated(kind: str, table: pd.DataFrame) -> pd.DataFrame:

@@ -17,7 +17,11 @@ from .modelling import Setting
 def run(settings: Settings, tables: Tables) -> Tables:
     setting = Setting.of(settings, tables)
     problem, fits, ids = setting.problem(settings, tables), fits_from(tables["nodes"]), setting.ids
-    estimates, direct, parameters = tables["estimates"], tables["compared"], tables["parameters"].fillna({"group": ""})
+    estimates, direct, parameters = (
+        tables["estimates"],
+        tables["compared"],
+        tables["parameters"].fillna({"group": ""}),
+    )
     w = sparse.csr_array((len(ids), len(ids)))
     if "neighbours" in tables:
         w = Layout.of(ids, tables["neighbours"].assign(unscaled=tables["neighbours"]["weight"]), False, None).links
@@ -39,7 +43,12 @@ def run(settings: Settings, tables: Tables) -> Tables:
         if setting.spec.method != "hb":
             results |= tests.wald_of_variances(parameters[parameters["group"] == part.name])
         rows += [(part.name, name, *result) for name, result in results.items() if not np.isnan(result[0])]
-        curves += [(part.name, *key, x, y) for key, curve in checks.curves.items() for x, y in zip(*curve, strict=True) if np.isfinite(y)]
+        curves += [
+            (part.name, *key, x, y)
+            for key, curve in checks.curves.items()
+            for x, y in zip(*curve, strict=True)
+            if np.isfinite(y)
+        ]
         lag = ratio(near @ np.nan_to_num(effect), near @ (1.0 * ~np.isnan(effect)))
         residuals.iloc[index, 1:] = np.column_stack([checks.residual, checks.cook, lag])
     return {

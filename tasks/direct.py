@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..methods.survey.sample import sample_of
 from ..methods.survey.given import given_variance
+from ..methods.survey.sample import sample_of
 from ..schemas.estimation import Indicator
 from ..schemas.inputs import Design
 from ..schemas.names import AREA
@@ -16,8 +16,14 @@ def run(settings: Settings, tables: Tables) -> Tables:
     indicator, ids = Indicator.of(settings["indicator"]), in_order(tables["areas"])[1]
     if indicator.estimate:
         given = aligned(tables["given"], ids, AREA)
-        columns = given[indicator.n] if indicator.n else np.nan, given[indicator.estimate], given_variance(given, indicator)
+        columns = (
+            given[indicator.n] if indicator.n else np.nan,
+            given[indicator.estimate],
+            given_variance(given, indicator),
+        )
     else:
         sample = sample_of(tables["survey"], AREA, ids, indicator, Design.of(settings["design"]))
         columns = sample.n, sample.estimate, np.nan
-    return {"direct": pd.DataFrame(dict(zip(("area", "n", "estimate", "given_variance"), (ids, *columns), strict=True)))}
+    return {
+        "direct": pd.DataFrame(dict(zip(("area", "n", "estimate", "given_variance"), (ids, *columns), strict=True)))
+    }

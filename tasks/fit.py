@@ -10,7 +10,11 @@ from .modelling import Setting
 def run(settings: Settings, tables: Tables) -> Tables:
     problem = Setting.of(settings, tables).problem(settings, tables)
     if settings.get("for_prior"):
-        return {"reml": pd.DataFrame({"sigma2_u": [part.reml_variance() for part in problem.parts if isinstance(part, AreaPart)]})}
+        return {
+            "reml": pd.DataFrame(
+                {"sigma2_u": [part.reml_variance() for part in problem.parts if isinstance(part, AreaPart)]}
+            )
+        }
     fits = problem.fit()
     traces = {name: fit.traces for name, fit in fits.items() if fit.traces is not None}
     chains = {"traces": pd.concat(traces, names=["group"]).reset_index(level=0)} if traces else {}

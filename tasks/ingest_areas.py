@@ -39,21 +39,28 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     for name in settings["columns"]:
         if not any(t.has(name) for t in read):
             others = [heading for t in read[1:] for heading in t.raw.header]
-            problems.found.append(table.absent(name) + (f" Nor has {', '.join(t.path for t in read[1:])}.{nearest(name, others)}" if others else ""))
+            problems.found.append(
+                table.absent(name)
+                + (f" Nor has {', '.join(t.path for t in read[1:])}.{nearest(name, others)}" if others else "")
+            )
     problems.raise_any()
     context = pd.DataFrame({"column": [name for name in settings["context"] if name in frame]})
     return {"areas": frame, "context": context, "reading": how_read(*read)}
 
 
 def _values(table: Table, settings: Settings, problems: Problems) -> pd.DataFrame:
-    frame = table.columns({n: kind for n, kind in (settings["context"] | settings["columns"]).items() if table.has(n)}, problems)
+    frame = table.columns(
+        {n: kind for n, kind in (settings["context"] | settings["columns"]).items() if table.has(n)}, problems
+    )
     if (name := settings["areas"].get("population")) in frame:
         with problems.caught():
             table.refuse(frame[name] < 0, name, "is a negative population", "Correct it, or list it under missing.")
     return frame
 
 
-def _joined(frame: pd.DataFrame, table: Table, section: Covariates, known: Known, settings: Settings, problems: Problems) -> pd.DataFrame:
+def _joined(
+    frame: pd.DataFrame, table: Table, section: Covariates, known: Known, settings: Settings, problems: Problems
+) -> pd.DataFrame:
     table.load([*section.id, *settings["context"], *settings["columns"]])
     values, ids = _values(table, settings, problems), table.areas(section.id, known)[0]
     refuse_repeats(table, ids, section.id[0])
@@ -61,7 +68,11 @@ def _joined(frame: pd.DataFrame, table: Table, section: Covariates, known: Known
         warn(f"{table.path} has no row for {count(len(lacking), 'area')}: {listing(lacking)}.")
     values = values[ids.notna()].set_axis(ids.dropna()).reindex(frame[AREA]).set_axis(frame.index)
     for name in values.columns.intersection(frame.columns):
-        if (values[name].notna() & frame[name].notna() & (values[name].astype(object) != frame[name].astype(object))).any():
-            raise InputError(f'{table.path} and an earlier file both have a column "{name}", with different values. Rename one.')
+        if (
+            values[name].notna() & frame[name].notna() & (values[name].astype(object) != frame[name].astype(object))
+        ).any():
+            raise InputError(
+                f'{table.path} and an earlier file both have a column "{name}", with different values. Rename one.'
+            )
         values[name] = frame[name].fillna(values[name])
     return frame.assign(**dict(values.items()))  # type: ignore[arg-type]

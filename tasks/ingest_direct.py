@@ -33,16 +33,33 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
 
 
 def _check(table: Table, frame: pd.DataFrame, indicator: Indicator, problems: Problems) -> None:
-    name, spread, ceiling = indicator.estimate or "", getattr(indicator, indicator.spread), ceiling_of(indicator.statistic)
+    name, spread, ceiling = (
+        indicator.estimate or "",
+        getattr(indicator, indicator.spread),
+        ceiling_of(indicator.statistic),
+    )
     estimate = frame[name]
     for column in filter(None, [spread, indicator.n]):
         with problems.caught():
-            table.refuse(frame[column] < 0, column, "is negative", "Correct it. If it is a code for missing, list it under missing.")
+            table.refuse(
+                frame[column] < 0,
+                column,
+                "is negative",
+                "Correct it. If it is a code for missing, list it under missing.",
+            )
     if ceiling:
         with problems.caught():
-            table.refuse((estimate < 0) | (estimate > ceiling), name, f"is not from 0 to {ceiling:g}", f"A {indicator.statistic} must be: check statistic.")
+            table.refuse(
+                (estimate < 0) | (estimate > ceiling),
+                name,
+                f"is not from 0 to {ceiling:g}",
+                f"A {indicator.statistic} must be: check statistic.",
+            )
     if indicator.spread == "variance" and (both := (frame[spread] > 0) & (estimate != 0)).sum() >= 8:
         # Estimates vary at least as much as their errors make them, and errors are seldom below 0.5%.
-        given, level, scatter = frame[spread][both].median(), estimate[both].abs().median(), estimate[both].var()
-        if given > 2.5 * scatter > given**2 or given**0.5 < 0.005 * level < given and given**2 < scatter:
-            warn(f'{table.path}: column "{spread}" is taken as variances, but looks like standard errors. If so, write se = "{spread}".')
+        given, level, scatter = (frame[spread][both].median(), estimate[both].abs().median(), estimate[both].var())
+        if given > 2.5 * scatter > given**2 or (given**0.5 < 0.005 * level < given and given**2 < scatter):
+            warn(
+                f'{table.path}: column "{spread}" is taken as variances, but looks like standard errors. If so, write'
+                f' se = "{spread}".'
+            )

@@ -39,7 +39,11 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
             if lacking := [ids[i] for i in np.flatnonzero(shapely.is_missing(shapes))]:
                 warn(f"the map does not cover {count(len(lacking), 'area')}: {listing(lacking)}.")
     with located(path or spec.path):
-        places = geography(shapes, crs, areas[spec.coordinates].to_numpy() if spec.coordinates else None, given) if mapped or spec.coordinates else None
+        places = (
+            geography(shapes, crs, areas[spec.coordinates].to_numpy() if spec.coordinates else None, given)
+            if mapped or spec.coordinates
+            else None
+        )
     if shapes is None:
         shapes = np.full(len(ids), None)
     drawn = shapes
@@ -48,7 +52,9 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     return {
         "shapes": pd.DataFrame({"area": ids, "wkb": shapely.to_wkb(shapes, byte_order=1)}),
         "crs": pd.DataFrame({"crs": [crs]}),
-        "places": pd.concat([pd.DataFrame({"area": ids}), places if places is not None else geography(shapes, None, None, None)], axis=1),
+        "places": pd.concat(
+            [pd.DataFrame({"area": ids}), places if places is not None else geography(shapes, None, None, None)], axis=1
+        ),
         "outlines": pd.DataFrame({"area": ids, "path": outlines(drawn, crs) if places is not None else None}),
         "reading": how_read(*read),
     }
@@ -62,7 +68,9 @@ def _decided(shapes: Floats, stated: str | None, given: str | None, spec: Areas)
     if stated and crs_of(stated).is_geographic and (abs(shapely.total_bounds(shapes)) > [360.1, 90.1] * 2).any():
         stated = None
     if stated and given and stated != given and not spec.coordinates:
-        raise InputError(f"the map states the CRS {crs_of(stated).name}, and crs says {spec.crs}. Remove crs, or mend the map.")
+        raise InputError(
+            f"the map states the CRS {crs_of(stated).name}, and crs says {spec.crs}. Remove crs, or mend the map."
+        )
     if not (stated or given or spec.coordinates):
         warn("the map states no CRS that fits it, so it gives no distances or sizes. Set crs in [areas] for those.")
     return stated or given

@@ -23,11 +23,18 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
         frame[AREA] = areas_of_rows(table, section["area"], known, "ignore")
         count = section.get("count")
         if count in frame:
-            table.refuse(frame[AREA].notna() & ~(frame[count] >= 0), count, "is not a number of units", "Give 0 or more.")
+            table.refuse(
+                frame[AREA].notna() & ~(frame[count] >= 0), count, "is not a number of units", "Give 0 or more."
+            )
         used = frame[AREA].notna() & (frame[count] > 0 if count in frame else True)
         for name in set(frame) & set(needs) - set(settings["outcomes"]):
             with problems.caught():
-                table.refuse(used & frame[name].isna(), str(name), "is empty", "Every unit of the population needs its covariates: fill it in.")
+                table.refuse(
+                    used & frame[name].isna(),
+                    str(name),
+                    "is empty",
+                    "Every unit of the population needs its covariates: fill it in.",
+                )
         frame = frame[used]
     problems.raise_any()
     return {"population": frame, "reading": how_read(table)}

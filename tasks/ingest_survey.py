@@ -28,10 +28,20 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     weighted = frame[spec.weight].notna() if spec.weight and spec.weight in frame else True
     if spec.weight and spec.weight in frame:
         with problems.caught():
-            table.refuse(frame[spec.weight] < 0, spec.weight, "is a negative weight", "Correct it, or list it under missing.")
+            table.refuse(
+                frame[spec.weight] < 0, spec.weight, "is a negative weight", "Correct it, or list it under missing."
+            )
     for name in (spec.stratum, spec.psu, spec.half, spec.fpc, *replicates):
         if name and name in frame:
             with problems.caught():
-                table.refuse(frame[name].isna() & weighted, name, "is empty in a record with a weight", "The variances need it: fill it in.")
+                table.refuse(
+                    frame[name].isna() & weighted,
+                    name,
+                    "is empty in a record with a weight",
+                    "The variances need it: fill it in.",
+                )
     problems.raise_any()
-    return {"survey": frame.rename(columns={name: REPLICATE + name.lower() for name in replicates}), "reading": how_read(table)}
+    return {
+        "survey": frame.rename(columns={name: REPLICATE + name.lower() for name in replicates}),
+        "reading": how_read(table),
+    }

@@ -1,13 +1,17 @@
 """A model's parts from a stage's settings and tables. Fit, MSE and diagnostics all start here."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
+from ..methods.arrays import Floats
 from ..methods.models.fitting import empirical_prior
 from ..methods.models.outcome import outcome_of
 from ..methods.models.problem import AreaPart, Problem
-from ..methods.models.regions import regions_of
+from ..methods.models.regions import Region, regions_of
 from ..methods.space.layout import Layout
 from ..methods.unit.problem import Frame, unit_parts
 from ..schemas.errors import InputError
@@ -39,13 +43,26 @@ class Setting:
         places = tables["places"] if spec.needs_points else None
         return cls(spec, areas, ids, Layout.of(ids, tables.get("weights"), settings.get("style") == "row", places))
 
+    @cached_property
+    def regions(self) -> list[Region]:
+        return regions_of(self.areas, self.ids, self.spec, self.layout)
+
+    def of_areas(self, direct: Mapping[Any, Any], population: Floats | None, statistic: str, seed: int) -> Problem:
+        outcome = outcome_of(self.ids, direct, population, self.spec, statistic)
+        return Problem(len(self.ids), [AreaPart(region, outcome, self.spec) for region in self.regions], seed)
+
+    def of_units(self, records: pd.DataFrame, design: Design, indicator: Indicator, frame: Frame, seed: int) -> Problem:
+        parts = unit_parts(records, AREA, design, indicator, frame, self.areas, self.ids, self.spec, self.layout)
+        return Problem(len(self.ids), parts, seed)
+
     def problem(self, settings: Settings, tables: Tables) -> Problem:
+        seed = settings.get("seed", 0)
         if self.spec.level == "unit":
             frame = Frame(tables["population"], AREA, **settings["frame"])
-            design, indicator = Design.of(settings["design"]), Indicator.of(settings["indicator"])
-            parts = unit_parts(tables["survey"], AREA, design, indicator, frame, self.areas, self.ids, self.spec, self.layout)
-        else:
-            population = self.areas[settings["population"]].to_numpy() if settings["population"] else None
-            outcome = outcome_of(self.ids, dict(aligned(tables["variances"], self.ids).items()), population, self.spec, settings["statistic"])
-            parts = [AreaPart(region, outcome, self.spec) for region in regions_of(self.areas, self.ids, self.spec, self.layout)]
-        return Problem(len(self.ids), parts, settings.get("seed", 0))
+            return self.of_units(
+                tables["survey"], Design.of(settings["design"]), Indicator.of(settings["indicator"]), frame, seed
+            )
+        population = self.areas[settings["population"]].to_numpy() if settings["population"] else None
+        return self.of_areas(
+            dict(aligned(tables["variances"], self.ids).items()), population, settings["statistic"], seed
+        )

@@ -13,13 +13,24 @@ def run(settings: Settings, tables: Tables) -> Tables:
     setting = Setting.of(settings, tables)
     problem, fits, ids = setting.problem(settings, tables), fits_from(tables["nodes"]), setting.ids
     if "replicates" in settings:
-        return {"errors": pd.DataFrame({"area": ids, "squared": problem.squared_errors(fits, range(*settings["replicates"]))})}
+        return {
+            "errors": pd.DataFrame(
+                {"area": ids, "squared": problem.squared_errors(fits, range(*settings["replicates"]))}
+            )
+        }
     batches = [tables[name]["squared"].to_numpy() for name in sorted(tables) if name.startswith("errors")]
-    predictions = problem.predict(fits, settings["level"], np.sum(batches, axis=0) / setting.spec.bootstrap_replicates if batches else None)
-    found = {"estimates": pd.DataFrame({"area": ids} | problem.columns(predictions)), "parameters": parameter_table(predictions)}
+    predictions = problem.predict(
+        fits, settings["level"], np.sum(batches, axis=0) / setting.spec.bootstrap_replicates if batches else None
+    )
+    found = {
+        "estimates": pd.DataFrame({"area": ids} | problem.columns(predictions)),
+        "parameters": parameter_table(predictions),
+    }
     if setting.spec.level == "area" and setting.spec.method != "hb":
         found["influence"] = pd.concat(
-            _influence(part, fits[part.name], predictions[part.name].parameters, ids) for part in problem.parts if isinstance(part, AreaPart)
+            _influence(part, fits[part.name], predictions[part.name].parameters, ids)
+            for part in problem.parts
+            if isinstance(part, AreaPart)
         )
     return found
 
@@ -28,6 +39,10 @@ def _influence(part: AreaPart, fit: Fit, parameters: dict[str, tuple[float, floa
     """What `explain` needs to split any estimate with one solve."""
     model = part.model
     beta = np.array([parameters[f"beta[{name}]"][0] for name in model.names])
-    columns = {"area": [ids[i] for i in part.index], "group": part.name, "loading": np.sqrt(fit.maximum.sigma2) * model.root}
+    columns = {
+        "area": [ids[i] for i in part.index],
+        "group": part.name,
+        "loading": np.sqrt(fit.maximum.sigma2) * model.root,
+    }
     residual = np.where(model.sampled, model.y - part.x @ beta, 0.0)
     return pd.DataFrame(columns | {"residual": residual, "scale": model.to_data, "own_share": model.own_share})

@@ -23,7 +23,9 @@ def withheld(error: BaseException) -> StageFailed:
     if isinstance(error, SmallAreaError):
         return StageFailed(error.redacted, error)
     where = traceback.extract_tb(error.__traceback__)[-1:]
-    return StageFailed(type(error).__name__ + "".join(f" in {frame.name}, line {frame.lineno}" for frame in where), error)
+    return StageFailed(
+        type(error).__name__ + "".join(f" in {frame.name}, line {frame.lineno}" for frame in where), error
+    )
 
 
 def _perform(job: Job, label: str, ready: Done | None = None) -> Done:

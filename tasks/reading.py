@@ -31,7 +31,10 @@ def areas_of_rows(table: Table, names: list[str], known: Known, unknown_areas: s
     areas, unknown = table.areas(names, known)
     if unknown.notna().any():
         codes, first = unknown.dropna().unique().tolist(), table.raw.place(int(unknown.notna().argmax()))
-        found = f'{table.path}, column "{names[0]}": {count(len(codes), "code is", "codes are")} not in {known.source}: {listing(codes)} (first on {first})'
+        found = (
+            f'{table.path}, column "{names[0]}": {count(len(codes), "code is", "codes are")} not in {known.source}:'
+            f" {listing(codes)} (first on {first})"
+        )
         if unknown_areas == "error":
             raise InputError(
                 f"{found}.\nIf the boundaries changed, give each wave its own list of areas: "

@@ -13,14 +13,16 @@ from .job import Settings, Tables
 
 
 def run(settings: Settings, tables: Tables) -> Tables:
-    spec, (areas, ids), direct = Release.of(settings["release"]), in_order(tables["areas"]), tables["variances"]
+    spec, (areas, ids), direct = (Release.of(settings["release"]), in_order(tables["areas"]), tables["variances"])
     ceiling, few = ceiling_of(settings["statistic"]), (direct["n"] < FEWEST_RECORDS).to_numpy()
     unmodelled = from_direct(direct, spec.level)
     table, disclosive = unmodelled, few
     if "estimates" in tables:
         table = tables["estimates"][list(unmodelled.columns)]
         # A model hands the direct estimate back where the sample is the whole population.
-        disclosive = few & (settings["design_based"] | np.isclose(table["estimate"], direct["estimate"], rtol=1e-5, atol=0))
+        disclosive = few & (
+            settings["design_based"] | np.isclose(table["estimate"], direct["estimate"], rtol=1e-5, atol=0)
+        )
     adjustments = pd.DataFrame({"area": ids, "region": None, "adjustment": 0.0})
     if spec.benchmark:
         region, names = (np.zeros(len(ids), int), ["all"]) if spec.benchmark == "all" else coded(areas[spec.benchmark])
@@ -28,13 +30,22 @@ def run(settings: Settings, tables: Tables) -> Tables:
             warn(f'{count(lacking, "area")} without a region in "{spec.benchmark}" are not benchmarked.')
         population = None if settings["statistic"] == "total" else areas[settings["population"]].to_numpy()
         change = benchmark_adjustment(table["estimate"].to_numpy(), direct, region, names, population, ceiling)
-        table, adjustments = adjusted(table, change), adjustments.assign(region=np.array([*names, None])[region], adjustment=change)
-    release, before = flagged(table, spec.cv_percent, disclosive, ceiling), flagged(unmodelled, spec.cv_percent, few, ceiling)
+        table, adjustments = (
+            adjusted(table, change),
+            adjustments.assign(region=np.array([*names, None])[region], adjustment=change),
+        )
+    release, before = (
+        flagged(table, spec.cv_percent, disclosive, ceiling),
+        flagged(unmodelled, spec.cv_percent, few, ceiling),
+    )
 
     cv, direct_cv = (pd.Series(100 * ratio(t["se"], abs(t["estimate"]))) for t in (table, unmodelled))
     summary = {"areas": len(ids), "sampled": direct["estimate"].count(), "estimated": table["estimate"].count()}
     for quality in ("ok", "caution", "suppressed"):
-        summary |= {quality: (release["quality"] == quality).sum(), f"direct_{quality}": (before["quality"] == quality).sum()}
+        summary |= {
+            quality: (release["quality"] == quality).sum(),
+            f"direct_{quality}": (before["quality"] == quality).sum(),
+        }
     both = cv.notna() & direct_cv.notna()
     summary |= {"median_cv": cv[both].median(), "direct_median_cv": direct_cv[both].median()}
     return {

@@ -11,14 +11,22 @@ from .job import Settings, Tables
 
 
 def run(settings: Settings, tables: Tables) -> Tables:
-    (areas, ids), options, direct = in_order(tables["areas"]), Variance.of(settings["variance"]), tables["direct"]
+    (areas, ids), options, direct = (in_order(tables["areas"]), Variance.of(settings["variance"]), tables["direct"])
     population = areas[settings["population"]].to_numpy() if settings["population"] else None
     if "survey" in tables:
-        records, indicator, design = tables["survey"], Indicator.of(settings["indicator"]), Design.of(settings["design"])
+        records, indicator, design = (
+            tables["survey"],
+            Indicator.of(settings["indicator"]),
+            Design.of(settings["design"]),
+        )
         replicates = [name for name in records.columns if name.startswith(REPLICATE)]
-        found = survey_variances(records, AREA, ids, indicator, design, options, settings.get("seed", 0), population, replicates)
+        found = survey_variances(
+            records, AREA, ids, indicator, design, options, settings.get("seed", 0), population, replicates
+        )
     else:
         columns = (direct[name].to_numpy() for name in ("estimate", "given_variance", "n"))
-        found = ready_variances(ids, *columns, statistic=settings["statistic"], kind=options.smooth or "none", population=population)
+        found = ready_variances(
+            ids, *columns, statistic=settings["statistic"], kind=options.smooth or "none", population=population
+        )
     table = pd.DataFrame({"area": ids} | found.columns).assign(n=direct["n"], estimate=direct["estimate"])
     return {"variances": table, "gvf": pd.DataFrame(list(found.gvf.items()), columns=["term", "value"])}

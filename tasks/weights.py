@@ -15,7 +15,10 @@ def run(settings: Settings, tables: Tables) -> Tables:
     spec, ids = Weights.model_construct(**settings["weights"]), in_order(tables["areas"])[1]
     shapes = crs = points = given = None
     if "shapes" in tables:
-        shapes, crs = shapely.from_wkb(tables["shapes"]["wkb"].to_numpy(na_value=None)), next(iter(tables["crs"]["crs"].dropna()), None)
+        shapes, crs = (
+            shapely.from_wkb(tables["shapes"]["wkb"].to_numpy(na_value=None)),
+            next(iter(tables["crs"]["crs"].dropna()), None),
+        )
         if settings["optional"] and not (shapely.get_dimensions(shapes) == 2).any():
             return {"weights": pd.DataFrame(columns=["area", "neighbour", "weight", "unscaled"])}
     if "places" in tables:

@@ -42,10 +42,16 @@ def _connect(file: Path, write: bool) -> Connection:
         try:
             return duckdb.connect(file, read_only=not write, config=_CONFIG)
         except (duckdb.IOException, duckdb.ConnectionException, duckdb.BinderException) as error:
-            if not any(sign in str(error).lower() for sign in ("lock", "being used by another", "different configuration", "already attached")):
+            if not any(
+                sign in str(error).lower()
+                for sign in ("lock", "being used by another", "different configuration", "already attached")
+            ):
                 raise
             if time.monotonic() > deadline:
-                raise PassingError(f"{file} is held open by another program, such as a DuckDB shell or R. Close it there, and try again.") from None
+                raise PassingError(
+                    f"{file} is held open by another program, such as a DuckDB shell or R. Close it there, and try"
+                    " again."
+                ) from None
             time.sleep(0.03)
 
 
@@ -59,9 +65,25 @@ def connected(file: Path, write: bool = False) -> Iterator[Connection]:
             connection.commit()
     except duckdb.Error as error:
         cause = str(error).splitlines()[0]
-        if any(sign in cause.lower() for sign in ("no space", "too large", "quota", "permission", "read-only", "could not write", "out of memory")):
-            raise PassingError(f"{file} cannot be used now: {cause}. Mend that and run again: finished stages are kept.") from None
-        raise SmallAreaError(f"{file} is damaged, or is no warehouse of this version, and is left as it is ({cause}). Restore it from a backup, or move it away to start anew.") from None
+        if any(
+            sign in cause.lower()
+            for sign in (
+                "no space",
+                "too large",
+                "quota",
+                "permission",
+                "read-only",
+                "could not write",
+                "out of memory",
+            )
+        ):
+            raise PassingError(
+                f"{file} cannot be used now: {cause}. Mend that and run again: finished stages are kept."
+            ) from None
+        raise SmallAreaError(
+            f"{file} is damaged, or is no warehouse of this version, and is left as it is ({cause}). Restore it from a"
+            " backup, or move it away to start anew."
+        ) from None
 
 
 @contextmanager
@@ -99,6 +121,9 @@ def prepare(file: Path, create: bool = False) -> None:
     with connected(file) as connection:
         version = connection.execute("SELECT max(version) FROM store.format").fetchall()[0][0] or 0
     if version > len(MIGRATIONS):
-        raise SmallAreaError(f"{file} has format {version}, from a newer smallarea than this one (format {len(MIGRATIONS)}). Upgrade smallarea.")
+        raise SmallAreaError(
+            f"{file} has format {version}, from a newer smallarea than this one (format {len(MIGRATIONS)}). Upgrade"
+            " smallarea."
+        )
     if version < len(MIGRATIONS):
         _migrate(file, version)

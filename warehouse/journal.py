@@ -22,8 +22,13 @@ def _literal(value: Any) -> str:
 
 
 def _insert(connection: Connection, table: str, rows: list[dict[str, Any]]) -> None:
-    types = {name: str(kind) for name, kind, *_ in connection.execute(f"SELECT * FROM store.{table} LIMIT 0").description}
-    connection.execute(f"INSERT INTO store.{table} BY NAME SELECT r.* FROM (SELECT unnest(from_json({_literal(rows)}, {_literal([types])})) AS r)")
+    types = {
+        name: str(kind) for name, kind, *_ in connection.execute(f"SELECT * FROM store.{table} LIMIT 0").description
+    }
+    connection.execute(
+        f"INSERT INTO store.{table} BY NAME SELECT r.* FROM (SELECT unnest(from_json({_literal(rows)},"
+        f" {_literal([types])})) AS r)"
+    )
 
 
 class Journal:
@@ -36,7 +41,9 @@ class Journal:
         self.changes: dict[str, str | None] = {}
         with connected(file, write=True) as connection:
             connection.execute("UPDATE store.runs SET status = 'interrupted' WHERE status = 'running'")
-            self.run: int = connection.execute("UPDATE store.format SET last_run = last_run + 1 RETURNING last_run").fetchall()[0][0]
+            self.run: int = connection.execute(
+                "UPDATE store.format SET last_run = last_run + 1 RETURNING last_run"
+            ).fetchall()[0][0]
             _insert(connection, "runs", [run | {"run": self.run, "started": _now(), "status": "running"}])
             self.stored = dict(connection.execute("SELECT hash, id FROM store.tables").fetchall())  # type: ignore[arg-type]
         self.closed = threading.Event()
@@ -54,7 +61,12 @@ class Journal:
         result = record.result
         with self.lock:
             self.position += 1
-            row = record.id._asdict() | {"run": self.run, "position": self.position, "action": record.action, "reason": record.reason}
+            row = record.id._asdict() | {
+                "run": self.run,
+                "position": self.position,
+                "action": record.action,
+                "reason": record.reason,
+            }
             row |= {"inputs": record.inputs, "files": record.files}
             self.rows["steps"].append(row | ({"key": result.key, "computed_in": result.computed_in} if result else {}))
             if result and record.action == "computed":
@@ -82,11 +94,17 @@ class Journal:
                 if new:
                     from .tables import put
 
-                    _insert(connection, "tables", [put(connection, i, *self.tables[digest]) | {"hash": digest} for i, digest in new.items()])
+                    _insert(
+                        connection,
+                        "tables",
+                        [put(connection, i, *self.tables[digest]) | {"hash": digest} for i, digest in new.items()],
+                    )
                 for table, rows in self.rows.items():
                     _insert(connection, table, rows)
                 for column, value in self.changes.items():
-                    connection.execute(f"UPDATE store.runs SET {column} = {_literal(value)}::JSON ->> '$' WHERE run = {self.run}")
+                    connection.execute(
+                        f"UPDATE store.runs SET {column} = {_literal(value)}::JSON ->> '$' WHERE run = {self.run}"
+                    )
             self.stored |= {digest: i for i, digest in new.items()}
             for queue in (self.rows, self.tables, self.changes):
                 queue.clear()

@@ -63,7 +63,8 @@ class Warehouse:
             'SELECT "key", computed_in, recipe, outputs, warnings, seconds FROM store.results ORDER BY computed_in',
             _STEPS.replace("store.steps s", f'(SELECT * FROM store.steps s WHERE "key" IS NOT NULL {latest}) s'),
             'SELECT hash, "columns", fingerprint FROM store.cuts',
-            'SELECT folder, "key", files FROM store.publications QUALIFY row_number() OVER (PARTITION BY folder ORDER BY run DESC) = 1',
+            'SELECT folder, "key", files FROM store.publications QUALIFY row_number() OVER (PARTITION BY folder ORDER'
+            " BY run DESC) = 1",
         )
         memory = Memory()
         memory.results = {row[0]: Result(*row) for row in results}
@@ -82,9 +83,14 @@ class Warehouse:
         """As rows, for the commands that must answer at once."""
         wanted, found = set(digests), {}
         with connected(self.file) as connection:
-            for digest, identifier, relation in connection.execute("SELECT hash, id, relation FROM store.tables").fetchall():
+            for digest, identifier, relation in connection.execute(
+                "SELECT hash, id, relation FROM store.tables"
+            ).fetchall():
                 if digest in wanted:
-                    query = f'SELECT * EXCLUDE (_table, _row) FROM store."{relation}" WHERE _table = {identifier} ORDER BY _row'
+                    query = (
+                        f'SELECT * EXCLUDE (_table, _row) FROM store."{relation}" WHERE _table = {identifier} ORDER BY'
+                        " _row"
+                    )
                     found[digest] = connection.execute(query).fetchall()
         return found
 

@@ -35,7 +35,9 @@ def put(connection: Connection, identifier: int, kind: str, table: Content) -> d
     relation = kind if kind in _VIEWED else f"{kind}_{hashlib.sha256(columns.encode()).hexdigest()[:10]}"
     connection.execute(f"CREATE TABLE IF NOT EXISTS store.{relation} (_table INTEGER, _row BIGINT, {columns})")
     if len(table):
-        connection.register("incoming", table.rename_columns(names).append_column("_row", pa.array(np.arange(len(table)))))
+        connection.register(
+            "incoming", table.rename_columns(names).append_column("_row", pa.array(np.arange(len(table))))
+        )
         connection.execute(f"INSERT INTO store.{relation} BY NAME SELECT {identifier} AS _table, * FROM incoming")
         connection.unregister("incoming")
     return {"id": identifier, "kind": kind, "relation": relation, "columns": table.column_names, "rows": len(table)}
@@ -44,7 +46,9 @@ def put(connection: Connection, identifier: int, kind: str, table: Content) -> d
 def get(connection: Connection, digest: str) -> Content:
     found = connection.execute('SELECT id, relation, "columns" FROM store.tables WHERE hash = ?', [digest]).fetchall()
     if not found:
-        raise SmallAreaError(f"the warehouse has lost the table {digest[:12]}. Restore it from a backup, or use `run --force`.")
+        raise SmallAreaError(
+            f"the warehouse has lost the table {digest[:12]}. Restore it from a backup, or use `run --force`."
+        )
     identifier, relation, names = found[-1]
     columns = ", ".join(f'"{name}"' for name in _stored_names(names))
     query = f'SELECT {columns} FROM store."{relation}" WHERE _table = {identifier} ORDER BY _row'

@@ -43,7 +43,10 @@ def _variogram(checks: Checks, structure: Structure, shape: float, effects: Floa
         if len(lag) > 2 and not np.isnan(shape):
             x = np.column_stack([np.ones(len(lag)), 1 - kernel_values(structure.kernel, lag / shape)])
             root = np.sqrt(pairs)
-            checks.curves["semivariogram", "kernel"] = lag, x @ np.linalg.lstsq(root[:, None] * x, root * semivariance)[0]
+            checks.curves["semivariogram", "kernel"] = (
+                lag,
+                x @ np.linalg.lstsq(root[:, None] * x, root * semivariance)[0],
+            )
 
 
 def _profile(model: AreaModel, sigma2: float, shape: float) -> tuple[Floats, Floats]:
@@ -60,7 +63,10 @@ def _profile(model: AreaModel, sigma2: float, shape: float) -> tuple[Floats, Flo
             for _ in range(20):
                 if (best := int(np.argmax(found))) == 1:
                     break
-                us, new = us + (best - 1) * step, model.loglik(np.exp(us[[best]] + (best - 1) * step), structure.shape(t))
+                us, new = (
+                    us + (best - 1) * step,
+                    model.loglik(np.exp(us[[best]] + (best - 1) * step), structure.shape(t)),
+                )
                 found = np.append(found[1:], new) if best else np.append(new, found[:2])
             u, values[t] = vertex(us, found) if np.argmax(found) == 1 else (us[1], found.max())
     found = np.array([values[t] for t in ts])
@@ -70,7 +76,11 @@ def _profile(model: AreaModel, sigma2: float, shape: float) -> tuple[Floats, Flo
 def area_checks(part: AreaPart, fit: Fit) -> Checks:
     """A Bayesian model is checked at its posterior's geometric mean of σ² and mean of the shape."""
     model, nodes, bayes = fit.model(part.model), fit.nodes, part.spec.method == "hb"
-    sigma2, shape = (np.exp(nodes.weight @ np.log(nodes.sigma2)), nodes.weight @ nodes.shape) if bayes else (nodes.sigma2[0], nodes.shape[0])
+    sigma2, shape = (
+        (np.exp(nodes.weight @ np.log(nodes.sigma2)), nodes.weight @ nodes.shape)
+        if bayes
+        else (nodes.sigma2[0], nodes.shape[0])
+    )
     checks, blup = Checks(*model.studentised(sigma2, shape)), model.blup(sigma2, shape, variances=False)
     checks.results = tests.wald(part.coding.terms, blup.beta, blup.beta_covariance)
     checks.results |= tests.inflation(model.names, part.x[model.sampled])
@@ -92,7 +102,9 @@ def unit_checks(part: MixedPart, fit: Fit) -> Checks:
     model, at = at_maximum(whole, best)
     areas, _, errors = model.parts(best.theta)
     means, found = model.mean_residuals(), part.totals(model, at, variances=False)
-    spread = areas[0, 0] * model.backend.diagonal(at.shape) + ratio(np.bincount(model.area, errors[model.group], model.size), model.n**2)
+    spread = areas[0, 0] * model.backend.diagonal(at.shape) + ratio(
+        np.bincount(model.area, errors[model.group], model.size), model.n**2
+    )
     checks = Checks(means / np.sqrt(spread), np.full(model.size, np.nan))
     checks.results = tests.wald(part.coding.terms, found.beta, found.beta_covariance)
     checks.results |= tests.inflation(model.names, part.records.x[part.records.sample.counted, model.q :])
@@ -111,5 +123,7 @@ def add_chains(checks: Checks, traces: pd.DataFrame) -> None:
         checks.results |= {f"rhat[{name}]": (rhat, np.nan), f"ess[{name}]": (effective, np.nan)}
         if not str(name).startswith("beta"):
             draws = np.arange(0, trace.shape[1], max(trace.shape[1] // 250, 1))
-            checks.curves |= {(f"trace of {name}", f"chain {c + 1}"): (draws, chain[draws]) for c, chain in enumerate(trace)}
+            checks.curves |= {
+                (f"trace of {name}", f"chain {c + 1}"): (draws, chain[draws]) for c, chain in enumerate(trace)
+            }
             checks.curves["autocorrelation", str(name)] = np.arange(41), correlations[:41]

@@ -12,22 +12,37 @@ def counterpart(name: str, models: dict[str, Model]) -> str | None:
     own = models[name]
     plain = [n for n, m in models.items() if (m.effects, m.estimator, m.level) == ("iid", "eblup", own.level)]
     spatial = own.needs_weights or own.needs_points
-    return max(plain, key=lambda n: (models[n].formula == own.formula, models[n].method == own.method)) if plain and spatial else None
+    return (
+        max(plain, key=lambda n: (models[n].formula == own.formula, models[n].method == own.method))
+        if plain and spatial
+        else None
+    )
 
 
-def compared(models: dict[str, Model], estimates: dict[str, pd.DataFrame], direct: pd.DataFrame, limits: list[float]) -> pd.DataFrame:
+def compared(
+    models: dict[str, Model], estimates: dict[str, pd.DataFrame], direct: pd.DataFrame, limits: list[float]
+) -> pd.DataFrame:
     """Rows of model, diagnostic and value. All the tables have the areas in one order."""
     direct_cv = pd.Series(100 * ratio(np.sqrt(direct["variance"]), abs(direct["estimate"])))
     rows = []
     for name, table in estimates.items():
         cv, published = table["cv_percent"], pd.Series(100 * ratio(table["se"], abs(table["estimate"])))
-        found = {f"mean_{term}": table[term].mean() for term in ("mse", "g1", "g2", "g3", "g4")} | {"median_cv_percent": cv.median()}
-        found |= {"areas_ok": (published <= limits[0]).sum(), "areas_caution": published.between(*limits, inclusive="right").sum()}
+        found = {f"mean_{term}": table[term].mean() for term in ("mse", "g1", "g2", "g3", "g4")} | {
+            "median_cv_percent": cv.median()
+        }
+        found |= {
+            "areas_ok": (published <= limits[0]).sum(),
+            "areas_caution": published.between(*limits, inclusive="right").sum(),
+        }
         found["areas_suppressed"] = len(table) - found["areas_ok"] - found["areas_caution"]
         found["error_reduction"] = pd.Series(ratio(direct_cv, cv)).mean()
         if plain := counterpart(name, models):
             found["spatial_error_reduction"] = pd.Series(ratio(estimates[plain]["cv_percent"], cv)).mean()
         with np.errstate(invalid="ignore", divide="ignore"):
-            found |= {f"correlation[{other}]": table["estimate"].corr(t["estimate"], min_periods=3) for other, t in estimates.items() if other != name}
+            found |= {
+                f"correlation[{other}]": table["estimate"].corr(t["estimate"], min_periods=3)
+                for other, t in estimates.items()
+                if other != name
+            }
         rows += [(name, diagnostic, float(value)) for diagnostic, value in found.items() if not np.isnan(value)]
     return pd.DataFrame(rows, columns=["model", "diagnostic", "value"])

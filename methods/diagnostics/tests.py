@@ -80,5 +80,8 @@ def inflation(names: list[str], x: Floats) -> dict[str, Result]:
 def wald_of_variances(parameters: pd.DataFrame) -> dict[str, Result]:
     """That each covariance parameter is zero. For a variance or a range the test is one-sided."""
     rows = parameters[~parameters["parameter"].str.startswith("beta[") & (parameters["se"] > 0)]
-    squares, sides = (rows["value"] / rows["se"]) ** 2, np.where(rows["parameter"].str.match("rho|cov_"), 1.0, 0.5)
-    return {f"wald[{name}]": (z2, side * special.chdtrc(1, z2)) for name, z2, side in zip(rows["parameter"], squares, sides, strict=True)}
+    squares, sides = ((rows["value"] / rows["se"]) ** 2, np.where(rows["parameter"].str.match("rho|cov_"), 1.0, 0.5))
+    return {
+        f"wald[{name}]": (z2, side * special.chdtrc(1, z2))
+        for name, z2, side in zip(rows["parameter"], squares, sides, strict=True)
+    }

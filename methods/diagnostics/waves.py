@@ -16,5 +16,7 @@ def suspect_changes(waves: dict[str, pd.DataFrame]) -> None:
         }
         for name, (then, now) in measures.items():
             if then > 0 and not 0.6 < now / then < 1 / 0.6:
-                hint = "the file is whole" if name == "size" else "the units and the codes for missing values are the same"
+                hint = (
+                    "the file is whole" if name == "size" else "the units and the codes for missing values are the same"
+                )
                 warn(f"the {name} of wave {wave} is {now / then:.3g} times that of wave {last}. Check that {hint}.")

@@ -47,7 +47,9 @@ def fit(model: AreaModel, spec: Model, seed: int) -> Fit:
     held = model.fixed is not None
     if spec.method == "hb":
         _check_posterior(model, prior := prior_of(spec))
-        nodes, traces = gibbs.sample(model, prior, spec.draws, seed) if spec.sampler == "gibbs" else (integrate(model, prior), None)
+        nodes, traces = (
+            gibbs.sample(model, prior, spec.draws, seed) if spec.sampler == "gibbs" else (integrate(model, prior), None)
+        )
         model.structure.check(float(nodes.shape[np.argmax(nodes.weight)]))
         return Fit(nodes, "interior", held, traces)
     best = Maximum(0.0, 0.0, "interior") if spec.effects == "none" else find_maximum(model)

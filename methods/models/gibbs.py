@@ -32,7 +32,11 @@ def _chain(model: AreaModel, prior: Prior, draws: int, rng: np.random.Generator)
         square = effects @ (weighted[:, -1] - weighted[:, :-1] @ beta)
 
         def marginal(t: float, logdet: float, square: float) -> float:
-            return logdet / 2 - (prior.shape + m / 2) * np.log(prior.rate / model.unit**2 + square / 2) + float(log_uniform(t))
+            return (
+                logdet / 2
+                - (prior.shape + m / 2) * np.log(prior.rate / model.unit**2 + square / 2)
+                + float(log_uniform(t))
+            )
 
         if model.fixed is None:  # with σ² integrated out, since the two move together
             trial = t + stride * rng.normal()
@@ -71,4 +75,4 @@ def mixing(trace: Floats) -> tuple[float, float, Floats]:
     """Rank-normalised R-hat, the bulk effective sample size and the autocorrelations of (chains, draws)."""
     from arviz_stats.base import array_stats  # slow to import, and rarely needed
 
-    return float(array_stats.rhat(trace)), float(array_stats.ess(trace)), array_stats.autocorr(trace).mean(axis=0)
+    return (float(array_stats.rhat(trace)), float(array_stats.ess(trace)), array_stats.autocorr(trace).mean(axis=0))

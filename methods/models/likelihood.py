@@ -12,7 +12,9 @@ def log_likelihood(logdets: Floats, grams: Floats, restricted: bool) -> Floats:
     except np.linalg.LinAlgError:
         if len(grams) == 1:
             return np.array([-np.inf])
-        return np.concatenate([log_likelihood(d[None], g[None], restricted) for d, g in zip(logdets, grams, strict=True)])
+        return np.concatenate(
+            [log_likelihood(d[None], g[None], restricted) for d, g in zip(logdets, grams, strict=True)]
+        )
     penalty = 2 * np.log(pivots[:, :-1]).sum(axis=1) if restricted else 0
     return -(logdets + penalty + pivots[:, -1] ** 2) / 2
 

@@ -32,7 +32,9 @@ def _stencil(size: int) -> tuple[Floats, list[tuple[int, int]]]:
     return np.concatenate([half, -half]), pairs
 
 
-def derivatives(objective: Objective, point: Floats, value: float | Floats, step: float = _STEP) -> tuple[Floats, Floats]:
+def derivatives(
+    objective: Objective, point: Floats, value: float | Floats, step: float = _STEP
+) -> tuple[Floats, Floats]:
     """The gradient and the Hessian, with one more axis if the objective gives a row for each point."""
     offsets, pairs = _stencil(size := len(point))
     with np.errstate(invalid="ignore"):

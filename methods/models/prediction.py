@@ -36,7 +36,11 @@ def predict(
     model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, level: float, bootstrap_mse: Floats | None = None
 ) -> Prediction:
     model = fit.model(model)
-    found = _bayes(model, outcome, fit, spec, level) if spec.method == "hb" else _eblup(model, outcome, fit, spec, level, bootstrap_mse)
+    found = (
+        _bayes(model, outcome, fit, spec, level)
+        if spec.method == "hb"
+        else _eblup(model, outcome, fit, spec, level, bootstrap_mse)
+    )
     columns = found.columns
     for name in ("estimate", "lower", "upper"):
         columns[name] = outcome.published(columns[name])
@@ -54,7 +58,10 @@ def _eblup(
     terms = expand(model, best) if estimated else Expansion(np.zeros((2, 2)), nothing, nothing, nothing, False)
     if bootstrap_mse is None:
         if terms.reduced and best.state != "bound":
-            warn(f"the data say too little about {model.structure.parameter} for the MSE's expansion, which treats it as known.")
+            warn(
+                f"the data say too little about {model.structure.parameter} for the MSE's expansion, which treats it as"
+                " known."
+            )
         mse, g4 = analytic_mse(blup.g1 + blup.g2, terms, with_g4=spec.mse == "analytic")
         g3 = terms.g3
     else:
@@ -62,7 +69,9 @@ def _eblup(
     se = interval_se(model, best, blup, terms, mse) if estimated else np.sqrt(mse)
     se = se * widening(outcome, se**2)
     half, stretch = ndtri((1 + level) / 2) * se, transform.stretch(blup.mean, blup.g1, mse)
-    columns = {name: stretch * term for name, term in {"mse": mse, "g1": blup.g1, "g2": blup.g2, "g3": g3, "g4": g4}.items()}
+    columns = {
+        name: stretch * term for name, term in {"mse": mse, "g1": blup.g1, "g2": blup.g2, "g3": g3, "g4": g4}.items()
+    }
     columns |= {
         "estimate": transform.moments(blup.mean, blup.g1)[0],
         "synthetic": transform.moments(blup.synthetic, blup.g1)[0],
@@ -74,7 +83,9 @@ def _eblup(
     units = np.array([model.unit**2, 1.0])
     values, jacobian = model.structure.reported(best.sigma2 * units[0], best.shape)
     errors = np.sqrt(((jacobian * units) @ terms.covariance @ (jacobian * units).T).diagonal())
-    parameters = {name: (value, se or np.nan) for (name, value), se in zip(values.items(), errors, strict=True) if estimated}
+    parameters = {
+        name: (value, se or np.nan) for (name, value), se in zip(values.items(), errors, strict=True) if estimated
+    }
     parameters |= coefficients(model.names, blup.beta, blup.beta_covariance.diagonal())
     value = model.loglik(np.array([best.sigma2]), best.shape)[0] if best.sigma2 else null_loglik(model)
     free = estimated + (model.fixed is None)

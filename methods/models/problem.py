@@ -10,8 +10,8 @@ from ...schemas.errors import located
 from ...schemas.estimation import Model
 from ...schemas.names import derived_seed
 from ..arrays import Floats, Ints, ratio
-from .bootstrap import squared_errors
 from . import fitting
+from .bootstrap import squared_errors
 from .fitting import Fit
 from .maximum import find_maximum
 from .outcome import Outcome
@@ -104,7 +104,7 @@ class Problem:
             for name, values in predictions[part.name].columns.items():
                 found[name][part.index] = values
         estimate = found["estimate"]
-        found["lower"], found["upper"] = np.minimum(found["lower"], estimate), np.maximum(found["upper"], estimate)
+        found["lower"], found["upper"] = (np.minimum(found["lower"], estimate), np.maximum(found["upper"], estimate))
         found["cv_percent"] = 100 * ratio(np.sqrt(found["mse"]), abs(estimate))
         found["effect"] = estimate - found["synthetic"]
         order = ["estimate", "mse", "cv_percent", *_COLUMNS[2:-1], "effect", "sampled", "se"]
@@ -122,6 +122,10 @@ def fits_table(fits: dict[str, Fit]) -> pd.DataFrame:
 
 def fits_from(table: pd.DataFrame) -> dict[str, Fit]:
     return {
-        str(name): Fit(Nodes(*rows[["variance", "shape", "weight"]].to_numpy().T), rows["state"].iloc[0], bool(rows["held"].iloc[0]))
+        str(name): Fit(
+            Nodes(*rows[["variance", "shape", "weight"]].to_numpy().T),
+            rows["state"].iloc[0],
+            bool(rows["held"].iloc[0]),
+        )
         for name, rows in table.fillna({"group": ""}).groupby("group", sort=False)
     }

@@ -71,7 +71,9 @@ def integrate(model: AreaModel, prior: Prior, near: Maximum | None = None) -> No
         seeds = scanned(model, null_loglik(model))[:, :size]
         seeds = np.concatenate([seeds, seeds + np.eye(size)[0] * (np.maximum(np.log(rate or 0.1) - seeds[:, :1], 0))])
     start = seeds[0] if near else seeds[np.argmax(density(seeds))]
-    mode = maximise(density, start, np.array([-80.0, -20])[:size], np.array([80.0, 20])[:size], tolerance=0.3 if near else 0.01)
+    mode = maximise(
+        density, start, np.array([-80.0, -20])[:size], np.array([80.0, 20])[:size], tolerance=0.3 if near else 0.01
+    )
     if not np.isfinite(mode.value):
         raise InputError("the posterior cannot be computed for these data. Check the variances and the prior.")
     spread = 1 / np.sqrt(np.maximum(-mode.hessian.diagonal(), 0.5))
@@ -101,7 +103,9 @@ class _Lattice:
         keys = list(map(tuple, positions.tolist()))
         new = [i for i, key in enumerate(keys) if key not in self.values]
         if new:
-            found = self.density(np.clip(points[new], -200, 200)) + np.log(np.cosh(positions[new] / _STRETCH)).sum(axis=1)
+            found = self.density(np.clip(points[new], -200, 200)) + np.log(np.cosh(positions[new] / _STRETCH)).sum(
+                axis=1
+            )
             self.values.update(zip([keys[i] for i in new], found.tolist(), strict=True))
         return points, np.array([self.values[key] for key in keys])
 

@@ -7,13 +7,13 @@ import pandas as pd
 
 from ...schemas.errors import InputError, count, listing, located, secret, warn
 from ...schemas.estimation import Model
+from ...schemas.expressions import Column
 from ...schemas.formulas import parse_formula
 from ..arrays import Floats, Ints, coded
 from ..backends.choice import backend_for
 from ..backends.interface import Backend
 from ..design_matrix import Coding
 from ..evaluate import column, evaluate
-from ...schemas.expressions import Column
 from ..space.layout import Layout
 from ..structures.choice import fixed_shape, structure_of
 from .area import AreaModel
@@ -71,7 +71,10 @@ def _region(name: str, index: Ints, areas: pd.DataFrame, ids: list[str], spec: M
     if (scale <= 0).any():
         raise InputError(f'scale "{spec.scale}" must be above 0, and is not in {listing(np.array(ids)[scale <= 0])}.')
     if (lacking := np.isnan(x).any(axis=1) | np.isnan(scale)).any():
-        warn(f"no estimate for {count(int(lacking.sum()), 'area')} lacking a covariate: {listing(np.array(ids)[lacking])}.")
+        warn(
+            f"no estimate for {count(int(lacking.sum()), 'area')} lacking a covariate:"
+            f" {listing(np.array(ids)[lacking])}."
+        )
         coding = Coding.of(coding.formula, areas[~lacking])
         x = coding.matrix(areas, ids)
     return Region(name, index, x, coding, scale, backend_for(structure), fixed_shape(spec, structure))

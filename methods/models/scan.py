@@ -11,9 +11,7 @@ RUNG = float(np.log(4))
 _HOPELESS = 50.0
 
 
-def _best_variance(
-    along: Callable[[Floats], Floats], rungs: Floats, null: float, reach: int
-) -> tuple[float, float]:
+def _best_variance(along: Callable[[Floats], Floats], rungs: Floats, null: float, reach: int) -> tuple[float, float]:
     """The top of a parabola through the best rungs. The ladder grows while its best rung is an end."""
     values = along(rungs)
     for _ in range(60 // reach):
@@ -21,7 +19,7 @@ def _best_variance(
         if not np.isfinite(values[best]) or (best == 0 and abs(values[0] - null) < 1e-4):
             break
         if best == 0:
-            rungs, values = np.append(rungs[0] - more[::-1], rungs), np.append(along(rungs[0] - more[::-1]), values)
+            rungs, values = (np.append(rungs[0] - more[::-1], rungs), np.append(along(rungs[0] - more[::-1]), values))
         elif best == len(rungs) - 1:
             rungs, values = np.append(rungs, rungs[-1] + more), np.append(values, along(rungs[-1] + more))
         else:

@@ -17,7 +17,9 @@ def _touching(shapes: Floats, gap: float) -> tuple[Ints, Ints]:
     """Each pair once. libpysal's default compares vertices, and misses T-junctions; its fuzzy form does not."""
     series = geopandas.GeoSeries(shapes)
     with warnings.catch_warnings(action="ignore"):
-        graph = Graph.build_fuzzy_contiguity(series, predicate=None if gap else "intersects", buffer=gap or None, **({"quad_segs": 1} if gap else {}))
+        graph = Graph.build_fuzzy_contiguity(
+            series, predicate=None if gap else "intersects", buffer=gap or None, **({"quad_segs": 1} if gap else {})
+        )
     pairs = graph.adjacency.index
     i, j = (pairs.get_level_values(level).to_numpy(dtype=int) for level in (0, 1))
     i, j = i[i < j], j[i < j]
@@ -32,7 +34,9 @@ def _across_the_date_line(shapes: Floats, crs: Any) -> Floats:
         return shapes
     shapes = shapes.copy()
     for i in np.flatnonzero(shapely.bounds(shapes)[:, 0] < -179.999):
-        moved = shapely.transform(shapely.clip_by_rect(shapes[i], -181, -91, -179, 91), lambda xy: xy + np.array([360, 0]))
+        moved = shapely.transform(
+            shapely.clip_by_rect(shapes[i], -181, -91, -179, 91), lambda xy: xy + np.array([360, 0])
+        )
         shapes[i] = shapely.union(shapes[i], shapely.make_valid(moved))
     return shapes
 

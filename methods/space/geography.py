@@ -67,7 +67,9 @@ def ground_length(lines: Floats, crs: Any) -> Floats:
 
 def geography(shapes: Floats | None, crs: Any, coordinates: Floats | None, coordinates_crs: Any) -> pd.DataFrame:
     """The geo_ covariates, and the points between which distances run. Empty where they cannot be known."""
-    table = pd.DataFrame(np.nan, range(len(coordinates if coordinates is not None else shapes if shapes is not None else [])), COLUMNS)
+    table = pd.DataFrame(
+        np.nan, range(len(coordinates if coordinates is not None else shapes if shapes is not None else [])), COLUMNS
+    )
     if shapes is not None and crs:
         flat, projection = flattened(shapes, crs)
         centres = shapely.centroid(flat)

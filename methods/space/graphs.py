@@ -22,7 +22,9 @@ def links_of(graph: Any, ids: list[str]) -> tuple[Sparse, bool]:
         raise InputError(f"the graph lacks the areas {listing(absent)}. Build it on a map with the same index.")
     if min(rows.min(), columns.min()) < 0:
         spare = sorted(set(map(str, index.get_level_values(0)[rows < 0])))
-        raise InputError(f"the graph has areas that the table lacks: {listing(spare)}. Add them, with an empty estimate.")
+        raise InputError(
+            f"the graph has areas that the table lacks: {listing(spare)}. Add them, with an empty estimate."
+        )
     if not (values >= 0).all() or np.isinf(values).any():
         raise InputError("the graph has a weight that is negative, missing or infinite. Correct it.")
     links = sparse.csr_array((values, (rows, columns)), (len(ids), len(ids)))

@@ -21,9 +21,7 @@ class Layout:
     xy: Floats | None = None
 
     @classmethod
-    def of(
-        cls, ids: list[str], links: pd.DataFrame | None, row_style: bool, places: pd.DataFrame | None
-    ) -> "Layout":
+    def of(cls, ids: list[str], links: pd.DataFrame | None, row_style: bool, places: pd.DataFrame | None) -> "Layout":
         """From the tables of the weights stage and of the map, matched by id."""
         index, matrix, points, xy = pd.Index(ids), None, None, None
         if links is not None:

@@ -45,7 +45,10 @@ def outlines(shapes: Floats, crs: Any) -> list[str]:
     points = shapely.get_dimensions(flat) < 2
     flat[points] = shapely.buffer(shapely.centroid(flat[points]), _CANVAS / 6 / np.sqrt(len(flat) + 100), quad_segs=2)
     tolerance = 5.0
-    while shapely.get_num_coordinates(simple := shapely.simplify(flat, tolerance)).sum() > 150_000 + 6 * len(flat) and tolerance < 50:
+    while (
+        shapely.get_num_coordinates(simple := shapely.simplify(flat, tolerance)).sum() > 150_000 + 6 * len(flat)
+        and tolerance < 50
+    ):
         tolerance *= 2
     polygons, owner = shapely.get_parts(simple, return_index=True)
     rings, polygon = shapely.get_rings(polygons, return_index=True)
@@ -54,6 +57,8 @@ def outlines(shapes: Floats, crs: Any) -> list[str]:
     moves = np.diff(xy, axis=0, prepend=0)
     moves[starts[:-1]] = xy[starts[:-1]]
     words, paths = list(map(str, moves.ravel().tolist())), [""] * len(shapes)
-    for i, start, end in zip(owner[polygon].tolist(), (2 * starts[:-1]).tolist(), (2 * starts[1:] - 2).tolist(), strict=True):
+    for i, start, end in zip(
+        owner[polygon].tolist(), (2 * starts[:-1]).tolist(), (2 * starts[1:] - 2).tolist(), strict=True
+    ):
         paths[i] += f"M{words[start]} {words[start + 1]}l{' '.join(words[start + 2 : end])}z".replace(" -", "-")
     return paths

@@ -17,7 +17,9 @@ from .layout import EARTH_KM, on_the_ground
 
 def _refuse_dense(links: float) -> None:
     if links > limits.LINKS:
-        raise InputError(f"W would have {links:,.0f} links, and the limit is {limits.LINKS:,}. Lower k, or set a smaller within.")
+        raise InputError(
+            f"W would have {links:,.0f} links, and the limit is {limits.LINKS:,}. Lower k, or set a smaller within."
+        )
 
 
 def _nearest(points: Floats, asking: Ints, k: int) -> Ints:
@@ -86,4 +88,6 @@ def weights_table(
     entries = links.tocoo()
     raw = np.ones(entries.nnz) if spec.style == "binary" else entries.data.astype(float)
     weight = raw / np.bincount(entries.row, raw, m)[entries.row] if spec.style == "row" else raw
-    return pd.DataFrame({"area": names[entries.row], "neighbour": names[entries.col], "weight": weight, "unscaled": raw})
+    return pd.DataFrame(
+        {"area": names[entries.row], "neighbour": names[entries.col], "weight": weight, "unscaled": raw}
+    )

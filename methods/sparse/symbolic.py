@@ -119,9 +119,7 @@ def _partition(parent: Ints, below: Ints) -> Ints:
 
 
 @njit(cache=True)
-def _fill_rows(
-    starts: Ints, neighbours: Ints, parent: Ints, first: Ints, owner: Ints, free: Ints, rows: Ints
-) -> None:
+def _fill_rows(starts: Ints, neighbours: Ints, parent: Ints, first: Ints, owner: Ints, free: Ints, rows: Ints) -> None:
     seen = np.full(len(first), -1)
     for i in range(len(parent)):
         seen[owner[i]], rows[free[owner[i]]] = i, i

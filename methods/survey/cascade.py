@@ -48,7 +48,9 @@ def _attempt(
         faults = {
             "a stratum without exactly two halves": np.bincount(area, halves.sizes[stratum] != 2, len(sample.ids)) > 0,
             "records in one half only": halves.psus < 2,
-            f"over {limits.REPLICATES:,} strata": np.full(len(sample.ids), (halves.sizes == 2).sum() > limits.REPLICATES),
+            f"over {limits.REPLICATES:,} strata": np.full(
+                len(sample.ids), (halves.sizes == 2).sum() > limits.REPLICATES
+            ),
         }
         return faults, lambda: brr_variance(halves, options.fay)
     compute = {
@@ -85,4 +87,9 @@ def cascade(sample: Sample, options: Variance, supplied: Supplied | None, seed: 
     lonely = (sample.sizes == 1) & (sample.unsampled_share > 0)
     if lonely.any() and set(methods) != {"replicates"}:
         warn(f"strata with one PSU are centred on the overall mean: {listing(np.array(sample.strata)[lonely])}.")
-    return Cascade(variance, chosen, np.array([text.removesuffix("; ") for text in reasons], dtype=object), constant & np.isnan(variance))
+    return Cascade(
+        variance,
+        chosen,
+        np.array([text.removesuffix("; ") for text in reasons], dtype=object),
+        constant & np.isnan(variance),
+    )

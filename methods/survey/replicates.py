@@ -56,7 +56,10 @@ def jackknife_variance(sample: Sample) -> Floats:
     n, root = sample.sizes[stratum], np.sqrt(sample.unsampled_share[stratum])
     gained = ratio(root, n - 1, 0.0)
     others = [gained * np.bincount(group, values) for values in (cells.residual, cells.base)]
-    own = [moved[group] - (gained * n)[group] * values for moved, values in zip(others, (cells.residual, cells.base), strict=True)]
+    own = [
+        moved[group] - (gained * n)[group] * values
+        for moved, values in zip(others, (cells.residual, cells.base), strict=True)
+    ]
     squares = np.bincount(group, np.nan_to_num(deviations(sample, cells.area, *own)) ** 2)
     squares += (n - np.bincount(group)) * np.nan_to_num(deviations(sample, area, *others)) ** 2
     return np.bincount(area, (n - 1) / n * squares, len(sample.ids)) + lonely_variance(sample)

@@ -61,7 +61,9 @@ class Sample:
     def base(self) -> Floats:
         """What an area's residuals are divided by: Σwd, or 1 for a total. Zero where it has no estimate."""
         base = self.by_area(self.weight * self.d)
-        return 1.0 * (self.n > 0) if self.total else base * (abs(base) > 1e-13 * self.by_area(self.weight * abs(self.d)))
+        return (
+            1.0 * (self.n > 0) if self.total else base * (abs(base) > 1e-13 * self.by_area(self.weight * abs(self.d)))
+        )
 
     @cached_property
     def estimate(self) -> Floats:
@@ -126,15 +128,20 @@ def _codes(records: pd.DataFrame, name: str, weighted: Bools) -> tuple[Ints, lis
     return codes, labels
 
 
-def _unsampled_share(records: pd.DataFrame, name: str, weighted: Bools, stratum: Ints, sizes: Ints, strata: list[str]) -> Floats:
+def _unsampled_share(
+    records: pd.DataFrame, name: str, weighted: Bools, stratum: Ints, sizes: Ints, strata: list[str]
+) -> Floats:
     given, total = evaluate(Column(name), records)[weighted], np.zeros(len(sizes))
     total[stratum] = given
     if (uneven := np.unique(stratum[total[stratum] != given])).size:
-        raise InputError(f'fpc "{name}" must be one number in each stratum, and is not in {listing(np.array(strata)[uneven])}.')
+        raise InputError(
+            f'fpc "{name}" must be one number in each stratum, and is not in {listing(np.array(strata)[uneven])}.'
+        )
     if (total < sizes).any():
         raise InputError(
-            f'fpc "{name}" is below the number of sampled PSUs in the strata {listing(np.array(strata)[total < sizes])}. '
-            "Give the number of PSUs in the stratum's population, not a sampling fraction."
+            f'fpc "{name}" is below the number of sampled PSUs in the strata'
+            f" {listing(np.array(strata)[total < sizes])}. Give the number of PSUs in the stratum's population, not a"
+            " sampling fraction."
         )
     return 1 - sizes / total
 

@@ -26,7 +26,7 @@ def smooth(
     fitted = gvf.unit_variance if gvf else np.full(len(ids), evidence.pooled)
     if gvf and fill:
         variance = np.where(known & ~valid, fitted * to_variance, variance)
-    if kind in ("blend", "gvf") and not gvf or (kind == "pooled" and not evidence.pooled > 0):
+    if (kind in ("blend", "gvf") and not gvf) or (kind == "pooled" and not evidence.pooled > 0):
         warn(f'too few areas have a variance for smooth = "{kind}", so the models take the variances as they are.')
         kind = "none"
 
@@ -45,7 +45,10 @@ def smooth(
     if (lacking := known & np.isnan(variance)).any():
         why = f" (a GVF needs {FEWEST_AREAS} areas with a variance and a sample size)" if fill else ""
         fate = "count as unsampled" if np.isnan(model_variance[lacking]).all() else "get the smoothed one in models"
-        warn(f"{count(int(lacking.sum()), 'area')} without a valid variance{why} {fate}: {listing(np.array(ids)[lacking])}.")
+        warn(
+            f"{count(int(lacking.sum()), 'area')} without a valid variance{why} {fate}:"
+            f" {listing(np.array(ids)[lacking])}."
+        )
 
     binomial_n = np.full(len(ids), np.nan)
     if ceiling := evidence.ceiling:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from ...schemas.errors import collected_warnings, count, listing, warn
 from ...schemas.estimation import Indicator, Variance, ceiling_of
@@ -23,7 +22,9 @@ class Variances:
     gvf: dict[str, float]
 
 
-def _from_sample(sample: Sample, options: Variance, ceiling: float | None, supplied: Supplied | None, seed: int) -> Variances:
+def _from_sample(
+    sample: Sample, options: Variance, ceiling: float | None, supplied: Supplied | None, seed: int
+) -> Variances:
     found, sizes = cascade(sample, options, supplied, seed), sizes_of(sample)
     df = sizes.df
     if supplied:
@@ -33,10 +34,21 @@ def _from_sample(sample: Sample, options: Variance, ceiling: float | None, suppl
     unit = ratio(np.where(found.constant, 0.0, found.variance) * sizes.effective, bias * sizes.unsampled_share)
     # Heavy tails make a variance less certain than its degrees of freedom say.
     large = (sample.n >= 5) & (sizes.spread > 0)
-    kurtosis = np.sum((sample.n * sizes.fourth)[large]) * sample.n[large].sum() / np.sum((sample.n * sizes.spread)[large]) ** 2 if large.any() else 3.0
+    kurtosis = (
+        np.sum((sample.n * sizes.fourth)[large]) * sample.n[large].sum() / np.sum((sample.n * sizes.spread)[large]) ** 2
+        if large.any()
+        else 3.0
+    )
     certainty = ratio(2 * df, 2 + max(kurtosis - 3, 0) * ratio(df, sizes.effective, 0.0), 0.0)
     evidence = Evidence(sample.estimate, sizes.effective, unit, certainty, ceiling, sample.total)
-    smoothed = smooth(sample.ids, evidence, found.variance, sizes.unsampled_share, options.smooth or "blend", "gvf" in (options.methods or []))
+    smoothed = smooth(
+        sample.ids,
+        evidence,
+        found.variance,
+        sizes.unsampled_share,
+        options.smooth or "blend",
+        "gvf" in (options.methods or []),
+    )
     rounding = (1e-12 * sample.estimate) ** 2
     deff = ratio(smoothed.variance * sample.n, np.where(sizes.spread > rounding, sizes.spread, 0))
     columns = {
@@ -65,10 +77,17 @@ def survey_variances(
     replicates: list[str] | None = None,
 ) -> Variances:
     """With a population, a total goes to the models as its mean for each unit times that population."""
-    supplied = Supplied(design.replicates, [numbers(records[name]) for name in replicates]) if design.replicates and replicates else None
+    supplied = (
+        Supplied(design.replicates, [numbers(records[name]) for name in replicates])
+        if design.replicates and replicates
+        else None
+    )
     sample = sample_of(records, area, ids, indicator, design)
     if (undefined := (sample.n > 0) & np.isnan(sample.estimate)).any():
-        warn(f"no ratio for {count(int(undefined.sum()), 'area')} whose denominator is zero: {listing(np.array(ids)[undefined])}.")
+        warn(
+            f"no ratio for {count(int(undefined.sum()), 'area')} whose denominator is zero:"
+            f" {listing(np.array(ids)[undefined])}."
+        )
     found = _from_sample(sample, options, ceiling_of(indicator.statistic), supplied, seed)
     if population is None:
         return found
@@ -76,7 +95,9 @@ def survey_variances(
         with collected_warnings():  # they would repeat the total's
             sample = sample_of(records, area, ids, indicator, design, per_unit=True)
             binary = bool(np.isin(sample.y, (0, 1)).all())
-            found = _as_totals(found, _from_sample(sample, options, 1.0 if binary else None, supplied, seed), population)
+            found = _as_totals(
+                found, _from_sample(sample, options, 1.0 if binary else None, supplied, seed), population
+            )
     if design.weight and not indicator.where and indicator.statistic != "ratio":
         share = sample.weight.sum() / np.nansum(population)
         if not 0.7 < share < 1.4:
@@ -89,7 +110,11 @@ def survey_variances(
 
 def _as_totals(totals: Variances, means: Variances, population: Floats) -> Variances:
     powers = {"model_estimate": 1, "model_variance": 2, "model_gvf_variance": 2}
-    model = {name: values * population ** powers.get(name, 0) for name, values in means.columns.items() if name.startswith("model_")}
+    model = {
+        name: values * population ** powers.get(name, 0)
+        for name, values in means.columns.items()
+        if name.startswith("model_")
+    }
     return Variances(totals.columns | model, means.gvf)
 
 

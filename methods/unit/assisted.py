@@ -44,7 +44,11 @@ def assisted_totals(
     counted, squares = sample.by_area(w), sample.by_area(w**2)
     mean, effective = ratio(sample.by_area(w * residual), counted, 0.0), ratio(counted**2, squares, 0.0)
     free = (counted - ratio(squares, counted, 0.0)).sum()
-    within = (w * (residual - mean[sample.area]) ** 2).sum() / free if free > 1e-9 * w.sum() else np.average(residual**2, weights=w)
+    within = (
+        (w * (residual - mean[sample.area]) ** 2).sum() / free
+        if free > 1e-9 * w.sum()
+        else np.average(residual**2, weights=w)
+    )
     between = max(float(np.average(mean**2 - ratio(within, effective, 0.0), weights=effective)), 0.0)
     bias = size**2 * between + size * within
     synthetic_mse = ((x_total @ covariance) * x_total).sum(axis=1) + bias
@@ -55,4 +59,4 @@ def assisted_totals(
     pooled = within * np.maximum(squares - 2 * counted + size, 0) + between * (counted - size) ** 2
     regression_mse = np.where(sample.psus > 1, np.nan_to_num(taylor_variance(residuals)), pooled)
     mse = share**2 * regression_mse + (1 - share) ** 2 * synthetic_mse
-    return synthetic + share * counted * mean, mse, synthetic, basis @ beta, (basis @ covariance @ basis.T).diagonal()
+    return (synthetic + share * counted * mean, mse, synthetic, basis @ beta, (basis @ covariance @ basis.T).diagonal())

@@ -26,7 +26,11 @@ class Units:
         place = np.full(size + 1, -1)
         place[index] = np.arange(len(index))
         kept = place[self.area] >= 0
-        return self if kept.all() and len(index) == size else Units(self.table[kept], place[self.area][kept], self.count[kept])
+        return (
+            self
+            if kept.all() and len(index) == size
+            else Units(self.table[kept], place[self.area][kept], self.count[kept])
+        )
 
 
 @dataclass(frozen=True)
@@ -80,14 +84,20 @@ class Layers:
             raise InputError(f"{name} is text in the population and numbers in the survey. Code them alike.")
         found = set(coded(sampled)[1])
         if extra := sorted(found - set(levels)):
-            raise InputError(f"{name} has categories in the survey that the population lacks: {listing(extra)}. Code them alike.")
+            raise InputError(
+                f"{name} has categories in the survey that the population lacks: {listing(extra)}. Code them alike."
+            )
         if needs_sample and (extra := sorted(set(levels) - found)):
-            raise InputError(f"{name} has categories in the population that no record has: {listing(extra)}. Merge them with others.")
+            raise InputError(
+                f"{name} has categories in the population that no record has: {listing(extra)}. Merge them with others."
+            )
 
     def refuse_nonlinear(self, constant: set[str]) -> None:
         for term in self.coding.formula.terms:
             varying = [f for f in term if f not in self.coding.levels and set(columns_of(f)) - constant]
-            computed = [f for f in term if isinstance(f, Call) and f.name == "C" and not isinstance(f.arguments[0], Column)]
+            computed = [
+                f for f in term if isinstance(f, Call) and f.name == "C" and not isinstance(f.arguments[0], Column)
+            ]
             if len(varying) > 1 or not all(_linear(factor, constant) for factor in [*varying, *computed]):
                 raise InputError(
                     f"the population holds cell means, and the mean of {':'.join(map(spelled, term))} cannot be had "

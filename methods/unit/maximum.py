@@ -23,7 +23,9 @@ def _within_variance(model: UnitModel) -> float:
     root, _, within = model.reduced((1.0,) * len(model.counts))
     free = len(model.y) - int(root.any(axis=2).sum())
     if free < 1:
-        raise InputError("no area has more records than effects, so the two variances cannot be told apart. Use an area-level model.")
+        raise InputError(
+            "no area has more records than effects, so the two variances cannot be told apart. Use an area-level model."
+        )
     left = within[-1, -1] - within[-1, :-1] @ np.linalg.pinv(within[:-1, :-1], rcond=1e-9) @ within[:-1, -1]
     return max(float(left) / max(free - len(within) + 1, 1), 1e-12)
 
@@ -49,11 +51,19 @@ def _climb(model: UnitModel, theta: Floats, t: float, effects: bool, tolerance: 
     low, high = np.full(len(start), -1e4), np.full(len(start), 1e4)
     low[model.cuts[1] :], high[model.cuts[1] :] = -40, 40
     low[-1], high[-1] = model.structure.grid[[0, -1]]
-    found = maximise(lambda points: np.array([model.loglik(*decoded(p)) for p in points]), start[free], low[free], high[free], tolerance)
+    found = maximise(
+        lambda points: np.array([model.loglik(*decoded(p)) for p in points]),
+        start[free],
+        low[free],
+        high[free],
+        tolerance,
+    )
     return decoded(found.point)[0], found
 
 
-def find_unit_maximum(model: UnitModel, effects: bool, near: UnitMaximum | None = None, tolerance: float = 1e-4) -> UnitMaximum:
+def find_unit_maximum(
+    model: UnitModel, effects: bool, near: UnitMaximum | None = None, tolerance: float = 1e-4
+) -> UnitMaximum:
     error = _within_variance(model) if effects else 1.0
     slopes = np.diag([1.0, *[0.1] * (model.r - 1)])
 
@@ -82,7 +92,9 @@ def find_unit_maximum(model: UnitModel, effects: bool, near: UnitMaximum | None 
     t, grid = optimum.point[-1], model.structure.grid
     at_bound = model.fixed is None and min(t - grid[0], grid[-1] - t) < 0.05
     state = "bound" if at_bound else "interior" if optimum.converged else "unconverged"
-    return UnitMaximum(theta * (abs(theta) > 1e-12 * error), model.structure.shape(t) if model.fixed is None else model.fixed, state)
+    return UnitMaximum(
+        theta * (abs(theta) > 1e-12 * error), model.structure.shape(t) if model.fixed is None else model.fixed, state
+    )
 
 
 def singular(covariance: Floats) -> bool:

@@ -65,17 +65,28 @@ class UnitModel:
         self.fixed = fixed if self.structure.parameter else 0.0
         self.area, self.group, self.strata, self.q = area, group, strata, x.shape[1] - len(names)
         self.r, self.r1 = z.shape[1], self.q // strata if strata else 0
-        self.z_basis, self.basis = _standardiser(z), np.sqrt(len(y)) * orthonormaliser(x[:, self.q :], names, "record")
-        self.stratum_basis = _standardiser(x[:, : self.q].reshape(len(y), strata, -1).sum(axis=1)) if strata else np.eye(0)
+        self.z_basis, self.basis = (
+            _standardiser(z),
+            np.sqrt(len(y)) * orthonormaliser(x[:, self.q :], names, "record"),
+        )
+        self.stratum_basis = (
+            _standardiser(x[:, : self.q].reshape(len(y), strata, -1).sum(axis=1)) if strata else np.eye(0)
+        )
         whole = block_diag(np.kron(np.eye(strata), self.stratum_basis), self.basis)
-        self.z, self.x, self.rest = z @ self.z_basis, x @ whole, Sums(rest.z @ self.z_basis, rest.x @ whole, rest.groups)
+        self.z, self.x, self.rest = (
+            z @ self.z_basis,
+            x @ whole,
+            Sums(rest.z @ self.z_basis, rest.x @ whole, rest.groups),
+        )
         self.counts = np.bincount(group, minlength=rest.groups.shape[1])
         self.n = np.bincount(area, minlength=self.size)
         self.zz = self._crossed(self.z)
         residual = y - self.x[:, self.q :] @ (self.x[:, self.q :].T @ y) / len(y)
         self.unit = float(residual.std())
         if not self.unit > 1e-12 * abs(y).max():
-            raise InputError("the covariates give the outcome exactly, so there is nothing to model. Check the formula.")
+            raise InputError(
+                "the covariates give the outcome exactly, so there is nothing to model. Check the formula."
+            )
         self._observe(y / self.unit)
 
     def _crossed(self, b: Floats) -> Floats:
@@ -152,7 +163,9 @@ class UnitModel:
 
     @property
     def loglik_shift(self) -> float:
-        return float(self.restricted * np.log(abs(self.unit * np.diag(self.basis))).sum() - len(self.y) * np.log(self.unit))
+        return float(
+            self.restricted * np.log(abs(self.unit * np.diag(self.basis))).sum() - len(self.y) * np.log(self.unit)
+        )
 
     def totals(self, theta: Floats, shape: float, variances: bool = True) -> Totals:
         """The sample's total and the prediction for the other units."""

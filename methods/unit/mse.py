@@ -66,12 +66,14 @@ def expand(model: UnitModel, best: UnitMaximum, effects: bool) -> Expansion:
             whole = centre.copy()
             whole[free] += scale[free] * point
             logdet, gram = model.terms(whole[:-1], whole[-1])
-            rows.append(np.append([logdet, np.linalg.slogdet(gram[:-1, :-1])[1]], model.totals(whole[:-1], whole[-1]).g1))
+            rows.append(
+                np.append([logdet, np.linalg.slogdet(gram[:-1, :-1])[1]], model.totals(whole[:-1], whole[-1]).g1)
+            )
         return np.array(rows)
 
     origin = np.zeros(int(free.sum()))
     gradient, hessian = derivatives(values, origin, values(origin[None])[0], _STEP)
-    information, bent = -(hessian[..., 0] + model.restricted * hessian[..., 1]) / 2, np.zeros_like(hessian[..., 2:])
+    information, bent = (-(hessian[..., 0] + model.restricted * hessian[..., 1]) / 2, np.zeros_like(hessian[..., 2:]))
     if free[-1]:
         bend, units = _bend(model, centre[:-1], best.shape), scale[free] * scale[-1]
         information[-1] = information[:, -1] = information[-1] + bend.traces[free] * units / 2
@@ -112,7 +114,10 @@ def drawn(model: UnitModel, best: UnitMaximum, beta: Floats, rng: np.random.Gene
     areas, strata, errors = model.parts(best.theta)
     backend = model.backend if areas.any() else model.independent().backend
     effects = backend.draw(best.shape, rng.standard_normal((model.size, model.r))) @ root_of(areas).T
-    fixed = np.append(rng.standard_normal((model.strata, model.r1)) @ root_of(strata).T, np.linalg.solve(model.basis, beta) / model.unit)
+    fixed = np.append(
+        rng.standard_normal((model.strata, model.r1)) @ root_of(strata).T,
+        np.linalg.solve(model.basis, beta) / model.unit,
+    )
     y = model.x @ fixed + (model.z * effects[model.area]).sum(axis=1)
     y += np.sqrt(errors[model.group]) * rng.standard_normal(len(y))
     rest = model.rest.x @ fixed + (model.rest.z * effects).sum(axis=1)

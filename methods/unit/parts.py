@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from ...schemas import limits
 from ...schemas.errors import InputError, warn
-from ...schemas.estimation import Model, ceiling_of
+from ...schemas.estimation import ceiling_of
 from ..arrays import Floats, Ints, ratio
 from ..backends.choice import backend_for
 from ..models.fitting import Fit, report_state
@@ -40,13 +40,17 @@ class Records:
 
 
 class UnitPart:
-    def __init__(self, name: str, index: Ints, records: Records, population: Sums, layers: Layers, statistic: str) -> None:
+    def __init__(
+        self, name: str, index: Ints, records: Records, population: Sums, layers: Layers, statistic: str
+    ) -> None:
         self.name, self.index, self.records, self.population = name, index, records, population
-        self.layers, self.coding, self.spec, self.ceiling = layers, layers.coding, layers.spec, ceiling_of(statistic)
+        self.layers, self.coding, self.spec, self.ceiling = (layers, layers.coding, layers.spec, ceiling_of(statistic))
         size = population.z[:, 0]
         self.to_output = np.where(size > 0, 1.0, np.nan) if statistic == "total" else ratio(1.0, size)
 
-    def _prediction(self, totals: dict[str, Floats], parameters: Parameters, level: float, unit: float = 1.0) -> Prediction:
+    def _prediction(
+        self, totals: dict[str, Floats], parameters: Parameters, level: float, unit: float = 1.0
+    ) -> Prediction:
         power = dict.fromkeys(("estimate", "synthetic", "se"), 1)
         columns = {name: values * (unit * self.to_output) ** power.get(name, 2) for name, values in totals.items()}
         half = ndtri((1 + level) / 2) * columns["se"]
@@ -70,7 +74,9 @@ class AssistedPart(UnitPart):
         if self.spec.estimator == "direct":
             total, mse = horvitz_thompson(sample)
             return self._prediction({"estimate": total, "mse": mse, "se": np.sqrt(mse)}, {}, level)
-        total, mse, synthetic, *beta = assisted_totals(sample, self.records.x, names, self.population, self.spec.estimator)
+        total, mse, synthetic, *beta = assisted_totals(
+            sample, self.records.x, names, self.population, self.spec.estimator
+        )
         columns = {"estimate": total, "mse": mse, "se": np.sqrt(mse), "synthetic": synthetic}
         return self._prediction(columns, coefficients(names, *beta), level)
 
@@ -79,7 +85,9 @@ class MixedPart(UnitPart):
     def on(self, layout: Layout) -> "MixedPart":
         spec, records, sample = self.spec, self.records, self.records.sample
         self.effects, structure, used = spec.effects != "none", structure_of(spec, layout), sample.counted
-        z, x, group, area, self.weight = (v[used] for v in (records.z, records.x, records.group, sample.area, sample.weight))
+        z, x, group, area, self.weight = (
+            v[used] for v in (records.z, records.x, records.group, sample.area, sample.weight)
+        )
         dense = spec.slopes or (not spec.bootstraps and spec.rho is None)
         if structure.parameter and dense and layout.size * z.shape[1] > limits.DENSE_AREAS:
             raise InputError(
@@ -121,7 +129,9 @@ class MixedPart(UnitPart):
         beta, total = self.totals(*errors.at_maximum(model, best)).beta, np.zeros(model.size)
         for replicate in replicates:
             y, truth = errors.drawn(model, best, beta, np.random.default_rng([seed, replicate]))
-            total += (self.totals(*errors.refit(model.with_outcome(y), best, self.effects), variances=False).value - truth) ** 2
+            total += (
+                self.totals(*errors.refit(model.with_outcome(y), best, self.effects), variances=False).value - truth
+            ) ** 2
         return total
 
     def predict(self, fit: Fit, level: float, bootstrap_mse: Floats | None) -> Prediction:
@@ -141,7 +151,9 @@ class MixedPart(UnitPart):
         if self.effects and terms.covariance[0, 0] > (WELL_KNOWN * best.theta[0]) ** 2:
             reach = errors.over_the_area_variance(model, best, terms).reach(found.value, 0.95) / ndtri(0.975)
             se = np.where(model.rest.z[:, 0] > 0, reach, se)
-        return self._prediction(totals | {"mse": mse, "se": se}, self._parameters(model, best, fit, found, terms), level, model.unit)
+        return self._prediction(
+            totals | {"mse": mse, "se": se}, self._parameters(model, best, fit, found, terms), level, model.unit
+        )
 
     def _parameters(self, model: UnitModel, best: UnitMaximum, fit: Fit, found: Totals, terms: Expansion) -> Parameters:
         def in_data_units(theta: Floats) -> Floats:
@@ -167,4 +179,8 @@ def _entries(effect: str, slopes: list[str]) -> list[str]:
     """The names of a covariance's lower triangle, row by row."""
     terms = ["Intercept", *slopes]
     variances = [f"sigma2_{effect}", *(f"sigma2_{effect}[{slope}]" for slope in slopes)]
-    return [variances[i] if i == j else f"cov_{effect}[{terms[j]},{terms[i]}]" for i in range(len(terms)) for j in range(i + 1)]
+    return [
+        variances[i] if i == j else f"cov_{effect}[{terms[j]},{terms[i]}]"
+        for i in range(len(terms))
+        for j in range(i + 1)
+    ]

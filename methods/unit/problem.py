@@ -54,7 +54,9 @@ def unit_parts(
 
     sample = sample_of(records, area, ids, indicator, design)
     needed = [*(set(spec.columns) - context), *([design.stratum] if spec.strata != "none" and design.stratum else [])]
-    table = pd.DataFrame({name: column(records, name) for name in sorted(set(needed))}, index=records.index).iloc[sample.rows]
+    table = pd.DataFrame({name: column(records, name) for name in sorted(set(needed))}, index=records.index).iloc[
+        sample.rows
+    ]
     sample, table = replace(sample, total=True), _with_context(table, sample.area, areas, context)
     if spec.estimator not in ("eblup", "pseudo_eblup") and design.replicates:
         warn("this estimator's variance is linearised from stratum and psu. It does not use the replicate weights.")
@@ -68,11 +70,14 @@ def unit_parts(
             layers = Layers(spec, design.stratum, Units(table[inside >= 0], inside[inside >= 0], np.ones(1)), units)
             if frame.count:
                 layers.refuse_nonlinear(context)
-            found, totals = _records(replace(sample, ids=own, area=inside), table, layers), layers.totals(units, own)
+            found, totals = (_records(replace(sample, ids=own, area=inside), table, layers), layers.totals(units, own))
             if spec.estimator in ("eblup", "pseudo_eblup"):
                 part = MixedPart(name, index, found, totals, layers, indicator.statistic).on(layout.part(index))
                 if (over := (part.model.rest.groups < 0).any(axis=1)).any():
-                    raise InputError(f'a class of "{spec.error_by}" has more records than units in {listing(np.array(own)[over])}. Correct the population.')
+                    raise InputError(
+                        f'a class of "{spec.error_by}" has more records than units in {listing(np.array(own)[over])}.'
+                        " Correct the population."
+                    )
             else:
                 part = AssistedPart(name, index, found, totals, layers, indicator.statistic)
             parts.append(part)
@@ -81,18 +86,27 @@ def unit_parts(
 
 def _check_sizes(area: Ints, population: Units, ids: list[str]) -> None:
     names = np.array(ids)
-    n, size = np.bincount(area[area >= 0], minlength=len(ids)), np.bincount(population.area, population.count, len(ids))
+    n, size = (
+        np.bincount(area[area >= 0], minlength=len(ids)),
+        np.bincount(population.area, population.count, len(ids)),
+    )
     if not n.any():
         raise InputError("there is no record to fit the model to. Merge the region with another.")
     if (absent := (n > 0) & (size == 0)).any():
-        raise InputError(f"the population lacks {count(int(absent.sum()), 'sampled area')}: {listing(names[absent])}. Add their units.")
+        raise InputError(
+            f"the population lacks {count(int(absent.sum()), 'sampled area')}: {listing(names[absent])}. Add their"
+            " units."
+        )
     if (n > size).any():
         raise InputError(
             f"there are more records than units of the population in {listing(names[n > size])}. "
             "Check that the population is whole, and that count is set if its rows are cells."
         )
     if not size.all():
-        warn(f"no estimate for {count(int((size == 0).sum()), 'area')} without a unit in the population: {listing(names[size == 0])}.")
+        warn(
+            f"no estimate for {count(int((size == 0).sum()), 'area')} without a unit in the population:"
+            f" {listing(names[size == 0])}."
+        )
 
 
 def _records(sample: Sample, table: pd.DataFrame, layers: Layers) -> Records:

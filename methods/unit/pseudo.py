@@ -38,5 +38,7 @@ def pseudo_totals(model: UnitModel, theta: Floats, weight: Floats) -> Totals:
 def pseudo_expansion(model: UnitModel, theta: Floats, weight: Floats, plain: Expansion) -> Expansion:
     (between, within), (_, _, squares) = theta, _shrinkage(model, theta, weight)
     direction, size = np.array([within, -between, 0]), model.rest.z[:, 0] + model.n
-    g3 = size**2 * ratio(squares**2, (between + within * squares) ** 3, 0.0) * (direction @ plain.covariance @ direction)
+    g3 = (
+        size**2 * ratio(squares**2, (between + within * squares) ** 3, 0.0) * (direction @ plain.covariance @ direction)
+    )
     return Expansion(plain.covariance, g3, 0 * g3, plain.bias, reduced=False)
