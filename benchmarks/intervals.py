@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
 from smallarea.flows.engine import Engine
 from smallarea.flows.performers import Local
 from smallarea.flows.shelf import Shelf

@@ -125,6 +125,12 @@ def connected_to(api: Api) -> Iterator[Any]:
         yield client
 
 
+def drain() -> None:
+    """Send what Prefect has queued, or at exit it would keep trying a server that is gone."""
+    with ThreadPoolExecutor(1) as thread:  # these block only outside an event loop, and a notebook has one
+        thread.submit(lambda: [worker.drain_all(timeout=60) for worker in (APILogWorker, EventsWorker)]).result()
+
+
 def _await_records(client: Any, tasks: Tasks) -> None:
     """Task runs reach the server's database some time after they end, and it must not be stopped before."""
     ended = TaskRunFilter(
@@ -164,11 +170,7 @@ def run_in_flow(session: Session, api: Api) -> None:
             except StageFailed as failed:
                 failure = failed.error
             finally:
-                # In a thread without an event loop, where these block. A notebook's main thread has one.
-                with ThreadPoolExecutor(1) as thread:
-                    thread.submit(
-                        lambda: [worker.drain_all(timeout=60) for worker in (APILogWorker, EventsWorker)]
-                    ).result()
+                drain()
             if used and api.process:
                 _await_records(client, used[0])
             if failure and not session.engine.errors:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ...schemas.errors import warn
+from ...schemas.errors import count, warn
 from ...schemas.estimation import Model
 from ..arrays import Floats
 from .area import AreaModel
@@ -115,8 +115,18 @@ def _bayes(model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, level: flo
         "synthetic": transform.moments(posterior.synthetic, areas.variance)[0],
         "lower": transform.back(lower),
         "upper": transform.back(upper),
-        "se": wider * np.sqrt(back.variance),
     }
+    # Near ρ = 1 a SAR model's intercept is lost in its effects, which an unsampled island does not share.
+    se, by_interval = (
+        wider * np.sqrt(back.variance),
+        (columns["upper"] - columns["lower"]) / (2 * ndtri((1 + level) / 2)),
+    )
+    if (heavy := ~model.sampled & (se > 2 * by_interval)).any():
+        warn(
+            f"in {count(int(heavy.sum()), 'unsampled area')} the posterior has so heavy a tail that its variance, mse, "
+            "says little. The interval holds, and se is taken from it. Joining islands, or fixing rho, avoids this."
+        )
+    columns["se"] = np.where(heavy, by_interval, se)
     values = np.column_stack([fit.nodes.sigma2 * model.unit**2, fit.nodes.shape])
     delta, prior = Mixture(fit.nodes.weight, values, 0 * values), prior_of(spec)
     finite = np.where(prior.moments(model) > np.arange(3), 1.0, np.nan)

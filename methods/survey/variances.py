@@ -33,12 +33,8 @@ def _from_sample(
     bias = np.where((found.method == "taylor") | (found.method == "brr"), sizes.taylor_bias, 1.0)
     unit = ratio(np.where(found.constant, 0.0, found.variance) * sizes.effective, bias * sizes.unsampled_share)
     # Heavy tails make a variance less certain than its degrees of freedom say.
-    large = (sample.n >= 5) & (sizes.spread > 0)
-    kurtosis = (
-        np.sum((sample.n * sizes.fourth)[large]) * sample.n[large].sum() / np.sum((sample.n * sizes.spread)[large]) ** 2
-        if large.any()
-        else 3.0
-    )
+    large = (sample.n >= 5) & (sizes.spread > (1e-12 * sample.estimate) ** 2)
+    kurtosis = np.average(ratio(sizes.fourth, sizes.spread**2)[large], weights=sample.n[large]) if large.any() else 3.0
     certainty = ratio(2 * df, 2 + max(kurtosis - 3, 0) * ratio(df, sizes.effective, 0.0), 0.0)
     evidence = Evidence(sample.estimate, sizes.effective, unit, certainty, ceiling, sample.total)
     smoothed = smooth(

@@ -11,7 +11,7 @@ from ..models.posterior import Mixture
 from .maximum import UnitMaximum, find_unit_maximum
 from .model import Totals, UnitModel, root_of, symmetric
 
-_STEP = 2e-3
+_STEP = 5e-4
 
 
 @dataclass(frozen=True)

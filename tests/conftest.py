@@ -1,0 +1,47 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+from projects import copy_example
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def prefect(tmp_path_factory):
+    """One real server for all the runs of a test process. Prefect reads its address once, on import."""
+    from smallarea.flows import server
+
+    server.quieten(verbose=False)
+    with server.started(tmp_path_factory.mktemp("server"), serving=True) as api:
+        api.wait()
+        os.environ.update(api.environment, PREFECT_HOME=str(tmp_path_factory.mktemp("home")))
+        yield api
+        from smallarea.flows.pipeline import drain
+
+        drain()
+
+
+@pytest.fixture
+def example(tmp_path):
+    return copy_example(tmp_path / "schools")
+
+
+@pytest.fixture(scope="session")
+def finished(prefect, tmp_path_factory):
+    """The example after one run. Tests that change it take `ran`."""
+    from smallarea.flows import run
+
+    folder = copy_example(tmp_path_factory.mktemp("finished") / "schools")
+    run(folder)
+    return folder
+
+
+@pytest.fixture
+def ran(finished, tmp_path):
+    import shutil
+
+    return shutil.copytree(finished, tmp_path / "moved")

@@ -1,0 +1,192 @@
+"""Options that only a whole project can have, through the pipeline."""
+
+import shutil
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+from esda import Moran
+from numpy.testing import assert_allclose
+from projects import ROOT, append, command, edit, read, tables_of
+from scipy import stats
+
+from smallarea.flows import run
+from smallarea.methods import build_weights, fit_area_model, fit_unit_model
+
+MODELS = """
+[weights.border]
+kind = "border"
+[weights.near]
+kind = "knn"
+k = 4
+[weights.band]
+kind = "distance"
+within = 120
+power = 1
+islands = "nearest"
+[models]
+car = { effects = "car", weights = "border", formula = "geo_x + geo_y + log(geo_area) + geo_perimeter", method = "ml" }
+near = { effects = "sar", weights = "near", transform = "log", unsampled = "synthetic", mse = "bootstrap", bootstrap_replicates = 60 }
+band = { effects = "sar", weights = "band", method = "hb", rho = "reml", scale = "meals" }
+kernel = { effects = "distance", kernel = "spherical", range = "variogram", finite_population = false }
+plane = { effects = "coordinates" }
+none = { effects = "none", formula = "meals" }
+gibbs = { effects = "distance", method = "hb", sampler = "gibbs", draws = 200 }
+regions = { by = "third", method = "hb", prior = "empirical" }
+"""
+
+
+def only_score(folder, models):
+    (folder / "smallarea.toml").write_text(
+        (folder / "smallarea.toml").read_text().split("[indicators.high]")[0] + models
+    )
+
+
+def test_every_kind_of_area_model_runs_explains_and_verifies(ran):
+    read(ran / "counties.csv").assign(third=lambda t: t.index % 4).to_csv(ran / "counties.csv", index=False)
+    only_score(ran, MODELS)
+    result = run(ran, waves="2000")
+    assert (
+        result.estimates["model"].nunique() == 8
+        and result.estimates["estimate"].between(400, 900).all()
+        and (result.estimates["mse"] > 0).all()
+    )
+    assert {"rhat[sigma2_u]", "ess[range]", "rho_is_zero", "spatial_error_reduction"} <= set(
+        result.diagnostics["diagnostic"]
+    )
+    assert result.parameters.query("parameter == 'prior_shape'")["group"].tolist() == list("0123")
+    for model in result.estimates["model"].unique():
+        found = command("explain", ran, "--area", "06019", "--model", model, "--json").json
+        assert found["synthetic"] + sum(
+            part["value"] for part in found.get("contributions", [{"value": found["effect"]}])
+        ) == pytest.approx(found["estimate"])
+    assert command("verify", ran).status == 0 and "Trace of sigma2_u" in (ran / "output/2000/report.html").read_text()
+
+    before = tables_of(ran)["output/2000/estimates.csv"]
+    shutil.copy(ran / "waves/1999.csv", ran / "waves/2001.csv")
+    run(ran, waves="2000")
+    assert tables_of(ran)["output/2000/estimates.csv"] == before
+    (ran / "waves/1999.csv").unlink()
+    assert {s["name"] for s in run(ran, waves="2000").stages if s["action"] == "computed" and s["stage"] == "fit"} == {
+        "regions"
+    }
+
+
+def test_unit_models_in_a_project_equal_those_of_a_notebook(example, prefect):
+    schools = read(ROOT / "examples/studies/population.csv").rename(columns={"api00": "api"})
+    sample = schools.iloc[::12].assign(stratum=lambda t: t["type"], weight=12.0, psu=lambda t: t.index)
+    (
+        shutil.rmtree(example / "waves"),
+        (example / "waves").mkdir(),
+        sample.drop(columns="meals").to_csv(example / "waves/1.csv", index=False),
+    )
+    schools[["county", "type", "ell"]].to_parquet(example / "register.parquet")
+    options = {
+        "eblup": {"effects": "sar", "strata": "random", "error_by": None},
+        "pseudo_eblup": {"mse": "prasad_rao"},
+        "dampened": {"strata": "fixed"},
+    }
+    models = "".join(
+        f'[models.{name}]\nlevel = "unit"\nformula = "ell + meals"\nestimator = "{name}"\n'
+        + "".join(f'{k} = "{v}"\n' for k, v in own.items() if v)
+        for name, own in options.items()
+    )
+    only_score(example, '[population]\npath = "register.parquet"\narea = "county"\nstratum = "type"\n' + models)
+    result, areas = run(example), read(example / "counties.csv").set_index("county")
+    graph = build_weights(geopandas.read_file(example / "counties.geojson").set_index("county"))
+    for name, own in options.items():
+        fit = fit_unit_model(
+            sample.drop(columns="meals"), "ell + meals", variable="api", area="county", population=schools.drop(columns="meals"), areas=areas,
+            weight="weight", stratum="type", estimator=name, weights=graph if name == "eblup" else None, **own,
+        )  # fmt: skip
+        assert_allclose(
+            result.estimates.query("model == @name")[["estimate", "mse"]], fit.estimates[["estimate", "mse"]], rtol=1e-4
+        )
+    assert (
+        "wald[ell]" in set(result.diagnostics["diagnostic"])
+        and command("explain", example, "--area", "Kern").status == 0
+    )
+
+
+@pytest.fixture
+def ready_made(example):
+    sample = read(ROOT / "examples/studies/population.csv").iloc[::12].groupby("county")["api00"]
+    areas = (
+        read(example / "counties.csv")
+        .set_index("county")
+        .assign(y=sample.mean(), psi=9000 / sample.size(), n=sample.size())
+    )
+    areas.to_csv(example / "counties.csv")
+    text = (example / "smallarea.toml").read_text().split("# One file")[
+        0
+    ] + '[direct]\npath = "counties.csv"\narea = "county"\n'
+    (example / "smallarea.toml").write_text(
+        text + '[models.fh]\nformula = "meals"\n[indicators.y]\nestimate = "y"\nvariance = "psi"\n'
+    )
+    return areas
+
+
+def test_diagnostics_equal_r_and_esda(example, ready_made, prefect):
+    result, reference = run(example), pd.read_csv(ROOT / "tests/reference/metafor.csv", index_col=0)["value"]
+    found, fitted = result.diagnostics.set_index("diagnostic"), result.estimates.set_index("area").query("sampled")
+    assert_allclose(
+        [found.loc["wald[meals]", "value"], *found.loc["shapiro_residuals", ["value", "p_value"]]],
+        reference[["wald", "shapiro", "shapiro_p"]],
+        rtol=1e-5,
+    )
+    graph = build_weights(geopandas.read_file(example / "counties.geojson").set_index("county")).subgraph(fitted.index)
+    moran = Moran(fitted["effect"], graph.to_W(), transformation="o", permutations=0)
+    assert_allclose(found.loc["moran_effects", ["value", "p_value"]].astype(float), [moran.I, moran.p_norm])
+    areas = ready_made.loc[fitted.index]
+    brown = ((areas["y"] - fitted["estimate"]) ** 2 / (areas["psi"] + fitted["mse"])).sum()
+    assert_allclose(
+        found.loc["brown_goodness_of_fit", ["value", "p_value"]].astype(float),
+        [brown, stats.chi2.sf(brown, len(areas))],
+    )
+    assert found.loc["direct_on_model_slope", "value"] == pytest.approx(
+        stats.linregress(fitted["estimate"], areas["y"]).slope
+    )
+    assert found.loc["error_reduction", "value"] == pytest.approx(
+        (100 * areas["psi"] ** 0.5 / areas["y"] / fitted["cv_percent"]).mean()
+    )
+
+
+def test_likelihood_ratio_is_twice_the_gain_over_independent_effects(finished):
+    logliks = (
+        read(finished / "output/2000/parameters.csv")
+        .query("parameter == 'loglik' and indicator == 'score'")
+        .set_index("model")["value"]
+    )
+    test = (
+        read(finished / "output/2000/diagnostics.csv")
+        .query("diagnostic == 'rho_is_zero' and indicator == 'score'")
+        .iloc[0]
+    )
+    gain = 2 * (logliks["spatial"] - logliks["plain"])
+    assert (test["value"], test["p_value"]) == pytest.approx((gain, stats.chi2.sf(gain, 1)))
+
+
+def test_missing_variance_gets_the_gvf_with_n_and_counts_as_unsampled_without(example, ready_made, prefect):
+    ready_made.assign(psi=ready_made["psi"].mask(ready_made.index == "06001", 0)).to_csv(example / "counties.csv")
+    without = run(example)
+    assert not without.estimates["sampled"][0] and any("unsampled: 06001" in text for text in without.warnings)
+    append(example / "smallarea.toml", 'n = "n"\n[release]\nbenchmark = "all"')
+    result = run(example)
+    assert result.direct["variance_method"][0] == "gvf" and result.direct["variance"][0] == pytest.approx(
+        ready_made["psi"].iloc[0]
+    )
+    assert_allclose(
+        result.estimates["mse"],
+        fit_area_model(ready_made, "meals", estimate="y", variance="psi").estimates["mse"],
+        rtol=1e-6,
+    )
+    weights = ready_made["schools"] * ready_made["y"].notna()
+    assert np.average(result.release["estimate"], weights=weights) == pytest.approx(
+        np.average(ready_made["y"].fillna(0), weights=weights)
+    )
+
+
+def test_weights_far_from_the_population_get_a_warning(example):
+    edit(example / "smallarea.toml", 'population = "schools"', 'population = "ell"')
+    assert "the weights add up to" in command("check", example).out

@@ -1,0 +1,89 @@
+"""Making projects, and running the command on them."""
+
+import contextlib
+import io
+import json
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from unittest import mock
+
+import pandas as pd
+import pytest
+
+from smallarea.cli import starting
+from smallarea.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+EXAMPLE = ROOT / "examples" / "schools"
+COMMAND = [sys.executable, "-m", "smallarea.cli"]
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference cases are not here")
+
+
+def copy_example(folder):
+    starting.copy_example(folder)
+    return folder
+
+
+def read(path, **options):
+    return pd.read_csv(
+        path, dtype={"county": str, "area": str, "wave": str, "stratum": str}, float_precision="round_trip", **options
+    )
+
+
+def edit(file, old, new):
+    text = file.read_text(encoding="utf-8")
+    assert old in text
+    file.write_text(text.replace(old, new, 1), encoding="utf-8")
+
+
+def append(file, text):
+    file.write_text(file.read_text(encoding="utf-8") + text, encoding="utf-8")
+
+
+def tables_of(folder):
+    return {str(file.relative_to(folder)): file.read_bytes() for file in sorted(folder.glob("output/*/*.csv"))}
+
+
+def computed(stages):
+    return {
+        "/".join(filter(None, (s["stage"], s["wave"], s["indicator"], s["name"])))
+        for s in stages
+        if s["action"] == "computed"
+    }
+
+
+def stages_of(stages):
+    return {name.split("/")[0] for name in computed(stages)}
+
+
+@dataclass
+class Ended:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+def command(*arguments):
+    """In this process, which saves the imports."""
+    out, err = io.StringIO(), io.StringIO()
+    with mock.patch("sys.argv", ["smallarea", *map(str, arguments)]), mock.patch("signal.signal"):
+        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err), pytest.raises(SystemExit) as ended:
+            main()
+    return Ended(ended.value.code, out.getvalue(), err.getvalue())
+
+
+def without_server():
+    return {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_API")}
+
+
+def process(*arguments, **options):
+    ended = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=400, **options)
+    return Ended(ended.returncode, ended.stdout, ended.stderr)

@@ -1,0 +1,90 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+from projects import edit, read
+
+from smallarea.flows import run
+
+HOSTILE = "</script><script>alert(1)</script>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = os.environ.get("CHROMIUM") or next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )
+    if not path and not os.environ.get("CI"):
+        pytest.skip("no Chromium on the PATH or in CHROMIUM")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking", "--disable-quic"]
+        )
+
+
+@pytest.fixture
+def visit(browser):
+    page, faults = browser.new_page(viewport={"width": 1280, "height": 900}), []
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", faults.append)
+    page.on("dialog", lambda dialog: (faults.append("a script ran"), dialog.dismiss()))
+    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
+    yield lambda file: (page.goto(file.as_uri()), page)[1]
+    page.close()
+    assert not faults
+
+
+def cells(page, column):
+    return page.locator(f".indicator:not(.away) .areas tbody td:nth-child({column})").all_inner_texts()
+
+
+def test_point_search_sort_and_switch(finished, visit):
+    page, release = (
+        visit(finished / "output/2000/report.html"),
+        read(finished / "output/2000/release.csv").query("indicator == 'score'"),
+    )
+    headings = [text.split()[0] for text in page.locator("h2:visible").all_inner_texts()]
+    assert headings == ["Verdict", "Maps", "Areas", "Models", "Diagnostics", "Provenance"]
+    box = page.locator("canvas").nth(1).bounding_box()
+    page.locator("canvas").nth(1).hover(position={"x": box["width"] * 0.82, "y": box["height"] * 0.74})
+    estimate = release.set_index("name")["estimate"]
+    assert (
+        page.locator("#tip")
+        .inner_text()
+        .startswith(f"San Bernardino (06071)\nEstimate {estimate['San Bernardino']:.4g}")
+    )
+    for wanted in (estimate.idxmin(), estimate.idxmax()):
+        page.get_by_role("button", name="Estimate").first.click()
+        assert cells(page, 2)[0] == wanted
+    page.get_by_role("searchbox").first.fill("santa c")
+    assert sorted(cells(page, 2)) == ["Santa Clara", "Santa Cruz"]
+    change = (
+        estimate["Santa Cruz"]
+        - read(finished / "output/1999/release.csv").set_index("name")["estimate"]["Santa Cruz"].iloc[0]
+    )
+    assert f"{change:+.1f}".replace("-", "−") in cells(page, 10)
+    page.locator("nav button").nth(1).click()
+    assert "suppressed" in cells(page, 11)
+
+
+def test_fits_a_phone_and_prints_every_indicator(finished, visit):
+    page = visit(finished / "output/2000/report.html")
+    page.set_viewport_size({"width": 375, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert page.pdf().startswith(b"%PDF") and page.locator(".areas tbody tr").count() == 2 * 57
+
+
+def test_works_without_a_map_or_a_model_and_only_shows_hostile_text(ran, visit):
+    edit(ran / "counties.csv", "Alameda", HOSTILE)
+    text = (
+        (ran / "smallarea.toml")
+        .read_text()
+        .split("# The first model")[0]
+        .replace("geometry =", "# ")
+        .replace("Mean performance index", HOSTILE)
+    )
+    (ran / "smallarea.toml").write_text(text)
+    run(ran, waves="2000")
+    page = visit(ran / "output/2000/report.html")
+    assert cells(page, 2)[0] == page.locator("h3").first.inner_text() == HOSTILE and not page.locator("canvas").count()
