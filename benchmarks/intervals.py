@@ -25,8 +25,12 @@ VARIABLES = {
     "confirmed": ["growth", "enroll", "col.grad", "mobility", "growth > 40", "ell > 30"],
 }
 PROJECT = """
-areas = {{ path = "../schools/counties.csv", id = "county", population = "schools", geometry = "../schools/counties.geojson" }}
 indicators.y = {{ variable = "{variable}", statistic = "{statistic}" }}
+[areas]
+path = "../schools/counties.csv"
+id = "county"
+population = "schools"
+geometry = "../schools/counties.geojson"
 [simulation]
 kind = "design"
 design = "{design}"

@@ -5,13 +5,20 @@ from typing import Any
 
 Document = dict[str, Any]
 _METHODS = {
-    "brr": "balanced repeated replication", "bootstrap": "the bootstrap", "jackknife": "the jackknife", "taylor": "Taylor linearisation",
-    "replicates": "the supplied replicate weights", "gvf": "the generalised variance function", "given": "the file of direct estimates",
-}  # fmt: skip
+    "brr": "balanced repeated replication",
+    "bootstrap": "the bootstrap",
+    "jackknife": "the jackknife",
+    "taylor": "Taylor linearisation",
+    "replicates": "the supplied replicate weights",
+    "gvf": "the generalised variance function",
+    "given": "the file of direct estimates",
+}
 _TERMS = {
-    "g1": "the area's own effect is not known", "g2": "the coefficients are estimated",
-    "g3": "the variance parameters are estimated", "g4": "a correction for their curvature",
-}  # fmt: skip
+    "g1": "the area's own effect is not known",
+    "g2": "the coefficients are estimated",
+    "g3": "the variance parameters are estimated",
+    "g4": "a correction for their curvature",
+}
 
 
 def figure(value: float | None) -> str:

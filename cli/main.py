@@ -40,10 +40,16 @@ def _file(project: Path) -> Path:
 
 @app.command
 def run(
-    project: Project = HERE, /, *,
+    project: Project = HERE,
+    /,
+    *,
     wave: Annotated[list[str] | None, Parameter(help="Only this wave. May be given several times.")] = None,
-    force: Force = False, workers: Workers = None, scheduler: Scheduler = None, verbose: Verbose = False, json: Json = False,
-) -> int:  # fmt: skip
+    force: Force = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    verbose: Verbose = False,
+    json: Json = False,
+) -> int:
     """Bring every wave up to date."""
     from ..flows.session import Request
     from .runs import performed
@@ -53,9 +59,15 @@ def run(
 
 @app.command
 def simulate(
-    project: Project = HERE, /, *,
-    force: Force = False, workers: Workers = None, scheduler: Scheduler = None, verbose: Verbose = False, json: Json = False,
-) -> int:  # fmt: skip
+    project: Project = HERE,
+    /,
+    *,
+    force: Force = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    verbose: Verbose = False,
+    json: Json = False,
+) -> int:
     """Run the Monte Carlo study in the project's [simulation]."""
     from ..flows.session import Request
     from .runs import performed
@@ -65,9 +77,12 @@ def simulate(
 
 @app.command
 def init(
-    folder: Annotated[Path, Parameter(help="Where the files are, or where the example goes.")] = HERE, /, *,
-    example: Annotated[bool, Parameter(help="Copy the bundled example.")] = False, json: Json = False,
-) -> int:  # fmt: skip
+    folder: Annotated[Path, Parameter(help="Where the files are, or where the example goes.")] = HERE,
+    /,
+    *,
+    example: Annotated[bool, Parameter(help="Copy the bundled example.")] = False,
+    json: Json = False,
+) -> int:
     """Write a commented project file from the files in a folder."""
     from .starting import copy_example, guess_project
 
@@ -77,7 +92,7 @@ def init(
 @app.command
 def check(project: Project = HERE, /, *, json: Json = False) -> int:
     """Validate the project and its data, and fit nothing."""
-    from ..flows.inspecting import check
+    from ..flows.checking import check
 
     found = check(_file(project))
     console.show(found, json, "check")
@@ -104,13 +119,16 @@ def history(project: Project = HERE, /, *, json: Json = False) -> int:
 
 @app.command
 def explain(
-    project: Project = HERE, /, *,
+    project: Project = HERE,
+    /,
+    *,
     area: Annotated[str, Parameter(help="The area's id or name.")],
     indicator: Annotated[str | None, Parameter(help="By default the first.")] = None,
     model: Annotated[str | None, Parameter(help="By default the published one.")] = None,
     wave: Annotated[str | None, Parameter(help="By default the last.")] = None,
-    run: Run = None, json: Json = False,
-) -> int:  # fmt: skip
+    run: Run = None,
+    json: Json = False,
+) -> int:
     """Show where one number came from."""
     from ..flows.explaining import explain
 
@@ -130,10 +148,13 @@ def verify(project: Project = HERE, /, *, run: Run = None, json: Json = False) -
 
 @app.command
 def diff(
-    project: Project = HERE, /, *,
+    project: Project = HERE,
+    /,
+    *,
     start: Annotated[int | None, Parameter(name="--from", help="By default the run before --to.")] = None,
-    to: Run = None, json: Json = False,
-) -> int:  # fmt: skip
+    to: Run = None,
+    json: Json = False,
+) -> int:
     """Show what changed between two runs, and why."""
     from ..flows.comparing import diff
 
@@ -142,11 +163,17 @@ def diff(
 
 @app.command
 def export(
-    project: Project = HERE, /, *,
-    format: Annotated[Literal["csv", "xlsx", "parquet", "gpkg", "geojson", "sdmx", "prov"], Parameter(help="prov is the lineage.")],
+    project: Project = HERE,
+    /,
+    *,
+    format: Annotated[
+        Literal["csv", "xlsx", "parquet", "gpkg", "geojson", "sdmx", "prov"], Parameter(help="prov is the lineage.")
+    ],
     to: Annotated[Path, Parameter(help="The file to write.")],
-    wave: Annotated[str | None, Parameter(help="By default all.")] = None, run: Run = None, json: Json = False,
-) -> int:  # fmt: skip
+    wave: Annotated[str | None, Parameter(help="By default all.")] = None,
+    run: Run = None,
+    json: Json = False,
+) -> int:
     """Write the release, or its lineage, to a file."""
     from ..flows.exporting import export
 
@@ -155,9 +182,12 @@ def export(
 
 @app.command
 def prune(
-    project: Project = HERE, /, *,
-    run: Annotated[list[int], Parameter(consume_multiple=True, help="The runs' numbers.")], json: Json = False,
-) -> int:  # fmt: skip
+    project: Project = HERE,
+    /,
+    *,
+    run: Annotated[list[int], Parameter(consume_multiple=True, help="The runs' numbers.")],
+    json: Json = False,
+) -> int:
     """Forget some runs, and free what no other run uses."""
     from ..flows.inspecting import prune
 
@@ -166,11 +196,13 @@ def prune(
 
 @app.command
 def serve(
-    project: Project = HERE, /, *,
+    project: Project = HERE,
+    /,
+    *,
     cron: Annotated[str | None, Parameter(help='A schedule in local time, such as "0 6 * * 1".')] = None,
     port: Annotated[int | None, Parameter(help="Of Prefect's server and UI, by default 4200.")] = None,
     json: Json = False,
-) -> int:  # fmt: skip
+) -> int:
     """Run when a wave arrives or a file changes, and on a schedule."""
     from ..flows.serving import serve
 

@@ -50,12 +50,15 @@ def run(document: Document) -> Lines:
     )
     rows = [
         (
-            s["wave"], s["indicator"], s["model"] or "(direct)", f"{s['sampled']:,.0f} of {s['areas']:,.0f}",
+            s["wave"],
+            s["indicator"],
+            s["model"] or "(direct)",
+            f"{s['sampled']:,.0f} of {s['areas']:,.0f}",
             f"{s['direct_ok'] + s['direct_caution']:,.0f} -> {s['ok'] + s['caution']:,.0f}",
             f"{s['direct_median_cv']:.1f}% -> {s['median_cv']:.1f}%" if s["median_cv"] is not None else "",
         )
         for s in document["summary"]
-    ]  # fmt: skip
+    ]
     if rows:
         yield ""
         yield from _table(["wave", "indicator", "model", "areas sampled", "publishable", "median CV"], rows[-20:])
@@ -106,10 +109,18 @@ def history(document: Document) -> Lines:
         yield "There has been no run yet."
         return
     rows = [
-        (r["run"], r["started"][:19].replace("T", " "), r["user"], r["trigger"] + " study" * (r["command"] == "simulate"), r["status"], r["computed"], r["reused"],
-         ", ".join(r["waves"]) if len(r["waves"]) < 5 else f"{r['waves'][0]} to {r['waves'][-1]}")
+        (
+            r["run"],
+            r["started"][:19].replace("T", " "),
+            r["user"],
+            r["trigger"] + " study" * (r["command"] == "simulate"),
+            r["status"],
+            r["computed"],
+            r["reused"],
+            ", ".join(r["waves"]) if len(r["waves"]) < 5 else f"{r['waves'][0]} to {r['waves'][-1]}",
+        )
         for r in document["runs"]
-    ]  # fmt: skip
+    ]
     yield from _table(["run", "started (UTC)", "user", "trigger", "status", "computed", "reused", "waves"], rows)
     yield from (f"\nRun {r['run']}: {r['message']}" for r in document["runs"][-10:] if r["message"])
 

@@ -72,5 +72,5 @@ def code_of(*module: str) -> tuple[str, dict[str, str]]:
 
 
 def versions() -> dict[str, str]:
-    names = ["smallarea", *LIBRARIES.values(), "prefect", "duckdb", "pandera", "pydantic"]
+    names = ["smallarea", *LIBRARIES.values(), "arviz-stats", "prefect", "duckdb", "pandera", "pydantic"]
     return {name: version(name) for name in names} | {"python": platform.python_version()}

@@ -66,7 +66,7 @@ def performer_for(session: Session) -> Iterator[Tasks]:
     if not address and (workers or 1) == 1:
         yield Tasks(session)
         return
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 
     local = {
         "n_workers": workers,
@@ -83,7 +83,7 @@ def performer_for(session: Session) -> Iterator[Tasks]:
     )
     with ExitStack() as stack:
         try:
-            client = stack.enter_context(runner).client
+            client: Any = stack.enter_context(runner).client
             deadline = time.monotonic() + 60
             while not (threads := sum(client.nthreads().values())):
                 if time.monotonic() > deadline:

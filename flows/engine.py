@@ -10,9 +10,9 @@ from ..formats.waves import of_wave
 from ..schemas.errors import InputError, SmallAreaError
 from ..warehouse.records import Result, StepId, StepRecord
 from .code import code_of, versions
-from .recipes import Recipe, causes, key_of, sentence, text_of
+from .recipes import Recipe, causes, key_of, sentence, text_of, widened
 from .shelf import Shelf
-from .steps import Input, Step, told
+from .steps import Input, Step, merged_problems, told
 
 
 class Pending(Protocol):
@@ -120,11 +120,13 @@ class Engine:
         except SmallAreaError as error:
             self._fail(step, error, {})
             return True
+        last = self.shelf.memory.latest.get(step.id)
+        if step.id.stage == "ingest" and last and last.result and not (stale or self.force):
+            recipe = widened(recipe, last.result.ingredients)
         key, inputs = ("" if stale else key_of(recipe), {name: digest for name, digest in digests.items() if digest})
         if key in busy:
             return False
         if result := self.fresh.get(key) or (None if self.force else self.shelf.memory.results.get(key)):
-            last = self.shelf.memory.latest.get(step.id)
             unchanged = last and last.result and last.result.key == key
             reason = (
                 "nothing that it reads has changed"
@@ -173,9 +175,7 @@ class Engine:
         self._record(record, {digest: (kind, table) for kind, (digest, table) in tables.items()})
 
     def _fail(self, step: Step, error: BaseException, files: dict[str, str]) -> None:
-        if isinstance(error, SmallAreaError):
-            error = type(error)(*(told(step.id, problem) for problem in error.args))
-        else:
+        if not isinstance(error, SmallAreaError):
             error.add_note(f"This happened in the stage {step.id}.")
         self.errors[step.id] = error
         self._record(StepRecord(step.id, "failed", str(error) or type(error).__name__, None, {}, files), {})
@@ -192,8 +192,7 @@ class Engine:
 
     def failure(self) -> BaseException | None:
         """All that is wrong with the input as one error, unless something else went wrong too."""
-        errors = list(self.errors.values())
-        other = next((error for error in errors if not isinstance(error, InputError)), None)
-        return other or (
-            InputError(*dict.fromkeys(problem for error in errors for problem in error.args)) if errors else None
-        )
+        other = next((error for error in self.errors.values() if not isinstance(error, InputError)), None)
+        if other or not self.errors:
+            return other
+        return InputError(*merged_problems((step, text) for step, error in self.errors.items() for text in error.args))

@@ -1,4 +1,4 @@
-"""Looking at a project without changing anything: `status`, `check` and `history`."""
+"""What a run would do, and what past runs did: `status`, `history` and `prune`."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any
 
 from ..formats import project_file
 from ..formats.waves import waves_of
-from ..schemas.errors import InputError, SmallAreaError, collected_warnings, located
+from ..schemas.errors import SmallAreaError
 from ..schemas.names import natural
 from ..warehouse.database import NAME
 from ..warehouse.store import Warehouse
@@ -15,23 +15,18 @@ from .engine import Engine
 from .performers import Local
 from .planning import plan_waves
 from .shelf import Shelf
-from .steps import Step, place_of
-from .studies import plan_study
 
 
-def _walked(file: Path, stages: set[str], cached: bool, studies: bool = False) -> tuple[list[Step], Engine]:
+def _previewed(file: Path, ingest: bool) -> Engine:
     root, project = file.parent, project_file.parse(project_file.read_text(file), file.name)
-    steps = plan_study(project) if studies and project.simulation else []
-    if project.survey or project.direct or not steps:
-        waves = waves_of(root, project)
-        steps = list({step.id: step for step in steps + plan_waves(project, waves, waves)}.values())
-    shelf = Shelf(root, Warehouse(root) if cached and (root / NAME).exists() else None)
-    return steps, Engine(shelf, Local(stages)).walk(steps)
+    waves, warehouse = waves_of(root, project), Warehouse(root) if (root / NAME).exists() else None
+    performer = Local({"ingest"}) if ingest and warehouse else None
+    return Engine(Shelf(root, warehouse), performer).walk(plan_waves(project, waves, waves))
 
 
 def is_up_to_date(file: Path) -> bool:
     try:
-        engine = _walked(file, set(), cached=True)[1]
+        engine = _previewed(file, ingest=False)
     except SmallAreaError:
         return False
     pages = [identity for identity in engine.records if identity.stage == "report"]
@@ -41,8 +36,8 @@ def is_up_to_date(file: Path) -> bool:
 
 
 def status(file: Path) -> dict[str, Any]:
-    """Changed files are read, so that the reasons can name columns. A stage that follows another may turn out reused."""
-    engine = _walked(file, {"ingest"} if (file.parent / NAME).exists() else set(), cached=True)[1]
+    """Changed files are read, so that reasons can name columns. A stage that follows another may yet be reused."""
+    engine = _previewed(file, ingest=True)
     if failure := engine.failure():
         raise failure
     records = [record for record in engine.records.values() if not record.id.part]
@@ -50,50 +45,6 @@ def status(file: Path) -> dict[str, Any]:
         r.id.fields | {"action": "reused" if r.action == "reused" else "computed", "reason": r.reason} for r in records
     ]
     return {"up_to_date": all(stage["action"] == "reused" for stage in stages), "stages": stages}
-
-
-def check(file: Path) -> dict[str, Any]:
-    """All but the fits is computed, so that whatever a run would refuse is found."""
-    try:
-        steps, engine = _walked(file, {"ingest", "direct", "variance", "weights"}, cached=False, studies=True)
-    except InputError as error:
-        return {
-            "ok": False,
-            "problems": [str(InputError(problem)) for problem in error.args],
-            "warnings": [],
-            "files": [],
-        }
-    if (failure := engine.failure()) and not isinstance(failure, InputError):
-        raise failure
-    from ..methods.diagnostics.waves import suspect_changes
-    from ..tasks.modelling import Setting
-
-    problems, series = list(failure.args if failure else []), dict[str, dict[str, Any]]()
-    with collected_warnings() as notes:
-        for step in steps:
-            record = engine.records[step.id]
-            if step.id.stage == "direct" and record.result:
-                series.setdefault(step.id.indicator or "", {})[step.id.wave or ""] = engine.shelf.table(
-                    record.outputs["direct"]
-                ).to_pandas()
-            if step.id.stage == "fit" and record.action == "stale" and set(record.inputs) == set(step.inputs):
-                tables = engine.shelf.frames(
-                    {name: (digest, step.inputs[name].columns) for name, digest in record.inputs.items()}
-                )
-                try:
-                    with located(place_of(step.id)):
-                        Setting.of(step.settings, tables).problem(step.settings, tables)
-                except InputError as error:
-                    problems += error.args
-        for indicator, waves in series.items():
-            with located(f"indicator {indicator}"):
-                suspect_changes(waves)
-    readings = [
-        engine.shelf.table(r.outputs["reading"]).to_pylist() for r in engine.records.values() if "reading" in r.outputs
-    ]
-    files = list({(row["path"], row["how"]): row for rows in readings for row in rows}.values())
-    texts = [str(InputError(problem)) for problem in dict.fromkeys(problems)]
-    return {"ok": not texts, "problems": texts, "warnings": [*engine.warnings, *notes], "files": files}
 
 
 def history(root: Path) -> dict[str, Any]:

@@ -87,6 +87,16 @@ def _unattended(request: Request) -> BaseException | None:
     return None
 
 
+def _work(request: Request) -> BaseException | None:
+    """Apart from the flow's function, which Dask pickles with all the globals that it names."""
+    if not (prepared := _prepared.get()):
+        return _unattended(request)
+    try:
+        return _execute(*prepared)
+    except Exception as error:
+        return error
+
+
 @flow(name="smallarea", persist_result=False)
 def pipeline(
     project: str,
@@ -97,13 +107,7 @@ def pipeline(
     trigger: str = "deployment",
 ) -> None:
     """Bring a smallarea project up to date."""
-    if prepared := _prepared.get():
-        try:
-            failure = _execute(*prepared)
-        except Exception as error:
-            failure = error
-    else:
-        failure = _unattended(Request(locate(Path(project)), tuple(waves or ()), force, workers, scheduler, trigger))
+    failure = _work(Request(locate(Path(project)), tuple(waves or ()), force, workers, scheduler, trigger))
     if failure:
         raise withheld(failure)
 

@@ -126,7 +126,11 @@ class Wave:
         settings, inputs = self.sources.model_inputs(model, population)
         if model.level == "area":
             inputs["variances"] = columns_of(variance, "variances", "area", *_FOR_MODELS)
-            return settings | {"population": population, "statistic": of.statistic}, inputs
+            return settings | {
+                "population": population,
+                "statistic": of.statistic,
+                "smoothed": project.variance_of(indicator).smooth != "none",
+            }, inputs
         assert project.population
         frame = project.population.settings("count", *(["stratum"] if model.strata != "none" else []))
         kinds: dict[str, Kind] = {"stratum": "label", "count": "number"}

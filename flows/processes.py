@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import IO, Any
 
 import psutil
@@ -35,8 +36,8 @@ def end_with_parent() -> None:
 
 @contextmanager
 def child(
-    module: str, arguments: list[str], env: Mapping[str, str], log: IO[bytes] | None, **options: Any
-) -> Iterator["subprocess.Popen[bytes]"]:
+    module: str, arguments: list[str], env: Mapping[str, str], log: IO[bytes], folder: Path
+) -> Iterator["subprocess.Popen[Any]"]:
     """In a group of its own, so that Ctrl-C reaches only the parent, which then stops things in order."""
     apart: dict[str, Any] = (
         {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
@@ -45,7 +46,7 @@ def child(
     )
     command = [sys.executable, "-P", "-m", f"{__package__}.{module}", *arguments]
     with subprocess.Popen(
-        command, env=dict(env), stdin=subprocess.PIPE, stderr=log, **({"stdout": log} | apart | options)
+        command, env=dict(env), stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, cwd=folder, **apart
     ) as process:
         try:
             yield process

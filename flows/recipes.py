@@ -20,6 +20,15 @@ def key_of(recipe: Recipe) -> str:
     return hashlib.sha256(text_of(essence).encode()).hexdigest()
 
 
+def widened(recipe: Recipe, last: Recipe) -> Recipe:
+    """An ingestion that read more columns of the same files serves as well, so dropping a covariate reads nothing."""
+    wanted, read = recipe["settings"].get("columns"), last["settings"].get("columns")
+    if wanted is None or read is None or not wanted.items() <= read.items():
+        return recipe
+    wider = recipe | {"settings": recipe["settings"] | {"columns": read}}
+    return wider if key_of(wider) == key_of(last) else recipe
+
+
 def _flat(settings: Any, name: str = "") -> dict[str, Any]:
     if not isinstance(settings, dict):
         return {name: settings}

@@ -20,7 +20,7 @@ async def main(file: str, name: str, cron: str) -> None:
     arrival = DeploymentEventTrigger(
         name=f"arrival in {name}",
         expect={EVENT},
-        match={"prefect.resource.id": f"smallarea.project.{name}"},  # type: ignore[arg-type]
+        match={"prefect.resource.id": f"smallarea.project.{name}"},  # pyright: ignore
         parameters={"project": file, "trigger": "arrival"},
     )
     schedules = [Cron(cron, timezone=get_localzone_name(), parameters={"trigger": "schedule"})] if cron else []

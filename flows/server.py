@@ -114,9 +114,13 @@ def _remember_migrated(home: Path) -> None:
     (home / "version").write_text(version("prefect"))
     if (home / "new").exists():
         (home / "new").unlink()
-        with suppress(OSError, sqlite3.Error), replacing(_template()) as draft:
-            with closing(sqlite3.connect(home / "prefect.db")) as source, closing(sqlite3.connect(draft)) as target:
-                source.backup(target)
+        with (
+            suppress(OSError, sqlite3.Error),
+            replacing(_template()) as draft,
+            closing(sqlite3.connect(home / "prefect.db")) as source,
+            closing(sqlite3.connect(draft)) as target,
+        ):
+            source.backup(target)
 
 
 def password_file(root: Path) -> Path:
@@ -151,10 +155,7 @@ def started(root: Path, port: int = 0, serving: bool = False) -> Iterator[Api]:
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
     }
     env |= {"PREFECT_API_BLOCKS_REGISTER_ON_START": "true"} if serving else _FOR_ONE_RUN
-    with (
-        (home / "server.log").open("wb") as log,
-        child("server_process", [str(port)], env, log, stdout=subprocess.PIPE, cwd=home) as process,
-    ):
+    with (home / "server.log").open("wb") as log, child("server_process", [str(port)], env, log, home) as process:
         assert process.stdout
         if not (taken := process.stdout.readline().decode().strip()):
             raise PassingError(

@@ -111,14 +111,7 @@ def serve(file: Path, cron: str | None, port: int | None, tell: Callable[[str], 
         env = os.environ | api.environment | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO"}
         arguments = [str(file), name, cron or ""]
         runner = stack.enter_context(
-            child(
-                "runner_process",
-                arguments,
-                env,
-                stack.enter_context(log.open("wb")),
-                stdout=subprocess.PIPE,
-                cwd=log.parent,
-            )
+            child("runner_process", arguments, env, stack.enter_context(log.open("wb")), log.parent)
         )
         assert runner.stdout
         if not (identifier := runner.stdout.readline().decode().strip()):

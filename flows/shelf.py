@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..formats.waves import sha256, with_companions
-from ..schemas.errors import PassingError
+from ..schemas.errors import PassingError, Problems
 from ..warehouse.journal import Journal
 from ..warehouse.store import Memory, Warehouse
 from .recipes import text_of
@@ -31,9 +31,11 @@ class Shelf:
 
     def files(self, paths: Iterable[str]) -> dict[str, str]:
         every = [part for path in paths for part in with_companions(self.root, path)]
+        problems = Problems()
         for path in every:
-            if path not in self.hashes:
-                self.hashes[path] = _stamp(self.root / path), sha256(self.root, path)
+            with problems.caught():
+                self.hashes[path] = self.hashes.get(path) or (_stamp(self.root / path), sha256(self.root, path))
+        problems.raise_any()
         return {path: self.hashes[path][1] for path in every}
 
     def confirm(self, paths: Iterable[str]) -> None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..schemas.estimation import Model
-from ..schemas.expressions import Kind, merged
+from ..schemas.expressions import Kind, merged, of_kind
 from ..schemas.inputs import Design, Reading
 from ..schemas.names import AREA, GEO_COLUMNS, PLACE_COLUMNS
 from ..schemas.project import Project
@@ -15,7 +15,7 @@ _DESIGN: dict[str, Kind] = {"weight": "number", "stratum": "label", "psu": "labe
 
 
 def design_columns(design: Design) -> dict[str, Kind]:
-    return merged(*({getattr(design, key): kind} for key, kind in _DESIGN.items() if getattr(design, key)))
+    return merged(*(of_kind(kind, getattr(design, key)) for key, kind in _DESIGN.items()))
 
 
 class Sources:
@@ -51,13 +51,8 @@ class Sources:
             project.release.benchmark if project.release.benchmark != "all" else None,
             *(m.by for m in project.models.values()),
         ]
-        numbers = filter(None, [areas.population, *(areas.coordinates or [])])
-        columns = merged(
-            self.area_columns,
-            dict.fromkeys(numbers, "number"),
-            dict.fromkeys(filter(None, regions), "label"),
-            project.study_columns,
-        )
+        numbers = of_kind("number", areas.population, *(areas.coordinates or []))
+        columns = merged(self.area_columns, numbers, of_kind("label", *regions), project.study_columns)
         settings = {
             "areas": areas.settings(),
             "covariates": [c.settings() for c in project.covariates],

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..formats.waves import of_wave
+from ..schemas.errors import count
 from ..warehouse.records import StepId
 
 
@@ -87,3 +88,13 @@ def place_of(step: StepId) -> str:
 
 def told(step: StepId, text: str) -> str:
     return f"{place}: {text}" if (place := place_of(step)) else text
+
+
+def merged_problems(found: Iterable[tuple[StepId, str]]) -> list[str]:
+    """A fault that several waves or indicators share is told once."""
+    places: dict[str, list[StepId]] = {}
+    for step, text in found:
+        places.setdefault(text, []).append(step)
+    counts = {text: len(set(map(place_of, steps))) - 1 for text, steps in places.items()}
+    also = {text: f" (The same holds in {count(n, 'other place')}.)" * bool(n) for text, n in counts.items()}
+    return [told(steps[0], text) + also[text] for text, steps in places.items()]

@@ -10,9 +10,13 @@ from ..schemas.inputs import Reading
 from .raw import Cells, Raw, damaged_as_error, within_limits
 
 STATISTICAL = {
-    ".dta": ("read_dta", "Stata"), ".sav": ("read_sav", "SPSS"), ".zsav": ("read_sav", "SPSS"), ".por": ("read_por", "SPSS"),
-    ".sas7bdat": ("read_sas7bdat", "SAS"), ".xpt": ("read_xport", "SAS transport"),
-}  # fmt: skip
+    ".dta": ("read_dta", "Stata"),
+    ".sav": ("read_sav", "SPSS"),
+    ".zsav": ("read_sav", "SPSS"),
+    ".por": ("read_por", "SPSS"),
+    ".sas7bdat": ("read_sas7bdat", "SAS"),
+    ".xpt": ("read_xport", "SAS transport"),
+}
 
 
 def typed(header: list[str], kind: str, read: Callable[[list[str]], Cells], unit: str = "row") -> Raw:

@@ -100,7 +100,7 @@ def _map(kind: str, tables: list[pd.DataFrame], file: Path) -> None:
 
     layers = []
     for table in tables:
-        crs, shapes = (next(iter(table["crs"].dropna()), None), shapely.from_wkb(table["wkb"].to_numpy(na_value=None)))
+        crs, shapes = (next(iter(table["crs"].dropna()), None), shapely.from_wkb(table["wkb"].to_numpy()))
         layer = geopandas.GeoDataFrame(table[_RELEASE], geometry=shapes, crs=crs)
         target = "EPSG:4326" if kind == "geojson" else layers[0].crs if layers else crs
         layers.append(layer.to_crs(target) if crs and target else layer)

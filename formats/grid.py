@@ -11,6 +11,7 @@ from .raw import EXACT, within_limits
 Row = tuple[int, list[str]]  # with its number in the file
 HEAD = 200
 _NUMERIC = re.compile(rf"[{EXACT}\s]*[-+$]?[0-9][0-9.,\s]*")
+_SOURCE = re.compile(r"(data )?(sources?|notes?|quellen?|fuente|źródło)\s*:", re.I)
 _NOTE = re.compile(r"[#*©†¹²³(\[]|.*:(\s|$)|(source|note|quelle|total)s?\b|(\S+\s+){4}", re.I)
 
 
@@ -58,7 +59,7 @@ def find_header(rows: list[Row], expected: Iterable[str], number: int | None) ->
 
 
 def _is_sparse(cells: list[str], width: int) -> bool:
-    return len(cells) < width or (width > 1 and not any(cells[1:]))
+    return bool(_SOURCE.match(cells[0])) or len(cells) < width or (width > 1 and not any(cells[1:]))
 
 
 def body(rows: Iterable[Row], width: int, columns: list[int], unit: str) -> tuple[list[list[str]], list[int]]:

@@ -66,7 +66,7 @@ def _read(root: Path, path: str) -> Source:
     for name in names:
         with suppress(InputError):
             source.texts[name] = table.names(name)
-            if name not in source.values and source.texts[name].is_unique:
+            if name not in source.values:
                 source.values[name] = source.texts[name]
     return source
 

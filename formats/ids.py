@@ -29,7 +29,8 @@ class Known:
         return found
 
     def match(self, text: str) -> str | None:
-        return text if text in self.exact else self._loose.get(loose(text))
+        """With no list to go by, any id passes."""
+        return text if text in self.exact or not self.ids else self._loose.get(loose(text))
 
 
 def joined(parts: list[tuple[str, ...]], known: Known | None) -> list[str]:

@@ -28,8 +28,8 @@ class Layer:
 
     def geometries(self) -> tuple[Any, str | None]:
         """The shape of each row, and the CRS that the file states."""
-        import pyogrio
         import shapely
+        from pyogrio import raw
 
         with damaged_as_error("a map"), warnings.catch_warnings(action="ignore"):
             if self.name is None:
@@ -39,7 +39,7 @@ class Layer:
                 frame = geopandas.read_parquet(self.source, columns=[column])
                 shapes, crs = np.array(frame.geometry), frame.crs
             else:
-                meta, _, wkb, _ = pyogrio.raw.read(self.source, layer=self.name, columns=[], force_2d=True)
+                meta, _, wkb, _ = raw.read(self.source, layer=self.name, columns=[], force_2d=True)
                 shapes, crs = shapely.from_wkb(wkb, on_invalid="fix"), meta["crs"]
             return shapes, canonical(crs) if crs else None
 
@@ -89,6 +89,7 @@ def open_layer(file: Path, layer: str | None, encoding: str | None, expected: li
     if file.suffix.lower().endswith("parquet"):
         return Layer(str(file), None, read_parquet(file))
     import pyogrio
+    from pyogrio import raw
 
     with damaged_as_error("a map"), warnings.catch_warnings(action="ignore"):
         sources = {str(name): source for source in _sources(file) for name, kind in pyogrio.list_layers(source) if kind}
@@ -112,7 +113,7 @@ def open_layer(file: Path, layer: str | None, encoding: str | None, expected: li
     def read(names: list[str]) -> dict[str, Any]:
         own = [field for field in names if field in fields[name]]
         with warnings.catch_warnings(action="ignore"):
-            meta, fids, _, data = pyogrio.raw.read(
+            meta, fids, _, data = raw.read(
                 sources[name], layer=name, columns=own, encoding=encoding, read_geometry=False, return_fids=True
             )
         return {key: fids} | dict(zip(meta["fields"], data, strict=True))

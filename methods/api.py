@@ -215,7 +215,7 @@ def direct_estimates(
         "passed_over",
     ]
     table = pd.DataFrame({name: found.columns[name][places] for name in shown}, index.rename(area))
-    table = table.astype({"n": int}).replace({"variance_method": {"": None}, "passed_over": {"": None}})
+    table = table.mask(table == "").astype({"n": int})
     return DirectEstimates(
         f"Direct estimates of the {statistic} of {variable}", table, pd.Series(found.gvf, dtype=float), tuple(notes)
     )

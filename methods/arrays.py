@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import linalg
 
 from ..schemas.names import natural
 
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Bools = NDArray[Any]
-# A compressed sparse array. SciPy ships no types for them.
+# SciPy ships no types for its sparse arrays, nor for LAPACK.
 Sparse = Any
+lapack: Any = linalg.lapack
 
 
 def label_of(value: Any) -> str:

@@ -66,7 +66,7 @@ class Coding:
 
         return [":".join(name(*part) for part in parts) or "Intercept" for parts in columns]
 
-    def matrix(self, table: pd.DataFrame, ids: pd.Series | list[str]) -> Floats:
+    def matrix(self, table: pd.DataFrame, ids: Floats | list[str]) -> Floats:
         """X for a table, with NaN in rows that lack a covariate. `ids` names the rows' areas in errors."""
         values = {}
         for factor in {factor for term in self.formula.terms for factor in term}:
@@ -116,12 +116,12 @@ def orthonormaliser(x: Floats, names: list[str], rows: str) -> Floats:
             f"{names[int(np.argmin(size))]} is zero in every {rows}, so its coefficient cannot be estimated. "
             "Drop the term, or merge the category with another."
         )
-    r = np.linalg.qr(x / size, mode="r")
+    r = np.asarray(np.linalg.qr(x / size, mode="r"))
     dependent = np.abs(np.diag(r)) < 1e-11 * np.linalg.norm(r, axis=0)
     if dependent.any():
         j = int(np.argmax(dependent))
         weights = np.abs(linalg.solve_triangular(r[:j, :j], r[:j, j]))
-        others = ", ".join(names[i] for i in np.flatnonzero(weights > 1e-7 * weights.max()))
+        others = ", ".join(np.array(names)[:j][weights > 1e-7 * weights.max()])
         raise InputError(
             f"the covariates are collinear: in every {rows}, {names[j]} follows from {others}. "
             "Drop one of them from the formula."

@@ -8,11 +8,18 @@ from ..schemas.estimation import Model
 from .pages import figure, p_value
 
 _MEASURES = {
-    "mean_mse": "Mean MSE", "mean_g1": "g1, the area effects", "mean_g2": "g2, the coefficients", "mean_g3": "g3, the variance parameters",
-    "mean_g4": "g4, their curvature", "median_cv_percent": "Median CV, %", "areas_ok": "Areas ok", "areas_caution": "Areas with caution",
-    "areas_suppressed": "Areas suppressed", "error_reduction": "Direct CV over the model's, mean",
+    "mean_mse": "Mean MSE",
+    "mean_g1": "g1, the area effects",
+    "mean_g2": "g2, the coefficients",
+    "mean_g3": "g3, the variance parameters",
+    "mean_g4": "g4, their curvature",
+    "median_cv_percent": "Median CV, %",
+    "areas_ok": "Areas ok",
+    "areas_caution": "Areas with caution",
+    "areas_suppressed": "Areas suppressed",
+    "error_reduction": "Direct CV over the model's, mean",
     "spatial_error_reduction": "Non-spatial model's CV over this one's, mean",
-}  # fmt: skip
+}
 _CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
 _MOST_PARAMETERS = 60
 
@@ -55,10 +62,15 @@ def blocks(
         return f"{group}: {label}" if isinstance(group, str) else label
 
     described = {
-        name: {"Level": m.level, "Formula": m.formula, "Effects": m.effects + f", W {m.weights}" * bool(m.weights) if m.estimator == "eblup" else m.estimator}
-        | {"Method": m.method.upper()} | ({"Transform": m.transform} if m.transform != "none" else {})
+        name: {
+            "Level": m.level,
+            "Formula": m.formula,
+            "Effects": m.effects + f", W {m.weights}" * bool(m.weights) if m.estimator == "eblup" else m.estimator,
+        }
+        | {"Method": m.method.upper()}
+        | ({"Transform": m.transform} if m.transform != "none" else {})
         for name, m in models.items()
-    }  # fmt: skip
+    }
     parameters = {
         name: {
             grouped(group, label): figure(value) + (f" ({figure(se, 3)})" if se == se else "")
@@ -103,10 +115,22 @@ def blocks(
     found = [
         Block("Model", rows(described)),
         Block("Parameters (standard errors)", listed[:_MOST_PARAMETERS], more),
-        Block("Fit", rows(fit)[:_MOST_PARAMETERS], "Lower AIC and BIC are better. They are shown only for models that can be compared"
-              + (", which share a letter." if len(shared) > 1 else ": the same data and method, and under REML the same formula.")),
+        Block(
+            "Fit",
+            rows(fit)[:_MOST_PARAMETERS],
+            "Lower AIC and BIC are better. They are shown only for models that can be compared"
+            + (
+                ", which share a letter."
+                if len(shared) > 1
+                else ": the same data and method, and under REML the same formula."
+            ),
+        ),
         Block("Precision", rows(measures), "A ratio above 1 is a gain."),
-        Block("Correlation of the estimates", rows(correlations) if len(names) > 1 else [],
-              "Between models that differ only in W, this and the mean MSE show how sensitive the results are to W." * differ_in_w),
-    ]  # fmt: skip
+        Block(
+            "Correlation of the estimates",
+            rows(correlations) if len(names) > 1 else [],
+            "Between models that differ only in W, this and the mean MSE show how sensitive the results are to W."
+            * differ_in_w,
+        ),
+    ]
     return [block for block in found if block.rows]

@@ -101,15 +101,39 @@ def model_charts(
     ordered = np.sort(residuals["residual"].dropna().to_numpy())
     normal = [NormalDist().inv_cdf((i + 0.5) / len(ordered)) for i in range(len(ordered))]
     charts = [
-        chart("Direct against model", "The points should scatter evenly around the diagonal, more widely upward than across.",
-              "model estimate", "direct estimate", Series(estimates["estimate"], direct["estimate"]), guide="diagonal"),
-        chart("Standardised residuals", "Expect an even band, with about 95% of the points between −2 and 2. A funnel asks for a transform.",
-              "the regression's part", "residual", Series(estimates["synthetic"], residuals["residual"]), guide=0.0),
-        chart("Normal q-q plot", "Normal residuals lie on the diagonal. Ends that bend away are outliers or heavy tails.",
-              "normal quantile", "residual", Series(normal, ordered), guide="diagonal"),
-        chart("Effects against their neighbours'", "A rising cloud means that neighbours resemble each other beyond what the covariates explain.",
-              "area effect", "mean effect of the neighbours", Series(estimates["effect"].where(estimates["sampled"]), residuals["neighbours_effect"]), guide=0.0),
-    ]  # fmt: skip
+        chart(
+            "Direct against model",
+            "The points should scatter evenly around the diagonal, more widely upward than across.",
+            "model estimate",
+            "direct estimate",
+            Series(estimates["estimate"], direct["estimate"]),
+            guide="diagonal",
+        ),
+        chart(
+            "Standardised residuals",
+            "Expect an even band, with about 95% of the points between −2 and 2. A funnel asks for a transform.",
+            "the regression's part",
+            "residual",
+            Series(estimates["synthetic"], residuals["residual"]),
+            guide=0.0,
+        ),
+        chart(
+            "Normal q-q plot",
+            "Normal residuals lie on the diagonal. Ends that bend away are outliers or heavy tails.",
+            "normal quantile",
+            "residual",
+            Series(normal, ordered),
+            guide="diagonal",
+        ),
+        chart(
+            "Effects against their neighbours'",
+            "A rising cloud means that neighbours resemble each other beyond what the covariates explain.",
+            "area effect",
+            "mean effect of the neighbours",
+            Series(estimates["effect"].where(estimates["sampled"]), residuals["neighbours_effect"]),
+            guide=0.0,
+        ),
+    ]
     curves = curves.fillna({"group": ""})
     for (group, name), rows in curves[curves["group"].isin(curves["group"].unique()[:_MOST_REGIONS])].groupby(
         ["group", "curve"], sort=False
@@ -134,8 +158,23 @@ def variance_charts(direct: pd.DataFrame, model_cv: pd.Series | None) -> list[Ch
         *([Series(direct["n"], model_cv, "model")] if model_cv is not None else []),
     ]
     charts = [
-        chart("The GVF's fit", "Own variances should scatter around the diagonal. Those from few records scatter widely, which is why they are smoothed.",
-              "the GVF's variance", "the area's own variance", Series(direct["model_gvf_variance"], own), guide="diagonal", log=True),
-        chart("Precision by sample size", "A model gains most where the records are few, and little where they are many.", "records", "CV, %", *series, log=True),
-    ]  # fmt: skip
+        chart(
+            "The GVF's fit",
+            "Own variances should scatter around the diagonal. Those from few records scatter widely, which is why they"
+            " are smoothed.",
+            "the GVF's variance",
+            "the area's own variance",
+            Series(direct["model_gvf_variance"], own),
+            guide="diagonal",
+            log=True,
+        ),
+        chart(
+            "Precision by sample size",
+            "A model gains most where the records are few, and little where they are many.",
+            "records",
+            "CV, %",
+            *series,
+            log=True,
+        ),
+    ]
     return [found for found in charts if found]

@@ -49,7 +49,8 @@ def _attention(model: str | None, summary: dict[str, float], own: Tables) -> lis
 def _indicator(project: Project, name: str, order: list[str], tables: Tables) -> tuple[dict[str, Any], dict[str, Any]]:
     """What the template shows of an indicator, and what the script needs for its maps and table."""
     direct, release = (tables[input_name(kind, name)] for kind in ("variances", "release"))
-    summary, spec = dict(tables[input_name("summary", name)].to_numpy().tolist()), project.indicators[name]
+    summary: dict[str, Any] = dict(tables[input_name("summary", name)].to_numpy().tolist())
+    spec = project.indicators[name]
     models = {model: project.model_for(model, name) for model in order if model in project.models_of(name)}
     own = {
         m: {
@@ -75,7 +76,7 @@ def _indicator(project: Project, name: str, order: list[str], tables: Tables) ->
     )
     if (previous := tables.get(input_name("previous release", name))) is not None:
         columns["change"] = release["estimate"] - release["area"].map(previous.set_index("area")["estimate"])
-    data = {key: _rounded(values) for key, values in columns.items()} | {
+    data = {str(key): _rounded(values) for key, values in columns.items()} | {
         "quality": "".join(release["quality"].str[0]),
         "modelled": bool(published),
     }
@@ -91,14 +92,20 @@ def _indicator(project: Project, name: str, order: list[str], tables: Tables) ->
         }
 
     return {
-        "name": name, "title": spec.label or name, "unit": spec.unit, "statistic": spec.statistic, "model": published, "summary": summary,
+        "name": name,
+        "title": spec.label or name,
+        "unit": spec.unit,
+        "statistic": spec.statistic,
+        "model": published,
+        "summary": summary,
         "attention": _attention(published, summary, own.get(published or "", {})),
         "blocks": blocks(models, own, tables[input_name("comparison", name)]) if models else [],
-        "models": list(models), "checks": [checks(model) for model in models],
+        "models": list(models),
+        "checks": [checks(model) for model in models],
         "variance_charts": variance_charts(direct, cv if published else None),
         "methods": direct["variance_method"].fillna("none").value_counts().to_dict(),
         "gvf": tables[input_name("gvf", name)].to_numpy().tolist(),
-    }, data  # fmt: skip
+    }, data
 
 
 def wave_page(settings: dict[str, Any], tables: Tables) -> str:
@@ -117,7 +124,15 @@ def wave_page(settings: dict[str, Any], tables: Tables) -> str:
         "limits": project.release.cv_percent,
     }
     return render(
-        "wave.html", project=project, wave=settings["wave"], previous=settings["previous"], indicators=views, data=script, mapped=paths is not None,
-        warnings=settings["warnings"], files=settings["files"], versions=settings["versions"],
+        "wave.html",
+        project=project,
+        wave=settings["wave"],
+        previous=settings["previous"],
+        indicators=views,
+        data=script,
+        mapped=paths is not None,
+        warnings=settings["warnings"],
+        files=settings["files"],
+        versions=settings["versions"],
         settings=json.dumps(settings["project"], indent=2, ensure_ascii=False),
-    )  # fmt: skip
+    )

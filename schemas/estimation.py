@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from . import limits
-from .expressions import Kind, columns_of, merged, parse_expression
+from .expressions import Kind, columns_of, merged, of_kind, parse_expression
 from .formulas import parse_formula
 from .inputs import Fay
 from .section import ExpressionText, FormulaText, Listed, Name, Names, Positive, Section, Share
@@ -47,8 +47,8 @@ class Indicator(Section):
     @property
     def columns(self) -> dict[str, Kind]:
         texts = filter(None, [self.variable, self.denominator, self.where])
-        given = filter(None, (getattr(self, key) for key in ("estimate", *SPREADS, "n")))
-        return merged(*(columns_of(parse_expression(text)) for text in texts), dict.fromkeys(given, "number"))
+        given = of_kind("number", *(getattr(self, key) for key in ("estimate", *SPREADS, "n")))
+        return merged(*(columns_of(parse_expression(text)) for text in texts), given)
 
     @model_validator(mode="after")
     def _applies(self) -> Self:
@@ -128,10 +128,10 @@ class Model(Section):
     @property
     def columns(self) -> dict[str, Kind]:
         """Of the areas at area level, and of the records and the population at unit level."""
-        numbers = filter(None, [self.scale, *self.slopes, *self.stratum_slopes])
-        labels = filter(None, [self.by if self.level == "area" else None, self.error_by])
+        numbers = of_kind("number", self.scale, *self.slopes, *self.stratum_slopes)
+        labels = of_kind("label", self.by if self.level == "area" else None, self.error_by)
         formula = parse_formula(self.formula).columns
-        return merged(formula, dict.fromkeys(numbers, "number"), dict.fromkeys(labels, "label"))
+        return merged(formula, numbers, labels)
 
     @model_validator(mode="after")
     def _applies(self) -> Self:

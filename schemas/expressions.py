@@ -191,6 +191,10 @@ def columns_of(tree: Expression, kind: Kind = "number") -> dict[str, Kind]:
     return merged(*(columns_of(argument, kind) for argument in tree.arguments))
 
 
+def of_kind(kind: Kind, *names: str | None) -> dict[str, Kind]:
+    return {name: kind for name in names if name}
+
+
 def merged(*needs: dict[str, Kind]) -> dict[str, Kind]:
     """Needs of columns as one. The strictest wins, since numbers can always serve as labels."""
     order: list[Kind] = ["label", "any", "number"]

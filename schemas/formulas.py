@@ -16,7 +16,9 @@ class Formula:
 
     @property
     def columns(self) -> dict[str, Kind]:
-        return merged(*(columns_of(factor, "any") for term in self.terms for factor in term))
+        """Text in a calculation is refused when it is evaluated, so that log(x) reads x just as x does."""
+        found = merged(*(columns_of(factor, "any") for term in self.terms for factor in term))
+        return {name: "label" if kind == "label" else "any" for name, kind in found.items()}
 
 
 class _FormulaParser(Parser):

@@ -28,8 +28,8 @@ def run(settings: Settings, tables: Tables) -> Tables:
     residuals = pd.DataFrame({"area": ids, "residual": np.nan, "cook": np.nan, "neighbours_effect": np.nan})
     rows, curves = [], []
     for part in problem.parts:
-        index, fit, near = part.index, fits[part.name], w[part.index][:, part.index]  # type: ignore[index]
-        checks = Checks(*np.full((2, len(index)), np.nan))
+        index, fit, near = part.index, fits[part.name], w[part.index][:, part.index]  # pyright: ignore
+        checks = Checks(np.full(len(index), np.nan), np.full(len(index), np.nan))
         if isinstance(part, AreaPart | MixedPart):
             checks = area_checks(part, fit) if isinstance(part, AreaPart) else unit_checks(part, fit)
         if "traces" in tables:

@@ -75,4 +75,4 @@ def _joined(
                 f'{table.path} and an earlier file both have a column "{name}", with different values. Rename one.'
             )
         values[name] = frame[name].fillna(values[name])
-    return frame.assign(**dict(values.items()))  # type: ignore[arg-type]
+    return frame.assign(**dict(values.items()))  # pyright: ignore

@@ -32,8 +32,10 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
         read = [table := Table(root, path, spec, names)]
         table.load(names)
         rows = positions(table.areas(names, known)[0], ids)
+        if not ids:  # `check` could not read the list of areas
+            return {"reading": how_read(table)}
         with located(path):
-            geometries, stated = table.layer.geometries() if table.layer else ([], None)
+            geometries, stated = table.layer.geometries() if table.layer else (np.array([]), None)
             shapes = one_each(geometries, rows, ids)
             crs = _decided(shapes, stated, given, spec)
             if lacking := [ids[i] for i in np.flatnonzero(shapely.is_missing(shapes))]:
@@ -48,7 +50,8 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
         shapes = np.full(len(ids), None)
     drawn = shapes
     if not mapped and places is not None:
-        drawn = np.where(places["geo_x"].isna(), None, shapely.points(places[["geo_x", "geo_y"]].fillna(0).to_numpy()))
+        drawn = np.array(shapely.points(places[["geo_x", "geo_y"]].fillna(0).to_numpy()))
+        drawn[places["geo_x"].isna().to_numpy()] = None
     return {
         "shapes": pd.DataFrame({"area": ids, "wkb": shapely.to_wkb(shapes, byte_order=1)}),
         "crs": pd.DataFrame({"crs": [crs]}),

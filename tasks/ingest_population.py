@@ -3,20 +3,19 @@
 from pathlib import Path
 
 from ..schemas.errors import Problems
-from ..schemas.expressions import merged
 from ..schemas.inputs import Reading
 from ..schemas.names import AREA
 from .job import Settings, Tables
-from .reading import areas_of_rows, how_read, known_areas, opened
+from .reading import areas_of_rows, how_read, known_areas, opened, to_read
 
 
 def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     section, known, problems = settings["population"], known_areas(settings, tables), Problems()
     options = Reading.of({key: value for key, value in section.items() if key in Reading.model_fields})
-    needs = merged(settings["columns"], settings["covariates"])
-    table = opened(root, section["path"], options, [*section["area"], *needs], known)
-    of_areas = set(tables["context"]["column"]) - set(settings["columns"])
-    needs = {name: kind for name, kind in needs.items() if table.has(name) or name not in of_areas}
+    table = opened(
+        root, section["path"], options, [*section["area"], *settings["columns"], *settings["covariates"]], known
+    )
+    needs = to_read(table, settings, tables)
     table.load([*section["area"], *needs])
     frame = table.columns(needs, problems)
     with problems.caught():

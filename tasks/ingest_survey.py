@@ -4,25 +4,23 @@ from pathlib import Path
 
 from ..methods.survey.sample import replicate_columns
 from ..schemas.errors import Problems, located
-from ..schemas.expressions import merged
+from ..schemas.expressions import merged, of_kind
 from ..schemas.inputs import Survey
 from ..schemas.names import AREA, REPLICATE
 from .job import Settings, Tables
-from .reading import areas_of_rows, how_read, known_areas, opened
+from .reading import areas_of_rows, how_read, known_areas, opened, to_read
 
 
 def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     spec, known, problems = Survey.of(settings["survey"]), known_areas(settings, tables), Problems()
-    needs = merged(settings["columns"], settings["covariates"])
-    table = opened(root, spec.path, spec, [*spec.area, *needs], known)
-    of_areas = set(tables["context"]["column"]) - set(settings["columns"])
-    needs = {name: kind for name, kind in needs.items() if table.has(name) or name not in of_areas}
+    table = opened(root, spec.path, spec, [*spec.area, *settings["columns"], *settings["covariates"]], known)
+    needs = to_read(table, settings, tables)
     replicates: list[str] = []
     if spec.replicates:
         with problems.caught(), located(spec.path):
             replicates = replicate_columns(table.raw.header, spec)
     table.load([*spec.area, *needs, *replicates])
-    frame = table.columns(merged(needs, dict.fromkeys(replicates, "number")), problems)
+    frame = table.columns(merged(needs, of_kind("number", *replicates)), problems)
     with problems.caught():
         frame[AREA] = areas_of_rows(table, spec.area, known, spec.unknown_areas)
     weighted = frame[spec.weight].notna() if spec.weight and spec.weight in frame else True

@@ -47,8 +47,10 @@ class Setting:
     def regions(self) -> list[Region]:
         return regions_of(self.areas, self.ids, self.spec, self.layout)
 
-    def of_areas(self, direct: Mapping[Any, Any], population: Floats | None, statistic: str, seed: int) -> Problem:
-        outcome = outcome_of(self.ids, direct, population, self.spec, statistic)
+    def of_areas(
+        self, direct: Mapping[Any, Any], population: Floats | None, statistic: str, smoothed: bool, seed: int
+    ) -> Problem:
+        outcome = outcome_of(self.ids, direct, population, self.spec, statistic, smoothed)
         return Problem(len(self.ids), [AreaPart(region, outcome, self.spec) for region in self.regions], seed)
 
     def of_units(self, records: pd.DataFrame, design: Design, indicator: Indicator, frame: Frame, seed: int) -> Problem:
@@ -64,5 +66,9 @@ class Setting:
             )
         population = self.areas[settings["population"]].to_numpy() if settings["population"] else None
         return self.of_areas(
-            dict(aligned(tables["variances"], self.ids).items()), population, settings["statistic"], seed
+            dict(aligned(tables["variances"], self.ids).items()),
+            population,
+            settings["statistic"],
+            settings["smoothed"],
+            seed,
         )

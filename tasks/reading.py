@@ -8,6 +8,7 @@ import pandas as pd
 from ..formats.ids import Known
 from ..formats.tables import Table, refuse_unused_keys
 from ..schemas.errors import InputError, count, listing, located, warn
+from ..schemas.expressions import Kind, merged
 from ..schemas.inputs import Reading
 from ..schemas.names import AREA
 from .job import Settings, Tables
@@ -21,6 +22,15 @@ def opened(root: Path, path: str, options: Reading, columns: Iterable[str], know
     with located(path):
         refuse_unused_keys(options, [root / path])
     return Table(root, path, options, columns, known)
+
+
+def to_read(table: Table, settings: Settings, tables: Tables) -> dict[str, Kind]:
+    """The columns of records or units: a model's covariate may be the areas' own, and so absent here."""
+    of_areas = set(tables["context"]["column"])
+    covariates = {
+        name: kind for name, kind in settings["covariates"].items() if table.has(name) or name not in of_areas
+    }
+    return merged(settings["columns"], covariates)
 
 
 def how_read(*tables: Table) -> pd.DataFrame:

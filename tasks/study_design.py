@@ -71,6 +71,6 @@ def run(settings: Settings, tables: Tables) -> Tables:
                 model.spec,
                 of_units
                 if model.spec.level == "unit"
-                else partial(model.of_areas, direct, population, indicator.statistic, seed),
+                else partial(model.of_areas, direct, population, indicator.statistic, options.smooth != "none", seed),
             )
     return trials.table()

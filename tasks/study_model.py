@@ -54,5 +54,5 @@ def run(settings: Settings, tables: Tables) -> Tables:
         blup = true.blup(sigma2 / true.unit**2, rho)
         trials.keep("blup", _interval(blup.mean, blup.g1 + blup.g2, level))
         for name, model in models.items():
-            trials.fit(name, model.spec, partial(model.of_areas, direct, None, "mean", int(rng.integers(2**32))))
+            trials.fit(name, model.spec, partial(model.of_areas, direct, None, "mean", False, int(rng.integers(2**32))))
     return trials.table()

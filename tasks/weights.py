@@ -16,7 +16,7 @@ def run(settings: Settings, tables: Tables) -> Tables:
     shapes = crs = points = given = None
     if "shapes" in tables:
         shapes, crs = (
-            shapely.from_wkb(tables["shapes"]["wkb"].to_numpy(na_value=None)),
+            shapely.from_wkb(tables["shapes"]["wkb"].to_numpy()),
             next(iter(tables["crs"]["crs"].dropna()), None),
         )
         if settings["optional"] and not (shapely.get_dimensions(shapes) == 2).any():

@@ -29,9 +29,7 @@ def copy_example(folder):
 
 
 def read(path, **options):
-    return pd.read_csv(
-        path, dtype={"county": str, "area": str, "wave": str, "stratum": str}, float_precision="round_trip", **options
-    )
+    return pd.read_csv(path, dtype={"county": str, "area": str, "wave": str, "stratum": str}, **options)
 
 
 def edit(file, old, new):

@@ -56,8 +56,8 @@ def test_methods_load_neither_prefect_nor_duckdb():
 @pytest.mark.parametrize("command", ["run", "status", "history", "--help"])
 def test_commands_with_nothing_to_do_load_nothing_heavy(command, ran):
     code = (
-        f"from smallarea.cli.main import main\nsys.argv[1:] = [{command!r}, {str(ran)!r}]\ntry: main()\nexcept"
-        " SystemExit as e: assert not e.code"
+        f"from smallarea.cli.main import main\nsys.argv[1:] = {[command, str(ran)][: 1 + command.isalpha()]}\ntry:"
+        " main()\nexcept SystemExit as e: assert not e.code"
     )
     assert not loaded_by(code) & {"prefect", "libpysal", "pandas", "scipy"}
 

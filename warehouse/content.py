@@ -42,7 +42,7 @@ def hash_of(table: Content) -> str:
         if array.type in (pa.large_string(), pa.large_binary()):
             array = array.fill_null(pa.scalar(b"").cast(array.type))
             offsets = np.frombuffer(array.buffers()[1], np.int64)[array.offset : array.offset + len(array) + 1]
-            digest.update(np.diff(offsets).astype("<i8"))
+            digest.update(np.diff(offsets).astype("<i8").data)
             digest.update(memoryview(array.buffers()[2] or b"")[offsets[0] : offsets[-1]])
         else:
             values = array.fill_null(pa.scalar(0).cast(array.type)).to_numpy(zero_copy_only=False)

@@ -45,7 +45,7 @@ class Journal:
                 "UPDATE store.format SET last_run = last_run + 1 RETURNING last_run"
             ).fetchall()[0][0]
             _insert(connection, "runs", [run | {"run": self.run, "started": _now(), "status": "running"}])
-            self.stored = dict(connection.execute("SELECT hash, id FROM store.tables").fetchall())  # type: ignore[arg-type]
+            self.stored = dict(connection.execute("SELECT hash, id FROM store.tables").fetchall())  # pyright: ignore
         self.closed = threading.Event()
         threading.Thread(target=self._keep_flushing, daemon=True).start()
 

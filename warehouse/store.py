@@ -46,7 +46,7 @@ class Warehouse:
         """In order, each with its waves."""
         query = """SELECT run, list(folder) FROM store.publications JOIN store.runs USING (run)
             WHERE command = 'run' GROUP BY run ORDER BY run"""
-        return dict(self._rows(query)[0])  # type: ignore[arg-type]
+        return dict(self._rows(query)[0])  # pyright: ignore
 
     def steps(self, run: int) -> list[StepRecord]:
         return list(map(_step, self._rows(f'{_STEPS} WHERE s.run = {int(run)} ORDER BY s."position"')[0]))

@@ -52,4 +52,4 @@ def get(connection: Connection, digest: str) -> Content:
     identifier, relation, names = found[-1]
     columns = ", ".join(f'"{name}"' for name in _stored_names(names))
     query = f'SELECT {columns} FROM store."{relation}" WHERE _table = {identifier} ORDER BY _row'
-    return normal(connection.execute(query).to_arrow_table()).rename_columns(names)
+    return normal(connection.sql(query).to_arrow_table()).rename_columns(names)

@@ -3,9 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
 
-from ..arrays import Floats
+from ..arrays import Floats, lapack
 from ..structures.independent import Structure
 from .interface import Backend, Sensitivity, System
 

@@ -76,11 +76,8 @@ def _profile(model: AreaModel, sigma2: float, shape: float) -> tuple[Floats, Flo
 def area_checks(part: AreaPart, fit: Fit) -> Checks:
     """A Bayesian model is checked at its posterior's geometric mean of σ² and mean of the shape."""
     model, nodes, bayes = fit.model(part.model), fit.nodes, part.spec.method == "hb"
-    sigma2, shape = (
-        (np.exp(nodes.weight @ np.log(nodes.sigma2)), nodes.weight @ nodes.shape)
-        if bayes
-        else (nodes.sigma2[0], nodes.shape[0])
-    )
+    sigma2 = float(np.exp(nodes.weight @ np.log(nodes.sigma2)) if bayes else nodes.sigma2[0])
+    shape = float(nodes.weight @ nodes.shape)
     checks, blup = Checks(*model.studentised(sigma2, shape)), model.blup(sigma2, shape, variances=False)
     checks.results = tests.wald(part.coding.terms, blup.beta, blup.beta_covariance)
     checks.results |= tests.inflation(model.names, part.x[model.sampled])

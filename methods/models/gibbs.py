@@ -1,6 +1,7 @@
 """The Gibbs sampler of Kubacki and Jędrzejczak (2016), with a Metropolis step for a shape that is not fixed."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,7 @@ def sample(model: AreaModel, prior: Prior, draws: int, seed: int) -> tuple[Nodes
 
 def mixing(trace: Floats) -> tuple[float, float, Floats]:
     """Rank-normalised R-hat, the bulk effective sample size and the autocorrelations of (chains, draws)."""
-    from arviz_stats.base import array_stats  # slow to import, and rarely needed
+    import arviz_stats.base  # slow to import, and rarely needed
 
-    return (float(array_stats.rhat(trace)), float(array_stats.ess(trace)), array_stats.autocorr(trace).mean(axis=0))
+    stats: Any = vars(arviz_stats.base)["array_stats"]
+    return (float(stats.rhat(trace)), float(stats.ess(trace)), stats.autocorr(trace).mean(axis=0))

@@ -63,7 +63,7 @@ def maximise(objective: Objective, start: Floats, low: Floats, high: Floats, tol
             curvatures, axes = np.linalg.eigh(hessian[free][:, free])
             step[free] = axes @ np.clip((gradient[free] @ axes) / np.maximum(abs(curvatures), 1e-9), -2, 2)
         if abs(step).max() < tolerance:
-            return Optimum(np.clip(point + step, low, high), value + gradient @ step / 2, hessian, True)
+            return Optimum(np.clip(point + step, low, high), value + float(gradient @ step) / 2, hessian, True)
         for length in 0.4 ** np.arange(12):
             trial = np.clip(point + length * step, low, high)
             if (found := float(objective(trial[None])[0])) > value:

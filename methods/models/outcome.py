@@ -21,12 +21,13 @@ class Outcome:
     psi: Floats
     nugget: Floats
     df: Floats  # of ψ
+    dispersion: Floats  # the smoothed variance of single units, up to a factor; NaN without smoothing
     multiplier: Floats  # from the back-transformed scale to the indicator's
     transform: Transform
     ceiling: float | None
 
     def part(self, index: Ints) -> "Outcome":
-        arrays = (array[index] for array in (self.y, self.psi, self.nugget, self.df, self.multiplier))
+        arrays = (array[index] for array in (self.y, self.psi, self.nugget, self.df, self.dispersion, self.multiplier))
         return Outcome(*arrays, transform=self.transform, ceiling=self.ceiling)
 
     def published(self, values: Floats) -> Floats:
@@ -35,7 +36,12 @@ class Outcome:
 
 
 def outcome_of(
-    ids: list[str], direct: Mapping[Any, Any], population: Floats | None, model: Model, statistic: str
+    ids: list[str],
+    direct: Mapping[Any, Any],
+    population: Floats | None,
+    model: Model,
+    statistic: str,
+    smoothed: bool = False,
 ) -> Outcome:
     """From the model_ columns of the variance stage."""
     y, psi, size, binomial_size, unit_variance, df = (
@@ -53,6 +59,10 @@ def outcome_of(
     elif statistic == "total" and population is not None:
         multiplier = np.where(population > 0, population, np.nan)
     y, psi = np.where(np.isnan(psi), np.nan, y / multiplier), psi / multiplier**2
+    if np.isnan(y).all():
+        raise InputError(
+            "no area has a direct estimate with a valid variance. Check the indicator: are all answers equal?"
+        )
     if (bad := transform.outside(y)).any():
         raise InputError(
             f'transform = "{model.transform}" needs direct estimates {transform.domain}, which '
@@ -70,4 +80,6 @@ def outcome_of(
         nugget = np.nan_to_num(unit_variance / np.where(population > 0, population, np.inf))
         nugget = np.fmin(nugget, (1 - _FLOOR) * noise)
         noise = noise - nugget
-    return Outcome(transform.forward(y), noise, nugget, df, multiplier, transform, ceiling)
+    # A transform is there to even the variances out.
+    dispersion = np.where(smoothed, unit_variance if model.transform == "none" else np.ones(len(y)), np.nan)
+    return Outcome(transform.forward(y), noise, nugget, df, dispersion, multiplier, transform, ceiling)

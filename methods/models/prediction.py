@@ -10,7 +10,7 @@ from ...schemas.estimation import Model
 from ..arrays import Floats
 from .area import AreaModel
 from .fitting import Fit, prior_of
-from .intervals import interval_se, widening
+from .intervals import WELL_KNOWN, posterior_se, well_known, widening
 from .likelihood import criteria
 from .maximum import null_loglik
 from .mse import Expansion, analytic_mse, expand
@@ -66,8 +66,9 @@ def _eblup(
         g3 = terms.g3
     else:
         mse, g3, g4 = bootstrap_mse, nothing + np.nan, nothing + np.nan
-    se = interval_se(model, best, blup, terms, mse) if estimated else np.sqrt(mse)
-    se = se * widening(outcome, se**2)
+    few_areas = estimated and not well_known(best, terms)
+    se = posterior_se(model, best, blup, mse) if few_areas else np.sqrt(mse)
+    se = se * widening(outcome, blup.mean, se**2, few_areas)
     half, stretch = ndtri((1 + level) / 2) * se, transform.stretch(blup.mean, blup.g1, mse)
     columns = {
         name: stretch * term for name, term in {"mse": mse, "g1": blup.g1, "g2": blup.g2, "g3": g3, "g4": g4}.items()
@@ -103,7 +104,10 @@ def _bayes(model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, level: flo
     if isinstance(transform, Log):  # exp has no mean under σ²'s polynomial tail, however little that weighs
         variances = np.minimum(variances, 9 * areas.variance)
     back = Mixture(nodes.weight, *transform.moments(areas.means, variances))
-    stretch, wider = back.variance / np.maximum(areas.variance, 1e-300), widening(outcome, areas.variance)
+    values = np.column_stack([fit.nodes.sigma2 * model.unit**2, fit.nodes.shape])
+    delta, prior = Mixture(fit.nodes.weight, values, 0 * values), prior_of(spec)
+    wider = widening(outcome, areas.mean, areas.variance, delta.variance[0] > (WELL_KNOWN * delta.mean[0]) ** 2)
+    stretch = back.variance / np.maximum(areas.variance, 1e-300)
     lower, upper = (areas.mean + wider * (areas.quantile(p) - areas.mean) for p in ((1 - level) / 2, (1 + level) / 2))
     columns = {
         "estimate": back.mean,
@@ -127,8 +131,6 @@ def _bayes(model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, level: flo
             "says little. The interval holds, and se is taken from it. Joining islands, or fixing rho, avoids this."
         )
     columns["se"] = np.where(heavy, by_interval, se)
-    values = np.column_stack([fit.nodes.sigma2 * model.unit**2, fit.nodes.shape])
-    delta, prior = Mixture(fit.nodes.weight, values, 0 * values), prior_of(spec)
     finite = np.where(prior.moments(model) > np.arange(3), 1.0, np.nan)
     parameters = {"sigma2_u": (finite[1] * delta.mean[0], finite[2] * np.sqrt(delta.variance[0]))}
     if model.structure.parameter:

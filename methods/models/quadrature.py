@@ -79,18 +79,21 @@ def integrate(model: AreaModel, prior: Prior, near: Maximum | None = None) -> No
     spread = 1 / np.sqrt(np.maximum(-mode.hessian.diagonal(), 0.5))
     lattice = _Lattice(density, mode.point, spread, tilt=0 if near else prior.moments(model) - 1)
     steps = np.full(size, 1.3 if near else 0.7)
-    for _ in range(5):
+    halvings = 0
+    while True:
         index, points, logs = lattice.filled(steps, seeds, depth=6.0 if near else 15.0)
         weight = np.exp(logs - logs.max())
-        coarse = np.array([abs(2 * weight[axis % 2 == 0].sum() / weight.sum() - 1) for axis in index.T])
-        if (coarse < (0.8 if near else 0.005)).all():
-            break
-        steps = np.where(coarse < (0.8 if near else 0.005), steps, steps / 2)
-    else:
-        warn("the quadrature did not settle, so the posterior has fewer digits than usual.")
-    shapes = np.array([clamped_shape(model, t) for t in points[:, -1]])
-    order = np.lexsort([points[:, 0], shapes])
-    return Nodes(np.exp(points[order, 0]), shapes[order], weight[order] / weight.sum())
+        # Every second node alone has about the square root of the error of them all.
+        settled = np.array([abs(2 * weight[axis % 2 == 0].sum() / weight.sum() - 1) for axis in index.T]) < (
+            0.8 if near else 0.005
+        )
+        if settled.all() or halvings == 4:
+            if not settled.all():
+                warn("the quadrature did not settle, so the posterior has fewer digits than usual.")
+            shapes = np.array([clamped_shape(model, t) for t in points[:, -1]])
+            order = np.lexsort([points[:, 0], shapes])
+            return Nodes(np.exp(points[order, 0]), shapes[order], weight[order] / weight.sum())
+        steps, halvings = np.where(settled, steps, steps / 2), halvings + 1
 
 
 class _Lattice:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 import shapely
+from pyproj.exceptions import CRSError
 
 from ...schemas.errors import InputError
 from ..arrays import Floats
@@ -17,7 +18,7 @@ COLUMNS = ["geo_x", "geo_y", "geo_area", "geo_perimeter", "point_x", "point_y", 
 def crs_of(name: Any) -> pyproj.CRS:
     try:
         return pyproj.CRS.from_user_input(name)
-    except pyproj.exceptions.CRSError:
+    except CRSError:
         raise InputError(f'the crs "{name}" is not known. Give a code such as "EPSG:4326".') from None
 
 

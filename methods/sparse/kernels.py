@@ -41,7 +41,7 @@ def _panel(nodes: Supernodes, s: int, sizes: Ints) -> tuple[int, int]:
 
 
 @njit(cache=True)
-def _exchange(nodes: Supernodes, s: int, below: int, values: Floats, block: Floats, gather: bool) -> None:
+def _exchange(nodes: Supernodes, s: int, below: int, values: Floats, block: Floats, gather: bool | np.bool_) -> None:
     """Copy into, or subtract, the lower triangle on the rows below panel s, which lies in its ancestors."""
     rows = nodes.rows[nodes.row_start[s + 1] - below : nodes.row_start[s + 1]]
     place, target, height = np.empty(below, np.uint64), -1, 0

@@ -3,11 +3,11 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse import linalg as iterative
 
 from ...schemas.errors import InputError
-from ..arrays import Floats, Sparse, ratio
+from ..arrays import Floats, Sparse, lapack, ratio
 from .independent import Structure
 
 _GRID = np.array([-3.8, -2.5, -1.7, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 2.7, 3.8])  # to ρ = ±0.999
@@ -53,10 +53,10 @@ class Autoregressive(Structure):
 
     def correlation(self, shape: float) -> Floats:
         constant, first, second = self._dense
-        root, failed = linalg.lapack.dpotrf(constant + shape * (first + shape * second), lower=True)
+        root, failed = lapack.dpotrf(constant + shape * (first + shape * second), lower=True)
         if failed:
             raise np.linalg.LinAlgError("the precision is not positive definite")
-        inverse = linalg.lapack.dtrtri(root, lower=True)[0]
+        inverse = lapack.dtrtri(root, lower=True)[0]
         return inverse.T @ inverse
 
     def derivatives(self, shape: float, correlation: Floats) -> tuple[Floats, Floats]:

@@ -26,7 +26,7 @@ def deviations(sample: Sample, area: Floats | slice, residual: Floats, base_chan
 
 def _mean_square(batches: Iterable[Floats]) -> Floats:
     """Over the replicates in which each area remains."""
-    squares, used = sum(np.array([np.nansum(b**2, axis=1), (~np.isnan(b)).sum(axis=1)]) for b in batches)  # type: ignore[misc]
+    squares, used = sum(np.array([np.nansum(b**2, axis=1), (~np.isnan(b)).sum(axis=1)]) for b in batches)  # pyright: ignore
     return ratio(squares, used)
 
 

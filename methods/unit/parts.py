@@ -51,7 +51,7 @@ class UnitPart:
     def _prediction(
         self, totals: dict[str, Floats], parameters: Parameters, level: float, unit: float = 1.0
     ) -> Prediction:
-        power = dict.fromkeys(("estimate", "synthetic", "se"), 1)
+        power = {"estimate": 1, "synthetic": 1, "se": 1}
         columns = {name: values * (unit * self.to_output) ** power.get(name, 2) for name, values in totals.items()}
         half = ndtri((1 + level) / 2) * columns["se"]
         columns |= {"lower": columns["estimate"] - half, "upper": columns["estimate"] + half}

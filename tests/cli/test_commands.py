@@ -48,6 +48,7 @@ def test_check_reports_all_the_problems_of_all_the_files_at_once(example):
 
 
 def test_check_shows_how_files_were_read_and_what_is_suspect(example):
+    edit(example / "smallarea.toml", "api >= 650", "api % 2 >= 1")
     read(example / "waves/2000.csv").eval("api = api / 10").to_csv(
         example / "waves/2000.csv", sep=";", decimal=",", index=False
     )

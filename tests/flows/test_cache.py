@@ -39,6 +39,14 @@ def test_changed_formula_recomputes_that_model_alone_and_going_back_reuses(ran):
     assert not computed(run(ran).stages) and tables_of(ran) == before
 
 
+def test_new_column_is_ingested_and_dropping_it_reads_nothing(ran):
+    edit(ran / "smallarea.toml", '"meals"', '"meals + ell"')
+    assert "ingest/areas" in computed(run(ran, waves="1999").stages)
+    edit(ran / "smallarea.toml", '"meals + ell"', '"ell"')
+    edit(ran / "smallarea.toml", '"meals"', '"1"')
+    assert "ingest" not in stages_of(run(ran, waves="1999").stages)
+
+
 def test_new_wave_is_computed_alone(ran):
     read(ran / "waves/2000.csv").iloc[5:].to_csv(ran / "waves/2001.csv", index=False)
     (ran / "waves/~$2002.csv").write_text("lock")

@@ -160,7 +160,9 @@ def test_service_takes_a_slow_wave_a_broken_one_and_its_correction(ran):
         flows = httpx.post(f"{url}/api/flow_runs/filter", auth=auth).json()
         assert {r["prefect_run"] for r in history(ran)[1:]} == {flow["id"] for flow in flows} and len(flows) == 5
         assert sorted(flow["state_type"] for flow in flows) == ["COMPLETED"] * 4 + ["FAILED"]
-        assert len(httpx.post(f"{url}/api/artifacts/filter", auth=auth).json()) == 5
+        assert [a["key"] for a in httpx.post(f"{url}/api/artifacts/filter", auth=auth).json()].count(
+            "smallarea-summary"
+        ) == 5
 
 
 def test_service_runs_on_its_schedule(ran):

@@ -33,7 +33,7 @@ TEXT = (EXAMPLE / "smallarea.toml").read_text(encoding="utf-8")
         ('[direct]\npath = "a"\narea = "b"', "exactly one"),
         ("[release]\nlevel = 95", "less than 1"),
         ("[relase]", 'Did you mean "release"'),
-        ("formula = 'x'", "not valid TOML.*line 36"),
+        ("formula = 'x'\n", "not valid TOML.*line 36"),
     ],
 )
 def test_wrong_or_idle_setting_is_refused_with_its_place(addition, message):

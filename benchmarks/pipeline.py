@@ -1,0 +1,109 @@
+"""What the pipeline costs around the statistics, through the installed command.
+
+python benchmarks/pipeline.py [commands] [waves] [workers] [country]
+"""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import duckdb
+import geopandas
+import numpy as np
+import pandas as pd
+import shapely
+from measuring import country as country_data
+from measuring import show, timed
+
+COUNTRY = """
+areas = { path = "areas.parquet", id = "id", geometry = "map.gpkg" }
+direct = { path = "areas.parquet", area = "id" }
+indicators.y = { estimate = "y", variance = "psi" }
+models.sar = { formula = "x1 + x2", effects = "sar" }
+"""
+
+
+def call(*arguments: object) -> float:
+    command = [sys.executable, "-m", "smallarea.cli", *map(str, arguments)]
+    return timed(lambda: subprocess.run(command, check=True, capture_output=True))
+
+
+def query(folder: Path, text: str) -> pd.DataFrame:
+    with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as connection:
+        return connection.execute(text).df()
+
+
+def mapped(folder: Path, size: int) -> None:
+    areas = country_data(size)[0].rename_axis("id").reset_index()
+    cells = shapely.voronoi_polygons(shapely.multipoints(areas[["east", "north"]].to_numpy()), ordered=True)
+    shapes = shapely.transform(
+        shapely.clip_by_rect(shapely.get_parts(cells), 0, 0, 100, 100), lambda xy: 1e4 * xy + 3e6
+    )
+    geopandas.GeoDataFrame(areas[["id"]], geometry=shapes, crs=3035).to_file(folder / "map.gpkg")
+    areas.to_parquet(folder / "areas.parquet")
+    (folder / "smallarea.toml").write_text(COUNTRY)
+
+
+def commands(folder: Path) -> None:
+    mapped(folder, 3141)
+    times = {"first run": call("run", folder), "run with nothing to do": call("run", folder), "--help": call("--help")}
+    times |= {name: call(name, folder) for name in ("status", "history")} | {
+        "explain": call("explain", folder, "--area", 7)
+    }
+    times["the report stage"] = query(folder, "SELECT max(seconds) FROM lineage WHERE stage = 'report'").iloc[0, 0]
+    show([{"at 3,141 areas": name, "seconds": seconds} for name, seconds in times.items()])
+
+
+def waves(folder: Path) -> None:
+    call("init", "--example", folder)
+    rng, table = np.random.default_rng(0), pd.read_csv(folder / "waves/2000.csv", dtype=str)
+    for wave in range(2001, 2099):
+        table.assign(api=table["api"].astype(int) + rng.integers(-40, 40, len(table))).to_csv(
+            folder / f"waves/{wave}.csv"
+        )
+    total = call("run", folder)
+    each = np.diff([file.stat().st_mtime for file in sorted(folder.glob("output/*/report.html"))])
+    show(
+        [
+            {
+                "100 waves": total,
+                "each of waves 5-15": each[4:14].mean(),
+                "each of waves 90-100": each[-10:].mean(),
+                "nothing to do": call("run", folder),
+            }
+        ]
+    )
+
+
+def workers(folder: Path) -> None:
+    mapped(folder, 3141)
+    (folder / "smallarea.toml").write_text(
+        COUNTRY.replace('"sar" }', '"sar", mse = "bootstrap", bootstrap_replicates = 1000 }')
+    )
+    one, two = call("run", folder), call("run", folder, "--force", "--workers", 2)
+    show([{"1,000 replicates, one process": one, "two workers": two, "gain": one / two}])
+
+
+def country(folder: Path) -> None:
+    mapped(folder, 100_000)
+    total, stages = (
+        call("run", folder),
+        query(folder, "SELECT stage, sum(seconds) AS seconds FROM lineage GROUP BY stage"),
+    )
+    seconds = dict(stages.to_numpy().tolist())
+    size = (folder / "output/default/report.html").stat().st_size / 1e6
+    show(
+        [
+            {"run, 100,000 polygons": total, "over fit and MSE": total / (seconds["fit"] + seconds["mse"])}
+            | seconds
+            | {"report, MB": size}
+        ]
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (commands, waves, workers, country)}
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[name](Path(scratch))

@@ -1,0 +1,91 @@
+"""`check`: all but the fits is computed, outside the warehouse, so that whatever a run would refuse is found."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..formats import project_file
+from ..formats.waves import waves_of
+from ..methods.diagnostics.waves import suspect_changes
+from ..schemas.errors import InputError, collected_warnings, located
+from ..tasks.modelling import Setting
+from ..warehouse.records import StepId
+from .engine import Engine
+from .performers import Local
+from .planning import plan_waves
+from .shelf import Shelf
+from .steps import Step, merged_problems, place_of
+from .studies import plan_study
+
+
+def _steps(file: Path) -> list[Step]:
+    project = project_file.parse(project_file.read_text(file), file.name)
+    steps = plan_study(project) if project.simulation else []
+    if project.survey or project.direct:
+        waves = waves_of(file.parent, project)
+        steps += plan_waves(project, waves, waves)
+    return list({step.id: step for step in steps}.values())
+
+
+def _behind_the_areas(steps: list[Step], engine: Engine) -> Engine:
+    """A fault in the list of areas must not hide those of the other files, so they are read against its ids alone."""
+    blocked = [step for step in steps if step.id.stage == "ingest" and engine.records[step.id].action == "blocked"]
+    lists = [replace(step, function="ingest_ids", files=()) for step in steps if step.function == "ingest_areas"]
+    lists = [replace(step, settings={"areas": step.settings["areas"]}) for step in lists]
+    return Engine(engine.shelf, Local({"ingest"})).walk(lists + blocked if blocked else [])
+
+
+def _of_models(steps: list[Step], engine: Engine) -> Iterator[tuple[StepId, str]]:
+    for step in steps:
+        record = engine.records[step.id]
+        if step.id.stage == "fit" and record.action == "stale" and set(record.inputs) == set(step.inputs):
+            tables = engine.shelf.frames(
+                {name: (found, step.inputs[name].columns) for name, found in record.inputs.items()}
+            )
+            with located(place_of(step.id)):
+                try:
+                    Setting.of(step.settings, tables).problem(step.settings, tables)
+                except InputError as error:
+                    yield from ((step.id, text) for text in error.args)
+
+
+def _across_waves(engine: Engine) -> None:
+    series: dict[str | None, dict[str, Any]] = {}
+    for record in engine.records.values():
+        if digest := record.outputs.get("direct"):
+            series.setdefault(record.id.indicator, {})[record.id.wave or ""] = engine.shelf.table(digest).to_pandas()
+    for indicator, waves in series.items():
+        with located(f"indicator {indicator}"):
+            suspect_changes(waves)
+
+
+def _plain(problems: Any) -> list[str]:
+    return [str(InputError(problem)) for problem in problems]
+
+
+def check(file: Path) -> dict[str, Any]:
+    try:
+        steps = _steps(file)
+    except InputError as error:
+        return {"ok": False, "problems": _plain(error.args), "warnings": [], "files": []}
+    engine = Engine(Shelf(file.parent, None), Local({"ingest", "direct", "variance", "weights"})).walk(steps)
+    if (failure := engine.failure()) and not isinstance(failure, InputError):
+        raise failure
+    second = _behind_the_areas(steps, engine)
+    errors = [(step, error) for step, error in (second.errors | engine.errors).items() if isinstance(error, InputError)]
+    with collected_warnings() as notes:
+        problems = merged_problems(
+            [*((step, text) for step, error in errors for text in error.args), *_of_models(steps, engine)]
+        )
+        _across_waves(engine)
+    readings = [
+        r.outputs["reading"] for r in (*engine.records.values(), *second.records.values()) if "reading" in r.outputs
+    ]
+    files = {(row["path"], row["how"]): row for digest in readings for row in engine.shelf.table(digest).to_pylist()}
+    return {
+        "ok": not problems,
+        "problems": _plain(problems),
+        "warnings": [*engine.warnings, *notes],
+        "files": list(files.values()),
+    }
