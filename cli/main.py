@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it is called, so that --help is instant."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
@@ -214,6 +215,7 @@ def serve(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # imports make many lasting objects, which frequent collections search in vain
     with console.failures_as_messages("--json" in sys.argv, usage=CycloptsError):
         command, bound, _ = app.parse_args(sys.argv[1:], exit_on_error=False, print_error=False)
         sys.exit(command(*bound.args, **bound.kwargs) or 0)

@@ -44,10 +44,8 @@ def _settings(old: Recipe, new: Recipe) -> Iterator[str]:
             continue
         group, _, rest = path.partition(".")
         if group in ("columns", "covariates", "context") and rest:
-            yield (
-                f"column {rest} is"
-                f" {'no longer read' if path not in after else 'now read' if path not in before else 'read as another type'}"
-            )
+            how = "no longer read" if path not in after else "read as another type" if path in before else "now read"
+            yield f"column {rest} is {how}"
         elif group == "files":
             yield f"{rest} changed"
         elif group in ("warnings", "order", "models", "indicators", "versions"):

@@ -77,7 +77,7 @@ def perform(request: Request, progress: Progress = lambda *_: None, verbose: boo
         from .server import prefect_api
 
         with prefect_api(session.root, verbose) as api:
-            if session.ingest_while(api.starting) and not session.has_work(ingested=True):
+            if session.ingest_while(api.starting) and session.is_blocked():
                 session.execute(session.early)  # only to record what is wrong with the files
                 return session
             progress("starting Prefect", 0, len(session.steps))

@@ -12,7 +12,7 @@ def main(port: int) -> None:
     listener = socket.create_server(("127.0.0.1", port))
     print(listener.getsockname()[1], flush=True)
     sys.stdout = sys.stderr
-    gc.disable()  # starting makes millions of lasting objects, and a quarter of its time went on looking at them
+    gc.disable()  # starting makes millions of lasting objects, which collections would search in vain
     import uvicorn
     from prefect.server.api.server import create_app
 

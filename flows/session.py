@@ -56,13 +56,14 @@ class Session:
         self.shelf, self.early = Shelf(self.root, warehouse, journal), Local({"ingest"})
         self.engine, self.published = Engine(self.shelf, None), dict[str, Path]()
 
-    def has_work(self, ingested: bool = False) -> bool:
-        """Whether any stage would be computed; with `ingested`, any but those of an ingestion that has failed."""
-        engine = Engine(self.shelf, self.early if ingested else None, force=self.request.force).walk(self.steps)
-        return any(
-            r.action == "stale" and (not ingested or r.id.stage != "weights" or not engine.errors)
-            for r in engine.records.values()
-        ) or (ingested and not engine.errors)
+    def has_work(self) -> bool:
+        engine = Engine(self.shelf, None, force=self.request.force).walk(self.steps)
+        return any(record.action == "stale" for record in engine.records.values())
+
+    def is_blocked(self) -> bool:
+        """Whether faults in the files leave no wave anything to compute."""
+        engine = Engine(self.shelf, self.early, force=self.request.force).walk(self.steps)
+        return bool(engine.errors) and not any(engine.records[page].action == "stale" for page in self.pages)
 
     def ingest_while(self, waiting: Callable[[], bool]) -> bool:
         """Read the files ahead. True if all were read."""

@@ -12,7 +12,7 @@ from ..warehouse.store import Memory, Warehouse
 from .recipes import text_of
 
 Columns = tuple[str, ...] | None
-_KEPT_BYTES = 2**28
+_KEPT_TABLES, _KEPT_BYTES = 500, 2**28
 
 
 def _stamp(file: Path) -> tuple[int, int] | None:
@@ -89,6 +89,9 @@ class Shelf:
 
     def tidy(self) -> None:
         """Between waves, let go of what the warehouse has, if it is much."""
-        if self.journal and sum(table.get_total_buffer_size() for table in self.tables.values()) > _KEPT_BYTES:
+        if self.journal and (
+            len(self.tables) > _KEPT_TABLES
+            or sum(table.get_total_buffer_size() for table in self.tables.values()) > _KEPT_BYTES
+        ):
             self.journal.flush()
             self.tables = {key: table for key, table in self.tables.items() if key[0] not in self.journal.stored}

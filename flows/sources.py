@@ -78,7 +78,10 @@ class Sources:
         areas, path = self.project.areas, self.project.map_path
         if not areas or not (path or areas.coordinates):
             return None
-        settings = {"areas": areas.settings(without=["name", "population"]), "path": path}
+        settings = {
+            "areas": areas.settings(without=["name", "population"]) | {"path": path or areas.path},
+            "path": path,
+        }
         return self._matched("map", "map", settings, path, *(areas.coordinates or []))
 
     def places(self, *columns: str) -> Input:

@@ -51,7 +51,7 @@ class Plan:
     """Steps, each after those that it needs."""
 
     def __init__(self, has_waves: bool) -> None:
-        self.has_waves, self.steps = has_waves, dict[StepId, Step]()
+        self.has_waves, self.steps, self.positions = has_waves, dict[StepId, Step](), dict[StepId, int]()
 
     def add(self, step: Step) -> StepId:
         """A step that nothing ties to its wave serves them all, and is planned once."""
@@ -65,6 +65,7 @@ class Plan:
         settings = _for_wave(step.settings, wave) if step.files else step.settings
         files = tuple(dict.fromkeys(of_wave(path, wave) for path in step.files))
         self.steps.setdefault(identity, Step(identity, step.function, settings, step.inputs, files, step.tells_of))
+        self.positions.setdefault(identity, len(self.positions))
         return identity
 
     def leading_to(self, ends: Iterable[StepId]) -> list[Step]:
@@ -74,7 +75,7 @@ class Plan:
                 wanted.add(identity)
                 step = self.steps[identity]
                 queue += [*(source.step for source in step.inputs.values() if not source.optional), *step.tells_of]
-        return [step for identity, step in self.steps.items() if identity in wanted]
+        return [self.steps[identity] for identity in sorted(wanted, key=self.positions.__getitem__)]
 
 
 def place_of(step: StepId) -> str:

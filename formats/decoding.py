@@ -96,7 +96,9 @@ def decoded(data: bytes, encoding: str | None, known: Iterable[str]) -> tuple[by
         if not (used == "utf-8" and data.isascii()):
             data = data.decode(used).encode()
     except UnicodeError as error:
-        if marked or encoding:
+        # Text that is UTF-8 but for a stray byte is no code page, and would be garbled throughout as one.
+        rest = data[:4_000_000].decode("utf-8", "replace")
+        if marked or encoding or len(re.findall(r"[^\x00-\x7f\ufffd]", rest)) > rest.count("\ufffd"):
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(
                 f"line {line} is not valid {used}. Set the right encoding, or save the file as UTF-8."

@@ -12,6 +12,7 @@ import pandas as pd
 from ..schemas.errors import InputError, Problems, collected_warnings
 from ..schemas.inputs import Reading
 from ..schemas.names import natural
+from ..schemas.project import MAP_SUFFIXES
 from .binary import STATISTICAL
 from .grid import heading
 from .ids import loose
@@ -19,7 +20,8 @@ from .tables import Table
 from .waves import matching
 
 _SUFFIXES = {
-    *".csv .tsv .txt .dat .gz .bz2 .xz .zst .zip .xlsx .xlsm .xls .ods .parquet .geoparquet .geojson .json .gpkg .shp".split(),
+    *".csv .tsv .txt .dat .gz .bz2 .xz .zst .zip .xlsx .xlsm .xls .ods .parquet".split(),
+    *MAP_SUFFIXES,
     *STATISTICAL,
 }
 _SKIPPED = {"output", "simulation", "expected", "__pycache__"}

@@ -94,6 +94,8 @@ def read_links(root: Path, path: str, options: Reading, known: Known) -> tuple[p
 
 def _matched(links: pd.DataFrame, known: Known) -> pd.DataFrame:
     ends = ["area", "neighbour"]
+    if links.empty:
+        raise InputError("it has no link. Save it again, whole.")
     if (bad := ~(links["weight"] >= 0) | np.isinf(links["weight"].astype(float)) | links["area"].isna()).any():
         first = links[bad].iloc[0]
         raise InputError(

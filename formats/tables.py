@@ -15,7 +15,7 @@ from .binary import STATISTICAL, read_parquet, read_statistical
 from .decoding import decoded, members, unpacked
 from .delimited import read_delimited
 from .grid import heading
-from .ids import Known, joined
+from .ids import Known, joined, loose
 from .maps import Layer, is_map, open_layer
 from .raw import EXACT, Cells, Raw, damaged_as_error
 
@@ -140,7 +140,13 @@ class Table:
             else:
                 self.how += [note for note in notes if note not in self.how]
                 return pd.Series(values)
-        return self._labels(name).to_pandas().astype("str")
+        labels = self._labels(name).to_pandas().astype("str")
+        distinct = labels.dropna().drop_duplicates().head(10_000)
+        if (alike := distinct[distinct.map(loose).duplicated(keep=False)]).size:
+            warn(
+                f'{self.path}, column "{name}": {listing(sorted(alike, key=loose))} look alike, and count as different.'
+            )
+        return labels
 
     def columns(self, needs: Mapping[str, Kind], problems: Problems) -> pd.DataFrame:
         """Those that can be read. What is wrong with the others joins the problems."""

@@ -13,7 +13,6 @@ from ..schemas.expressions import Column
 from ..schemas.inputs import Design, Weights
 from ..schemas.section import Section
 from .arrays import Floats, Ints, coded
-from .backends.choice import one_thread
 from .evaluate import column, evaluate
 from .models.fitting import empirical_prior
 from .models.outcome import outcome_of
@@ -24,6 +23,7 @@ from .space.graphs import graph_of, links_of
 from .space.layout import Layout, points_of
 from .survey.sample import replicate_columns
 from .survey.variances import ready_variances, survey_variances
+from .threads import one_thread
 from .unit.problem import Frame, unit_parts
 
 __all__ = [

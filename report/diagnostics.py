@@ -79,7 +79,8 @@ _MOST_REGIONS = 6
 
 def test_rows(diagnostics: pd.DataFrame) -> list[dict[str, object]]:
     rows, last = [], ""
-    for group, name, value, p in diagnostics.fillna({"group": ""}).head(400).itertuples(index=False):
+    found = diagnostics.fillna({"group": ""}).head(400).itertuples(index=False)
+    for group, name, value, p in sorted(found, key=lambda row: (row[0], list(TESTS).index(row[1].partition("[")[0]))):
         kind, _, of = name.partition("[")
         title, reading = TESTS[kind]
         rows.append(

@@ -13,9 +13,8 @@ def figure(value: Any, digits: int = 4) -> str:
         return "–"
     if not math.isfinite(value) or (value and not 1e-5 <= abs(value) < 1e13):
         return f"{value:.{digits - 1}e}"
-    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value and value != round(value) else 0}f}".replace(
-        "-", "−"
-    )
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value != round(value) else 0
+    return f"{value:,.{decimals}f}".replace("-", "−")
 
 
 def p_value(value: Any) -> str:

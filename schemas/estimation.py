@@ -171,8 +171,7 @@ class Model(Section):
         self.refuse(self.effects in ("iid", "none"), "effects", reason)
         self.refuse(False, "method mse", reason)
         if self.estimator == "direct":
-            self.refuse(self.formula == "1", "formula", reason)
-            self.refuse(self.strata == "none", "strata", reason)
+            self.refuse(False, "strata", reason)
 
 
 class Release(Section):

@@ -31,6 +31,8 @@ ExpressionText = Annotated[Name, AfterValidator(_expression)]
 FormulaText = Annotated[Name, AfterValidator(_formula)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(gt=0, lt=1)]
+# Written out, these ask for nothing.
+_NEUTRAL = [("method", "reml"), ("mse", "analytic"), ("estimator", "eblup"), ("strata", "none"), ("snap", 0)]
 
 
 class Section(BaseModel):
@@ -51,7 +53,9 @@ class Section(BaseModel):
 
     def refuse(self, unless: object, keys: str, reason: str) -> None:
         """An option that would have no effect is an error."""
-        given = [key for key in keys.split() if key in self.model_fields_set]
+        given = [
+            key for key in keys.split() if key in self.model_fields_set and (key, getattr(self, key)) not in _NEUTRAL
+        ]
         if given and not unless:
             raise ValueError(f"{' and '.join(given)} cannot be used here: {reason}.")
 

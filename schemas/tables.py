@@ -3,6 +3,7 @@
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
@@ -97,8 +98,8 @@ def validated(kind: str, table: pd.DataFrame) -> pd.DataFrame:
     for name, column in contract.columns.items():
         dtype: Any = str(column.dtype)
         if name in table and dtype.startswith("str"):
-            texts = table[name].astype("str")
-            table[name] = texts.where(texts != "")
+            if table[name].dtype != "str" or (table[name].array == "").any():
+                table[name] = table[name].astype("str").replace("", np.nan)
         elif name in table and table[name].dtype != dtype:
             table[name] = table[name].astype(dtype)
     return contract.validate(table, inplace=True)

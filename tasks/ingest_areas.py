@@ -44,6 +44,8 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
                 + (f" Nor has {', '.join(t.path for t in read[1:])}.{nearest(name, others)}" if others else "")
             )
     problems.raise_any()
+    if (sums := frame[AREA][frame[AREA].str.fullmatch("(grand )?total|all|sum", case=False)]).size:
+        warn(f"{spec.path}: {listing(sums)} is taken for an area. If it is a row of totals, remove it.")
     context = pd.DataFrame({"column": [name for name in settings["context"] if name in frame]})
     return {"areas": frame, "context": context, "reading": how_read(*read)}
 

@@ -11,7 +11,8 @@ from ..formats.maps import canonical, is_map
 from ..formats.tables import Table
 from ..methods.arrays import Floats, positions
 from ..methods.space.geography import crs_of, geography
-from ..methods.space.shapes import one_each, outlines
+from ..methods.space.outlines import outlines
+from ..methods.space.shapes import one_each
 from ..schemas.errors import InputError, count, listing, located, warn
 from ..schemas.inputs import Areas
 from .frames import in_order

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..methods.backends.choice import one_thread
+from ..methods.threads import one_thread
 from ..schemas.errors import collected_warnings
 from ..schemas.tables import validated
 

@@ -111,7 +111,7 @@ def _migrate(file: Path, version: int) -> None:
 
 
 def prepare(file: Path, create: bool = False) -> None:
-    """Look before writing, so that a newer or damaged file stays untouched. An older one is migrated, all or nothing."""
+    """Look before writing, so that a newer or damaged file stays untouched. An older one is migrated."""
     if not file.exists():
         if not create:
             raise InputError(f"there is no {NAME} in {file.parent}. Run the project first, with `smallarea run`.")

@@ -1,7 +1,8 @@
-"""Writing a run's record. Finished work is committed within a second, in batches, since opening the file is slow."""
+"""Writing a run's record. Finished work is committed soon, in batches, since opening the file is slow."""
 
 import json
 import threading
+import time
 from collections import defaultdict
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -10,6 +11,8 @@ from typing import Any
 
 from .database import Connection, connected
 from .records import Publication, StepRecord
+
+_PATIENCE = 1.5  # seconds
 
 
 def _now() -> str:
@@ -46,13 +49,14 @@ class Journal:
             ).fetchall()[0][0]
             _insert(connection, "runs", [run | {"run": self.run, "started": _now(), "status": "running"}])
             self.stored = dict(connection.execute("SELECT hash, id FROM store.tables").fetchall())  # pyright: ignore
-        self.closed = threading.Event()
+        self.closed, self.flushed = threading.Event(), time.monotonic()
         threading.Thread(target=self._keep_flushing, daemon=True).start()
 
     def _keep_flushing(self) -> None:
-        while not self.closed.wait(1.0):
+        while not self.closed.wait(0.1):
             try:
-                self.flush()
+                if time.monotonic() - self.flushed > _PATIENCE:
+                    self.flush()
             except Exception:  # everything stays queued, and the run's own next flush reports the fault
                 self.closed.wait(2.0)
 
@@ -94,11 +98,8 @@ class Journal:
                 if new:
                     from .tables import put
 
-                    _insert(
-                        connection,
-                        "tables",
-                        [put(connection, i, *self.tables[digest]) | {"hash": digest} for i, digest in new.items()],
-                    )
+                    entries = put(connection, {i: self.tables[digest] for i, digest in new.items()})
+                    _insert(connection, "tables", [entry | {"hash": new[entry["id"]]} for entry in entries])
                 for table, rows in self.rows.items():
                     _insert(connection, table, rows)
                 for column, value in self.changes.items():
@@ -108,6 +109,7 @@ class Journal:
             self.stored |= {digest: i for i, digest in new.items()}
             for queue in (self.rows, self.tables, self.changes):
                 queue.clear()
+            self.flushed = time.monotonic()
 
     def close(self, status: str, message: str | None = None) -> None:
         self.closed.set()

@@ -5,7 +5,8 @@ from pathlib import Path
 from .database import connected, replacement
 
 _UNUSED = """
-    DELETE FROM store.results r WHERE NOT EXISTS (SELECT 1 FROM store.steps s WHERE s."key" = r."key" AND s.computed_in = r.computed_in);
+    DELETE FROM store.results r WHERE NOT EXISTS (
+        SELECT 1 FROM store.steps s WHERE s."key" = r."key" AND s.computed_in = r.computed_in);
     DELETE FROM store.tables WHERE hash NOT IN (
         SELECT unnest(map_values(outputs)) FROM store.results UNION SELECT unnest(map_values(inputs)) FROM store.steps);
     DELETE FROM store.cuts WHERE hash NOT IN (SELECT hash FROM store.tables);

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -28,19 +29,22 @@ def _stored_names(names: list[str]) -> list[str]:
     return found
 
 
-def put(connection: Connection, identifier: int, kind: str, table: Content) -> dict[str, Any]:
-    """Store the rows, and return the table's entry for the catalogue."""
-    names = _stored_names(table.column_names)
-    columns = ", ".join(f'"{name}" {_TYPES[str(kind)]}' for name, kind in zip(names, table.schema.types, strict=True))
-    relation = kind if kind in _VIEWED else f"{kind}_{hashlib.sha256(columns.encode()).hexdigest()[:10]}"
-    connection.execute(f"CREATE TABLE IF NOT EXISTS store.{relation} (_table INTEGER, _row BIGINT, {columns})")
-    if len(table):
-        connection.register(
-            "incoming", table.rename_columns(names).append_column("_row", pa.array(np.arange(len(table))))
+def put(connection: Connection, tables: dict[int, tuple[str, Content]]) -> list[dict[str, Any]]:
+    """Store some tables under their ids, with one statement for each relation. Returns their catalogue entries."""
+    entries, batches = [], defaultdict(list)
+    for identifier, (kind, table) in tables.items():
+        names, rows = _stored_names(table.column_names), len(table)
+        columns = ", ".join(f'"{name}" {_TYPES[str(of)]}' for name, of in zip(names, table.schema.types, strict=True))
+        relation = kind if kind in _VIEWED else f"{kind}_{hashlib.sha256(columns.encode()).hexdigest()[:10]}"
+        keys = [pa.array(np.full(rows, identifier, np.int32)), pa.array(np.arange(rows))]
+        batches[relation, columns].append(pa.table([*keys, *table.columns], ["_table", "_row", *names]))
+        entries.append(
+            {"id": identifier, "kind": kind, "relation": relation, "columns": table.column_names, "rows": rows}
         )
-        connection.execute(f"INSERT INTO store.{relation} BY NAME SELECT {identifier} AS _table, * FROM incoming")
-        connection.unregister("incoming")
-    return {"id": identifier, "kind": kind, "relation": relation, "columns": table.column_names, "rows": len(table)}
+    for (relation, columns), batch in batches.items():
+        connection.execute(f"CREATE TABLE IF NOT EXISTS store.{relation} (_table INTEGER, _row BIGINT, {columns})")
+        connection.from_arrow(pa.concat_tables(batch)).insert_into(f"store.{relation}")
+    return entries
 
 
 def get(connection: Connection, digest: str) -> Content:

@@ -1,11 +1,5 @@
 """The fastest back end for a structure."""
 
-from contextlib import AbstractContextManager
-from functools import cache
-from typing import Any
-
-from threadpoolctl import ThreadpoolController
-
 from ..structures.autoregressive import Autoregressive
 from ..structures.independent import Structure
 from .dense import Dense
@@ -23,13 +17,3 @@ def backend_for(structure: Structure, effects_per_area: int = 1) -> Backend:
 
         return Sparse(structure)
     return Dense(structure)
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread() -> AbstractContextManager[Any]:
-    """BLAS threads slow small blocks down on a busy machine, and change last digits."""
-    return _controller().limit(limits=1, user_api="blas")

@@ -1,15 +1,10 @@
 """One valid shape for each area, in a form that does not depend on how the map was saved."""
 
-from typing import Any
-
 import numpy as np
 import shapely
 
 from ...schemas.errors import count, listing, warn
 from ..arrays import Floats, Ints
-from .geography import flattened
-
-_CANVAS = 20_000
 
 
 def one_each(geometries: Floats, area: Ints, ids: list[str]) -> Floats:
@@ -34,31 +29,3 @@ def one_each(geometries: Floats, area: Ints, ids: list[str]) -> Floats:
     shapes[single] = shapely.get_geometry(shapes[single], 0)
     shapes[shapely.is_empty(shapes)] = None
     return shapely.normalize(shapes)
-
-
-def outlines(shapes: Floats, crs: Any) -> list[str]:
-    """Each area as a short SVG path on a square canvas, simplified to what a page can show."""
-    flat = flattened(shapes, crs)[0] if crs else shapes
-    left, bottom, right, top = shapely.total_bounds(flat)
-    scale = _CANVAS / (max(right - left, top - bottom) or 1)
-    flat = shapely.transform(flat, lambda xy: (xy - [left, top]) * [scale, -scale])
-    points = shapely.get_dimensions(flat) < 2
-    flat[points] = shapely.buffer(shapely.centroid(flat[points]), _CANVAS / 6 / np.sqrt(len(flat) + 100), quad_segs=2)
-    tolerance = 5.0
-    while (
-        shapely.get_num_coordinates(simple := shapely.simplify(flat, tolerance)).sum() > 150_000 + 6 * len(flat)
-        and tolerance < 50
-    ):
-        tolerance *= 2
-    polygons, owner = shapely.get_parts(simple, return_index=True)
-    rings, polygon = shapely.get_rings(polygons, return_index=True)
-    xy, ring = shapely.get_coordinates(rings, return_index=True)
-    xy, starts = np.rint(xy).astype(int), np.searchsorted(ring, np.arange(len(rings) + 1))
-    moves = np.diff(xy, axis=0, prepend=0)
-    moves[starts[:-1]] = xy[starts[:-1]]
-    words, paths = list(map(str, moves.ravel().tolist())), [""] * len(shapes)
-    for i, start, end in zip(
-        owner[polygon].tolist(), (2 * starts[:-1]).tolist(), (2 * starts[1:] - 2).tolist(), strict=True
-    ):
-        paths[i] += f"M{words[start]} {words[start + 1]}l{' '.join(words[start + 2 : end])}z".replace(" -", "-")
-    return paths

@@ -72,6 +72,11 @@ class AssistedPart(UnitPart):
     def predict(self, fit: Fit, level: float, bootstrap_mse: Floats | None) -> Prediction:
         sample, names = self.records.sample, self.coding.names
         if self.spec.estimator == "direct":
+            if self.spec.formula != "1":
+                warn(
+                    "the Horvitz–Thompson estimator uses no covariate: the formula only decides which records are"
+                    " complete."
+                )
             total, mse = horvitz_thompson(sample)
             return self._prediction({"estimate": total, "mse": mse, "se": np.sqrt(mse)}, {}, level)
         total, mse, synthetic, *beta = assisted_totals(

@@ -49,7 +49,7 @@ def test_contribution_is_the_weight_of_a_direct_estimate_times_its_residual(effe
     found = command("explain", example, "--area", "06001", "--json").json
     parts = {part["area"]: part["value"] for part in found["contributions"]}
     assert found["synthetic"] + sum(parts.values()) == pytest.approx(found["estimate"], rel=1e-12)
-    # The weights on the residuals, read off the estimate's own g1: its weight on itself is g1 over its sampling variance.
+    # An estimate's weight on its own residual is g1 over its sampling variance.
     own = areas.set_index("county").loc["06001"]
     weight = fitted.loc["06001", "g1"] / (own["v"] * (1 - own["n"] / own["schools"]))
     assert parts["06001"] == pytest.approx(weight * (own["y"] - found["synthetic"]), rel=1e-8) and (

@@ -27,13 +27,19 @@ power = 1
 islands = "nearest"
 [models]
 car = { effects = "car", weights = "border", formula = "geo_x + geo_y + log(geo_area) + geo_perimeter", method = "ml" }
-near = { effects = "sar", weights = "near", transform = "log", unsampled = "synthetic", mse = "bootstrap", bootstrap_replicates = 60 }
 band = { effects = "sar", weights = "band", method = "hb", rho = "reml", scale = "meals" }
 kernel = { effects = "distance", kernel = "spherical", range = "variogram", finite_population = false }
 plane = { effects = "coordinates" }
 none = { effects = "none", formula = "meals" }
 gibbs = { effects = "distance", method = "hb", sampler = "gibbs", draws = 200 }
 regions = { by = "third", method = "hb", prior = "empirical" }
+[models.near]
+effects = "sar"
+weights = "near"
+transform = "log"
+unsampled = "synthetic"
+mse = "bootstrap"
+bootstrap_replicates = 60
 """
 
 
@@ -87,17 +93,18 @@ def test_unit_models_in_a_project_equal_those_of_a_notebook(example, prefect):
         "pseudo_eblup": {"mse": "prasad_rao"},
         "dampened": {"strata": "fixed"},
     }
+    keys = {name: {"level": "unit", "formula": "ell + meals", "estimator": name} | own for name, own in options.items()}
     models = "".join(
-        f'[models.{name}]\nlevel = "unit"\nformula = "ell + meals"\nestimator = "{name}"\n'
-        + "".join(f'{k} = "{v}"\n' for k, v in own.items() if v)
-        for name, own in options.items()
+        f'models.{name}.{key} = "{value}"\n' for name in keys for key, value in keys[name].items() if value
     )
-    only_score(example, '[population]\npath = "register.parquet"\narea = "county"\nstratum = "type"\n' + models)
+    (example / "smallarea.toml").write_text(models + (example / "smallarea.toml").read_text())
+    only_score(example, '[population]\npath = "register.parquet"\narea = "county"\nstratum = "type"\n')
     result, areas = run(example), read(example / "counties.csv").set_index("county")
     graph = build_weights(geopandas.read_file(example / "counties.geojson").set_index("county"))
     for name, own in options.items():
         fit = fit_unit_model(
-            sample.drop(columns="meals"), "ell + meals", variable="api", area="county", population=schools.drop(columns="meals"), areas=areas,
+            sample.drop(columns="meals"), "ell + meals", variable="api", area="county",
+            population=schools.drop(columns="meals"), areas=areas,
             weight="weight", stratum="type", estimator=name, weights=graph if name == "eblup" else None, **own,
         )  # fmt: skip
         assert_allclose(

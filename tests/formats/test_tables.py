@@ -70,6 +70,7 @@ def test_numbers_are_read_as_they_were_meant(table, text, options, values):
         ("id,x,x\na,1,2", '2 columns named "x"'),
         ("id,xx\na,1", 'no column "x". Did you mean "xx"'),
         ("id,x\n", "no rows"),
+        ("id,x\nŁódź,1\n".encode() + b"\xeb,2", "line 3 is not valid utf-8"),
         ("", "empty"),
         (b"\x89PNG\0\0\0\x01" * 9 + b"\xff\xfe\xfd", "not text|not valid"),
         (gzip.compress(b"id,x\n" * 999)[:30], "damaged"),
@@ -103,6 +104,11 @@ def test_ids_match_when_that_is_unambiguous(table):
     with pytest.warns(SmallAreaWarning, match="1001.0 as 01001"):
         areas, unknown = found.areas(["id"], known)
     assert areas.iloc[:4].tolist() == ["01001", "NA", "São Paulo", "7"] and unknown.dropna().tolist() == ["007"]
+
+
+def test_categories_that_look_alike_get_a_warning(table):
+    with pytest.warns(SmallAreaWarning, match="Coast, coast look alike"):
+        table("id,x\na,Coast\nb,coast\nc,Hills").column("x", "any")
 
 
 def test_several_columns_make_a_code_padded_to_fit(table):

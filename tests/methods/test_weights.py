@@ -9,6 +9,7 @@ from shapely import MultiPolygon, Point, Polygon, box
 
 from smallarea.methods import InputError, SmallAreaWarning, build_weights, fit_area_model
 from smallarea.methods.space.geography import geography
+from smallarea.methods.space.outlines import outlines
 from smallarea.methods.space.shapes import one_each
 
 COUNTIES = geopandas.read_file(EXAMPLE / "counties.geojson").set_index("county")
@@ -124,3 +125,9 @@ def test_car_refuses_one_way_neighbours():
     areas = COUNTIES.assign(y=np.arange(57.0), psi=1.0)
     with pytest.raises(InputError, match="symmetric"):
         fit_area_model(areas, estimate="y", variance="psi", effects="car", weights=build_weights(areas, "knn", k=3))
+
+
+def test_far_off_islands_are_drawn_as_an_inset():
+    mainland = [box(x, y, x + 1, y + 1) for x in range(10) for y in range(5)]
+    paths = outlines(np.array([*mainland, box(-90, 40, -89, 41), None]), None)
+    assert paths[0] == "M0 10000l0-2000 2000 0 0 2000z" and paths[-2].startswith("M0 12100l") and paths[-1] == ""
