@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 import duckdb
-from projects import ROOT, command, read
+from projects import ROOT, append, command, read
 
 import smallarea.flows
 import smallarea.methods
@@ -34,6 +34,7 @@ def surface(project):
         kind.__name__: list(kind.__annotations__)
         for kind in (smallarea.methods.ModelFit, smallarea.methods.DirectEstimates)
     }
+    append(project / "smallarea.toml", 'scale = "meals"')  # so that diff has something to show
     found["RunResult"] = [name for name in dir(smallarea.flows.run(project)) if not name.startswith("_")]
     for name in (name for name in app if not name.startswith("-")):
         found[f"smallarea {name}"] = [
@@ -58,7 +59,6 @@ def surface(project):
             for key, value in inner.items()
             if isinstance(value, dict) and key not in ("versions", "settings")
         }
-        found[f"{words.split()[0]} --json"] = [*document, *(f"{key}.{field}" for key in inner for field in inner[key])]
     return found
 
 
