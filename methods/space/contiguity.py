@@ -17,8 +17,8 @@ def _touching(shapes: Floats, gap: float) -> tuple[Ints, Ints]:
     """Each pair once. libpysal's default compares vertices, and misses T-junctions; its fuzzy form does not."""
     series = geopandas.GeoSeries(shapes)
     with warnings.catch_warnings(action="ignore"):
-        # Buffers with four corners are cheap and reach far enough; `dwithin` then decides.
-        graph = Graph.build_fuzzy_contiguity(series, buffer=gap or None, quad_segs=1)
+        # The buffers reach too far, and `dwithin` then decides.
+        graph = Graph.build_fuzzy_contiguity(series, buffer=gap or None)
     pairs = graph.adjacency.index
     i, j = (pairs.get_level_values(level).to_numpy(dtype=int) for level in (0, 1))
     i, j = i[i < j], j[i < j]
