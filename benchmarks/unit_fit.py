@@ -24,7 +24,9 @@ def data(records: int, areas: int, units: int) -> tuple[pd.DataFrame, pd.DataFra
 def ours(records: int, areas: int, units: int, effects: str) -> float:
     (sample, register, places), fit = data(records, areas, units), fit_unit_model
     spatial = {"areas": places, "coordinates": ["east", "north"]} if effects == "distance" else {}
-    return timed(lambda: fit(sample, "x", variable="y", area="area", population=register, effects=effects, **spatial))
+    return timed(
+        lambda: fit(sample, "x", variable="y", area="area", population=register, effects=effects, **spatial), 3
+    )
 
 
 def lme4(records: int, areas: int, units: int) -> float:

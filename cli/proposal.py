@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +21,10 @@ _DESIGN = {
     "fpc": r"fpc",
 }
 _SPREADS = {
-    "variance": r"var(iance)?$|^var|^psi",
-    "se": r"se$|^se|stderr|standarderror|sd$",
-    "moe": r"moe|me$|margin",
-    "cv_percent": r"cv|ree$|rse",
+    "variance": r"var(iance)?|psi",
+    "se": r"se|sd|stderr|error",
+    "moe": r"moe|me|margin",
+    "cv_percent": r"cv|ree|rse",
 }
 _POPULATION, _IDENTIFIER = (
     r"^pop(ulation)?(total|size|est|[0-9]+)*$|^households$|^n?units$|^size$",
@@ -32,37 +33,33 @@ _POPULATION, _IDENTIFIER = (
 _MOST_INDICATORS, _AREAS_FOR_EACH_COVARIATE = 4, 15
 
 
+def _words(name: str) -> list[str]:
+    return re.split(r"[\W_]+", name.lower())
+
+
+def _spread_kind(name: str) -> str | None:
+    return next((kind for kind, pattern in _SPREADS.items() if re.fullmatch(pattern, _words(name)[-1])), None)
+
+
 def _spread_pairs(source: Source) -> list[tuple[str, str, str]]:
-    """Of an estimate's column, the kind of its precision, and that column."""
-    numeric, found = [str(name) for name, values in source.values.items() if values.dtype == float], []
-    kinds = {
-        name: next(
-            (
-                kind
-                for kind, pattern in _SPREADS.items()
-                if re.search(pattern, name.lower().replace(" ", "_").split("_")[-1])
-                and len(re.sub(pattern, "", name.lower().replace(" ", "_").split("_")[-1])) < 2
-            ),
-            None,
-        )
-        for name in numeric
-    }
+    """Each as an estimate's column, the kind of its precision, and that column."""
+    numeric = [str(name) for name, values in source.values.items() if values.dtype == float]
+    others = re.compile(rf"^n$|{_IDENTIFIER}|{_POPULATION}")
     plain = [
-        n
-        for n in numeric
-        if not kinds[n]
-        and not re.search(rf"^n$|{_IDENTIFIER}|{_POPULATION}", heading(n))
-        and n != source.table.raw.header[0]
+        n for n in numeric if not (_spread_kind(n) or others.search(heading(n)) or n == source.table.raw.header[0])
     ]
 
-    def kinship(name: str, other: str) -> tuple[int, bool, int]:
-        shared = len(set(re.split(r"[\W_]+", name.lower())) & set(re.split(r"[\W_]+", other.lower())))
-        return (shared, other not in source.codes, -abs(numeric.index(name) - 0.6 - numeric.index(other)).__round__())
+    def kinship(spread: str, other: str) -> tuple[int, bool, float]:
+        """Words in common; then not being whole numbers; then standing just before."""
+        shared = len(set(_words(spread)) & set(_words(other)))
+        return shared, other not in source.codes, -abs(numeric.index(spread) - 0.6 - numeric.index(other))
 
-    for name, kind in kinds.items():
-        if kind and plain:
-            found.append((max(plain, key=lambda other, name=name: kinship(name, other)), kind, name))
-    return list({estimate: (estimate, kind, name) for estimate, kind, name in reversed(found)}.values())[::-1]
+    pairs: dict[str, tuple[str, str, str]] = {}
+    for spread in numeric:
+        if (kind := _spread_kind(spread)) and plain:
+            estimate = max(plain, key=partial(kinship, spread))
+            pairs.setdefault(estimate, (estimate, kind, spread))
+    return list(pairs.values())
 
 
 def _roles(sources: list[Source]) -> tuple[Source, str, Source, str]:

@@ -57,9 +57,8 @@ class Engine:
                 self._finish(*running.pop(identity))
             busy = {started.key for started, _ in running.values()}
             for step in waiting.values() if len(running) < capacity else []:
-                if not any(need in waiting or need in running for need in step.needs) and self._begin(
-                    step, busy, running
-                ):
+                ready = not any(need in waiting or need in running for need in step.needs)
+                if ready and self._begin(step, busy, running):
                     del waiting[step.id]
                     break
             else:
@@ -101,9 +100,8 @@ class Engine:
             recipe = recipe | {
                 "settings": recipe["settings"] | {k: v for k, v in before["settings"].items() if k == "warnings"}
             }
-        return (
-            sentence(causes(before, recipe) + [f"it follows {identity}" for identity in stale[:2]]) or "it was forced"
-        )
+        reasons = causes(before, recipe) + [f"it follows {identity}" for identity in stale[:2]]
+        return sentence(reasons) or "it was forced"
 
     def _begin(self, step: Step, busy: set[str], running: dict[StepId, tuple[_Started, Pending]]) -> bool:
         """False if the same work is under way for another step."""

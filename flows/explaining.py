@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..formats.ids import Known
+from ..methods.arrays import label_of
 from ..schemas.errors import InputError, listing, nearest
 from ..schemas.estimation import Model
-from ..schemas.names import folded
+from ..schemas.names import AREA, folded
 from ..warehouse.store import Warehouse
 from .past import PastWave, chosen, frames, plain, published_by
 from .steps import told
@@ -115,9 +116,7 @@ def explain(
         }
         if spec.by:
             areas = frames(warehouse, {"areas": past.output("areas", "ingest", None, "areas")})["areas"]
-            from ..methods.arrays import label_of
-
-            parameters = parameters[parameters["group"] == label_of(areas.loc[areas["_area"] == area, spec.by].iloc[0])]
+            parameters = parameters[parameters["group"] == label_of(areas.loc[areas[AREA] == area, spec.by].iloc[0])]
         found["parameters"] = [plain(row) for _, row in parameters.iterrows()]
         if "weights" in tables:
             links = tables["weights"][tables["weights"]["area"] == area]

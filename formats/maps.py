@@ -91,6 +91,12 @@ def open_layer(file: Path, layer: str | None, encoding: str | None, expected: li
     import pyogrio
     from pyogrio import raw
 
+    if file.suffix.lower() not in (
+        ".shp",
+        ".zip",
+    ):  # the others are UTF-8, and the key is meant for the table beside them
+        encoding = None
+
     with damaged_as_error("a map"), warnings.catch_warnings(action="ignore"):
         sources = {str(name): source for source in _sources(file) for name, kind in pyogrio.list_layers(source) if kind}
         if (layer and layer not in sources) or not sources:

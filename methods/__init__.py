@@ -4,16 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api import (
-        DirectEstimates,
-        InputError,
-        ModelFit,
-        SmallAreaWarning,
-        build_weights,
-        direct_estimates,
-        fit_area_model,
-        fit_unit_model,
-    )
+    from ..schemas.errors import InputError, SmallAreaWarning
+    from .api import build_weights, direct_estimates, fit_area_model, fit_unit_model
+    from .results import DirectEstimates, ModelFit
 
 __all__ = [
     "DirectEstimates",
@@ -31,7 +24,8 @@ def __getattr__(name: str) -> Any:
     # On first use, so that a command that needs one sub-package does not pay for them all.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(".api", __name__), name)
+    home = "..schemas.errors" if name in ("InputError", "SmallAreaWarning") else ".api"
+    return getattr(import_module(home, __name__), name)
 
 
 def __dir__() -> list[str]:

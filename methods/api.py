@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..schemas.errors import InputError, SmallAreaWarning, collected_warnings, listing, warn
+from ..schemas.errors import InputError, collected_warnings, listing, warn
 from ..schemas.estimation import Indicator, Model, Release, Variance, ceiling_of
 from ..schemas.expressions import Column
 from ..schemas.inputs import Design, Weights
@@ -25,17 +25,6 @@ from .survey.sample import replicate_columns
 from .survey.variances import ready_variances, survey_variances
 from .threads import one_thread
 from .unit.problem import Frame, unit_parts
-
-__all__ = [
-    "DirectEstimates",
-    "InputError",
-    "ModelFit",
-    "SmallAreaWarning",
-    "build_weights",
-    "direct_estimates",
-    "fit_area_model",
-    "fit_unit_model",
-]
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import linalg
 
 from ..schemas import limits
-from ..schemas.errors import InputError, count, listing
+from ..schemas.errors import InputError, count, listing, secret
 from ..schemas.expressions import Call, Column, Expression, spelled
 from ..schemas.formulas import Formula
 from .arrays import Floats, coded, positions
@@ -110,6 +110,7 @@ def orthonormaliser(x: Floats, names: list[str], rows: str) -> Floats:
             f"the model has {count(x.shape[1], 'coefficient')} but only {count(len(x), rows)}. "
             "Use fewer covariates, or more data."
         )
+    names = [secret(name) if "[" in name else name for name in names]  # a category is a cell's value
     size = np.abs(x).max(axis=0)
     if not size.all():
         raise InputError(

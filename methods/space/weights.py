@@ -78,7 +78,7 @@ def weights_table(
         links = links.maximum(weakest * joined.maximum(joined.T))
         warn(f"{found}. Each is joined to its nearest area.")
     elif islands.size:
-        warn(f"{found}. They borrow from the covariates alone.")
+        warn(f"{found}. An island borrows from the covariates alone.")
     labels = connected_components(links, directed=False)[1]
     _, first, sizes = np.unique(labels, return_index=True, return_counts=True)
     if (sizes > 1).sum() > 1:

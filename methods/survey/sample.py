@@ -155,7 +155,7 @@ def sample_of(
         raise InputError(f'the weight "{design.weight}" is negative or infinite in some records. Correct them.')
     weighted = ~np.isnan(weight)
     if not weighted.all():
-        warn(f"{count(int((~weighted).sum()), 'record')} without a weight are left out.")
+        warn(f"left out: {count(int((~weighted).sum()), 'record')} without a weight.")
     y = values_of(indicator.variable or "", records)
     d = values_of(indicator.denominator, records) if indicator.denominator else np.ones(len(y))
     inside = values_of(indicator.where, records) if indicator.where else np.ones(len(y))
@@ -171,7 +171,7 @@ def sample_of(
     codes = positions(column(records, area), ids)
     unknown = weighted & (codes >= 0) & (inside != 0) & np.isnan(y + d + inside)
     if unknown.any() and not per_unit:
-        warn(f"{count(int(unknown.sum()), 'record')} without an outcome count in the design alone.")
+        warn(f"counted in the design alone: {count(int(unknown.sum()), 'record')} without an outcome.")
     codes = np.where(unknown | (inside == 0), -1, codes)[weighted]
     if not (weight[weighted][codes >= 0] > 0).any():
         raise InputError("no record has an area, a weight and an outcome. Check variable, where and the weights.")

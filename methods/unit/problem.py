@@ -114,7 +114,7 @@ def _records(sample: Sample, table: pd.DataFrame, layers: Layers) -> Records:
     z, x, group = layers.matrices(table.iloc[inside], np.array(sample.ids, dtype=object)[sample.area[inside]])
     whole = ~(np.isnan(x).any(axis=1) | np.isnan(z).any(axis=1) | (group < 0))
     if not whole.all():
-        warn(f"{count(int((~whole).sum()), 'record')} without a covariate are left out of the model.")
+        warn(f"left out of the model: {count(int((~whole).sum()), 'record')} without a covariate.")
     spread = []
     for values, empty in ((z, 0), (x, 0), (group, 0), (sample.area[inside], -1), (sample.y[inside], 0)):
         spread.append(np.full((len(table), *values.shape[1:]), empty, dtype=values.dtype))
