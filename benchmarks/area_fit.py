@@ -23,7 +23,8 @@ DENSE_UP_TO, R_UP_TO = 1500, 1000
 def ours(size: int) -> tuple[float, float]:
     """Seconds, and the share of them that factorisation and selected inversion take."""
     (small, links), (areas, w) = country(200), country(size)
-    options, graph = {"estimate": "y", "variance": "psi", "effects": "sar"}, Graph.from_sparse(w)
+    options = {"estimate": "y", "variance": "psi", "effects": "sar"}
+    graph = Graph.from_sparse(w)
     fit_area_model(small, weights=Graph.from_sparse(links), **options)  # loads the compiled code
     with cProfile.Profile() as profile:
         first = timed(lambda: fit_area_model(areas, "x1 + x2", weights=graph, **options))
@@ -36,7 +37,9 @@ def ours(size: int) -> tuple[float, float]:
 def dense(size: int) -> float:
     """REML by L-BFGS on dense inverses, with g1 and g2 alone: less work than ours."""
     areas, w = country(size)
-    x, y, w = np.column_stack([np.ones(size), areas[["x1", "x2"]]]), areas["y"].to_numpy(), w.toarray()
+    x = np.column_stack([np.ones(size), areas[["x1", "x2"]]])
+    y = areas["y"].to_numpy()
+    w = w.toarray()
 
     def pieces(delta: np.ndarray) -> tuple[np.ndarray, ...]:
         a = np.eye(size) - delta[1] * w

@@ -57,7 +57,8 @@ def commands(folder: Path) -> None:
 
 def waves(folder: Path) -> None:
     call("init", "--example", folder)
-    rng, table = np.random.default_rng(0), pd.read_csv(folder / "waves/2000.csv", dtype=str)
+    rng = np.random.default_rng(0)
+    table = pd.read_csv(folder / "waves/2000.csv", dtype=str)
     for wave in range(2001, 2099):
         table.assign(api=table["api"].astype(int) + rng.integers(-40, 40, len(table))).to_csv(
             folder / f"waves/{wave}.csv"
@@ -81,16 +82,15 @@ def workers(folder: Path) -> None:
     (folder / "smallarea.toml").write_text(
         COUNTRY.replace('"sar" }', '"sar", mse = "bootstrap", bootstrap_replicates = 1000 }')
     )
-    one, two = call("run", folder), call("run", folder, "--force", "--workers", 2)
+    one = call("run", folder)
+    two = call("run", folder, "--force", "--workers", 2)
     show([{"1,000 replicates, one process": one, "two workers": two, "gain": one / two}])
 
 
 def country(folder: Path) -> None:
     mapped(folder, 100_000)
-    total, stages = (
-        call("run", folder),
-        query(folder, "SELECT stage, sum(seconds) AS seconds FROM lineage GROUP BY stage"),
-    )
+    total = call("run", folder)
+    stages = query(folder, "SELECT stage, sum(seconds) AS seconds FROM lineage GROUP BY stage")
     seconds = dict(stages.to_numpy().tolist())
     size = (folder / "output/default/report.html").stat().st_size / 1e6
     show(

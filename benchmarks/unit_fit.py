@@ -22,7 +22,8 @@ def data(records: int, areas: int, units: int) -> tuple[pd.DataFrame, pd.DataFra
 
 
 def ours(records: int, areas: int, units: int, effects: str) -> float:
-    (sample, register, places), fit = data(records, areas, units), fit_unit_model
+    sample, register, places = data(records, areas, units)
+    fit = fit_unit_model
     spatial = {"areas": places, "coordinates": ["east", "north"]} if effects == "distance" else {}
     return timed(
         lambda: fit(sample, "x", variable="y", area="area", population=register, effects=effects, **spatial), 3

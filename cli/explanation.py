@@ -62,7 +62,8 @@ def _model(d: Document) -> Iterator[str]:
 
 
 def explain(d: Document) -> Iterator[str]:
-    name, release = (f"{d['name']} ({d['area']})" if d["name"] and d["name"] != d["area"] else d["area"], d["release"])
+    name = f"{d['name']} ({d['area']})" if d["name"] and d["name"] != d["area"] else d["area"]
+    release = d["release"]
     yield f"{name}: {d['indicator']} in wave {d['wave']} is {figure(d['estimate'])}, with MSE {figure(d['mse'])}."
     yield (
         f"From run {d['run']}, started {d['started'][:19].replace('T', ' ')} UTC by {d['user']} ({d['trigger']}), with"

@@ -26,10 +26,8 @@ _SPREADS = {
     "moe": r"moe|me|margin",
     "cv_percent": r"cv|ree|rse",
 }
-_POPULATION, _IDENTIFIER = (
-    r"^pop(ulation)?(total|size|est|[0-9]+)*$|^households$|^n?units$|^size$",
-    r"(^|[a-z])id$|serial|^year$|^wave$",
-)
+_POPULATION = r"^pop(ulation)?(total|size|est|[0-9]+)*$|^households$|^n?units$|^size$"
+_IDENTIFIER = r"(^|[a-z])id$|serial|^year$|^wave$"
 _MOST_INDICATORS, _AREAS_FOR_EACH_COVARIATE = 4, 15
 
 
@@ -76,10 +74,8 @@ def _roles(sources: list[Source]) -> tuple[Source, str, Source, str]:
                     and not data.table.layer
                 )
                 if name and (records or _spread_pairs(data)) and not (data.table.has("from") and data.table.has("to")):
-                    weighted, covered = (
-                        bool(data.named(_DESIGN["weight"], numeric=True)),
-                        data.codes[name] <= areas.codes[key],
-                    )
+                    weighted = bool(data.named(_DESIGN["weight"], numeric=True))
+                    covered = data.codes[name] <= areas.codes[key]
                     rank = (
                         weighted or not records,
                         round(score + 0.1 * sum(s for s, _, _ in links), 2) + covered + (data is not areas),
@@ -153,7 +149,8 @@ def _survey(draft: Draft, data: Source, area: str, covariates: set[str]) -> tupl
 
 
 def _direct(draft: Draft, data: Source) -> list[str]:
-    pairs, size = _spread_pairs(data), data.named(r"^n$|^samplesize$", numeric=True)
+    pairs = _spread_pairs(data)
+    size = data.named(r"^n$|^samplesize$", numeric=True)
     for i, (estimate, kind, spread) in enumerate(pairs[:_MOST_INDICATORS]):
         draft.open("indicators", "What to estimate." * (not i), estimate)
         draft.set("estimate", estimate, f"it seems to go with {spread}")
@@ -193,10 +190,8 @@ def propose(folder: Path, draft: Draft) -> None:
         for source in sources
         if source not in (areas, data) and (name := link(source, areas, key)[1]) and source.is_key(name)
     ]
-    tables, ids = (
-        [(s, name) for s, name in linked if not s.table.layer],
-        areas.texts[key].map(loose, na_action="ignore"),
-    )
+    tables = [(s, name) for s, name in linked if not s.table.layer]
+    ids = areas.texts[key].map(loose, na_action="ignore")
     numbers = areas.values.drop(columns=key).select_dtypes(float)
     for source, name in tables:
         values = source.values.drop(columns=[name, *numbers], errors="ignore").select_dtypes(float)

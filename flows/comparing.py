@@ -76,7 +76,10 @@ def diff(root: Path, start: int | None, end: int | None) -> dict[str, Any]:
     if start is None and not earlier:
         raise InputError(f"no run before run {end} published anything, so there is nothing to compare it with.")
     start = earlier[-1] if start is None else start
-    old, new, reasons, changes = published_by(warehouse, start), published_by(warehouse, end), [], []
+    old = published_by(warehouse, start)
+    new = published_by(warehouse, end)
+    reasons = []
+    changes = []
     for wave in [name for name in new if name in old]:
         reasons += [reason for reason in _causes(old[wave], new[wave]) if reason not in reasons]
         changes += _moves(warehouse, old[wave], new[wave])

@@ -46,7 +46,10 @@ class Tasks:
     def __init__(self, session: Session, runner: Any = None, capacity: int = 1) -> None:
         context = FlowRunContext.get()
         self.flow_run: Any = context.flow_run.id if context and context.flow_run else None
-        self.early, self.runner, self.capacity, self.started = session.early.kept, runner, capacity, 0
+        self.early = session.early.kept
+        self.runner = runner
+        self.capacity = capacity
+        self.started = 0
 
     def takes(self, step: Step) -> bool:
         return True

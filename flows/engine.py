@@ -39,7 +39,10 @@ class Engine:
     """A step that the performer does not take is marked "stale", and so is what follows it."""
 
     def __init__(self, shelf: Shelf, performer: Performer | None, run: int = 0, force: bool = False) -> None:
-        self.shelf, self.performer, self.run, self.force = shelf, performer, run, force
+        self.shelf = shelf
+        self.performer = performer
+        self.run = run
+        self.force = force
         self.records: dict[StepId, StepRecord] = {}
         self.errors: dict[StepId, BaseException] = {}
         self.fresh: dict[str, Result] = {}
@@ -47,10 +50,8 @@ class Engine:
         self.on_record: Callable[[StepRecord, dict[str, tuple[str, Any]]], None] = lambda *_: None
 
     def walk(self, steps: list[Step]) -> "Engine":
-        waiting, running = (
-            {step.id: step for step in steps if step.id not in self.records},
-            dict[StepId, tuple[_Started, Pending]](),
-        )
+        waiting = {step.id: step for step in steps if step.id not in self.records}
+        running = dict[StepId, tuple[_Started, Pending]]()
         capacity = self.performer.capacity if self.performer else 1
         while waiting or running:
             for identity in [identity for identity, (_, pending) in running.items() if pending.done()]:
@@ -72,7 +73,8 @@ class Engine:
         return record.outputs.get(source.table) if record else None
 
     def _recipe(self, step: Step, inputs: dict[str, str | None]) -> Recipe:
-        settings, (code, libraries) = step.settings, code_of("tasks", step.function)
+        settings = step.settings
+        code, libraries = code_of("tasks", step.function)
         if step.tells_of:
             records = [self.records[identity] for identity in step.tells_of]
             files = {path: digest for record in records for path, digest in record.files.items()}
@@ -121,7 +123,8 @@ class Engine:
         last = self.shelf.memory.latest.get(step.id)
         if step.id.stage == "ingest" and last and last.result and not (stale or self.force):
             recipe = widened(recipe, last.result.ingredients)
-        key, inputs = ("" if stale else key_of(recipe), {name: digest for name, digest in digests.items() if digest})
+        key = "" if stale else key_of(recipe)
+        inputs = {name: digest for name, digest in digests.items() if digest}
         if key in busy:
             return False
         if result := self.fresh.get(key) or (None if self.force else self.shelf.memory.results.get(key)):

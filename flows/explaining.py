@@ -50,9 +50,11 @@ def _split(
     from ..methods.space.layout import Layout
     from ..methods.structures.choice import structure_of
 
-    influence, ids = tables["influence"].fillna({"group": ""}), tables["estimates"]["area"].tolist()
+    influence = tables["influence"].fillna({"group": ""})
+    ids = tables["estimates"]["area"].tolist()
     group = influence.loc[influence["area"] == area, "group"].iloc[0]
-    own, nodes = influence[influence["group"] == group], tables["nodes"].fillna({"group": ""})
+    own = influence[influence["group"] == group]
+    nodes = tables["nodes"].fillna({"group": ""})
     layout = Layout.of(ids, tables.get("weights"), row_style, tables.get("places") if spec.needs_points else None)
     structure = structure_of(spec, layout.part(pd.Index(ids).get_indexer(pd.Index(own["area"]))))
     i = own["area"].tolist().index(area)
@@ -110,7 +112,9 @@ def explain(
     found |= {"name": rows["release"].pop("name"), "estimate": direct["estimate"], "mse": direct["variance"]}
     found |= {"inputs": [{"path": path, "sha256": digest} for path, digest in files.items()], "direct": direct}
     if model:
-        spec, estimate, parameters = (project.model_for(model, indicator), rows["estimates"], tables["parameters"])
+        spec = project.model_for(model, indicator)
+        estimate = rows["estimates"]
+        parameters = tables["parameters"]
         found |= estimate | {
             "settings": {"formula": spec.formula, "effects": spec.effects, "method": spec.method} | spec.settings()
         }

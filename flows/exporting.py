@@ -25,7 +25,8 @@ def provenance(waves: list[PastWave]) -> dict[str, Any]:
         }
 
     for wave in waves:
-        run, user = f"sa:run-{wave.run.run}", f"sa:user-{wave.run.user.encode().hex()}"
+        run = f"sa:run-{wave.run.run}"
+        user = f"sa:user-{wave.run.user.encode().hex()}"
         times = {"prov:startTime": wave.run.started} | (
             {"prov:endTime": wave.run.finished} if wave.run.finished else {}
         )

@@ -18,8 +18,10 @@ from .shelf import Shelf
 
 
 def _previewed(file: Path, ingest: bool) -> Engine:
-    root, project = file.parent, project_file.parse(project_file.read_text(file), file.name)
-    waves, warehouse = waves_of(root, project), Warehouse(root) if (root / NAME).exists() else None
+    root = file.parent
+    project = project_file.parse(project_file.read_text(file), file.name)
+    waves = waves_of(root, project)
+    warehouse = Warehouse(root) if (root / NAME).exists() else None
     performer = Local({"ingest"}) if ingest and warehouse else None
     return Engine(Shelf(root, warehouse), performer).walk(plan_waves(project, waves, waves))
 
@@ -67,6 +69,7 @@ def prune(root: Path, runs: list[int]) -> dict[str, Any]:
 
     warehouse = Warehouse(root)
     with state.turn(root):
-        before, known = warehouse.file.stat().st_size, [warehouse.run(number).run for number in runs]
+        before = warehouse.file.stat().st_size
+        known = [warehouse.run(number).run for number in runs]
         prune(warehouse.file, known)
     return {"pruned": known, "freed_bytes": max(before - warehouse.file.stat().st_size, 0)}

@@ -47,7 +47,8 @@ def chosen(noun: str, name: str | None, known: Iterable[str], default: int = 0) 
 
 def published_by(warehouse: Warehouse, number: int | None) -> dict[str, PastWave]:
     """Each wave from the last run that published it, up to the given one."""
-    last, runs = warehouse.run(number).run, {record.run: record for record in warehouse.runs()}
+    last = warehouse.run(number).run
+    runs = {record.run: record for record in warehouse.runs()}
     sources = {wave: run for run, waves in warehouse.publishing_runs().items() if run <= last for wave in waves}
     if not sources:
         raise InputError(f"nothing had been published by run {last}. `smallarea history` lists the runs.")

@@ -54,7 +54,8 @@ def _execute(session: Session, used: list[Tasks]) -> BaseException | None:
 
 def _summary(session: Session, failure: BaseException | None) -> str:
     """Counts only: a warning's text names areas."""
-    records, rows = [r for r in session.engine.records.values() if not r.id.part], []
+    records = [r for r in session.engine.records.values() if not r.id.part]
+    rows = []
     for wave in dict.fromkeys(record.id.wave for record in records):
         own = [record for record in records if record.id.wave == wave]
         counts = [sum(record.action == action for record in own) for action in ("computed", "reused", "failed")]
@@ -142,7 +143,9 @@ def _await_records(client: Any, tasks: Tasks) -> None:
             type=TaskRunFilterStateType(any_=[StateType.COMPLETED, StateType.FAILED, StateType.CRASHED])
         )
     )
-    own, found, deadline = FlowRunFilter(id=FlowRunFilterId(any_=[tasks.flow_run])), 0, time.monotonic() + 30
+    own = FlowRunFilter(id=FlowRunFilterId(any_=[tasks.flow_run]))
+    found = 0
+    deadline = time.monotonic() + 30
     body = {"flow_runs": own.model_dump(mode="json"), "task_runs": ended.model_dump(mode="json")}
     while found < tasks.started and time.monotonic() < deadline:
         if (count := client.request("POST", "/task_runs/count", json=body).json()) > found:

@@ -18,7 +18,9 @@ _FOR_MODELS = [f"model_{name}" for name in ("estimate", "variance", "n", "binomi
 
 def plan_waves(project: Project, waves: list[str], wanted: list[str]) -> list[Step]:
     """The steps that the wanted waves need. `waves` holds them all, since a few steps look back."""
-    plan, earlier, reports = Plan(any("{wave}" in path for path in project.paths)), list[Wave](), []
+    plan = Plan(any("{wave}" in path for path in project.paths))
+    earlier = list[Wave]()
+    reports = []
     for wave in waves[: max(map(waves.index, wanted)) + 1]:
         earlier.append(Wave(plan, project, wave, earlier[:]))
         if wave in wanted:
@@ -28,11 +30,16 @@ def plan_waves(project: Project, waves: list[str], wanted: list[str]) -> list[St
 
 class Wave:
     def __init__(self, plan: Plan, project: Project, wave: str, earlier: list["Wave"]) -> None:
-        self.plan, self.project, self.wave, self.earlier = plan, project, wave, earlier
+        self.plan = plan
+        self.project = project
+        self.wave = wave
+        self.earlier = earlier
         self.sources, self.own = Sources(plan, project, wave), list[StepId]()
-        self.for_prior, self.shown = dict[tuple[str, str], StepId](), dict[str, Input]()
+        self.for_prior = dict[tuple[str, str], StepId]()
+        self.shown = dict[str, Input]()
         self.population = project.areas.population if project.areas else None
-        self.sources.areas(), self.sources.map()
+        self.sources.areas()
+        self.sources.map()
         self.sample = self.sources.sample()
         self.design = project.survey.settings(*Design.model_fields) if project.survey else {}
         self.own += [self.sources.weights(name) for name in project.weights]
@@ -52,12 +59,13 @@ class Wave:
         return columns_of(self.sample, "survey" if self.project.survey else "given", AREA, *columns, *more)
 
     def _indicator(self, name: str) -> None:
-        project, sources, indicator = self.project, self.sources, self.project.indicators[name]
-        kind, options = "survey" if project.survey else "given", project.variance_of(name)
-        what, weight = (
-            indicator.settings(without=_DESCRIPTIVE),
-            {k: v for k, v in self.design.items() if k == "weight"},
-        )
+        project = self.project
+        sources = self.sources
+        indicator = self.project.indicators[name]
+        kind = "survey" if project.survey else "given"
+        options = project.variance_of(name)
+        what = indicator.settings(without=_DESCRIPTIVE)
+        weight = {k: v for k, v in self.design.items() if k == "weight"}
         inputs = {"areas": sources.areas(), kind: self._records(name, weight)}
         direct = self._add(StepId("direct", None, name), "direct", {"indicator": what, "design": weight}, inputs)
 
@@ -95,7 +103,8 @@ class Wave:
             )
             self.shown[input_name("comparison", name)] = Input(step, "comparison")
 
-        published, benchmark = project.published_model(name), project.release.benchmark
+        published = project.published_model(name)
+        benchmark = project.release.benchmark
         population = self.population if benchmark else None
         inputs = {"areas": sources.areas(NAME, benchmark, population), "variances": Input(variance, "variances")}
         settings = {
@@ -104,10 +113,8 @@ class Wave:
             "population": population,
         }
         if published:
-            inputs["estimates"], settings["design_based"] = (
-                estimates[published],
-                project.models[published].estimator == "direct",
-            )
+            inputs["estimates"] = estimates[published]
+            settings["design_based"] = project.models[published].estimator == "direct"
         release = self._add(StepId("release", None, name), "release", settings, inputs)
         self.shown |= {
             input_name(table, name): Input(release, table) for table in ("release", "summary", "adjustments")
@@ -185,7 +192,8 @@ class Wave:
 
     def _neighbours(self, model: Model) -> dict[str, Input]:
         """The W for Moran's I: the model's own, else the map's queen contiguity, else the project's first."""
-        project, spatial = self.project, [m.weights for m in self.project.models.values() if m.needs_weights]
+        project = self.project
+        spatial = [m.weights for m in self.project.models.values() if m.needs_weights]
         if model.needs_weights:
             step = self.sources.weights(model.weights)
         elif project.map_path and (

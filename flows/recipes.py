@@ -22,7 +22,8 @@ def key_of(recipe: Recipe) -> str:
 
 def widened(recipe: Recipe, last: Recipe) -> Recipe:
     """An ingestion that read more columns of the same files serves as well, so dropping a covariate reads nothing."""
-    wanted, read = recipe["settings"].get("columns"), last["settings"].get("columns")
+    wanted = recipe["settings"].get("columns")
+    read = last["settings"].get("columns")
     if wanted is None or read is None or not wanted.items() <= read.items():
         return recipe
     wider = recipe | {"settings": recipe["settings"] | {"columns": read}}

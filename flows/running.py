@@ -28,7 +28,8 @@ class RunResult:
             r.id.fields | {"action": r.action, "reason": r.reason} for r in records if r.result and not r.id.part
         ]
         self.folders: list[Path] = list(session.published.values())
-        self._records, self._shelf = [r for r in records if r.id.wave in session.published], session.shelf
+        self._records = [r for r in records if r.id.wave in session.published]
+        self._shelf = session.shelf
 
     def _table(self, name: str) -> "pd.DataFrame":
         import pandas as pd

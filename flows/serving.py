@@ -85,7 +85,8 @@ def _check_cron(cron: str) -> None:
 def serve(file: Path, cron: str | None, port: int | None, tell: Callable[[str], None]) -> None:
     """Until it is interrupted."""
     root, name = file.parent, deployment_name(file)
-    project_file.parse(project_file.read_text(file), file.name), settle_seconds()
+    project_file.parse(project_file.read_text(file), file.name)
+    settle_seconds()
     server.quieten(verbose=False)
     if (external := server.configured()) and port is not None:
         raise InputError(
@@ -107,7 +108,8 @@ def serve(file: Path, cron: str | None, port: int | None, tell: Callable[[str], 
 
         if cron is not None:
             _check_cron(cron)
-        client, log = stack.enter_context(connected_to(api)), state.folder(root) / "runner.log"
+        client = stack.enter_context(connected_to(api))
+        log = state.folder(root) / "runner.log"
         env = os.environ | api.environment | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO"}
         arguments = [str(file), name, cron or ""]
         runner = stack.enter_context(
@@ -142,7 +144,8 @@ def _watch(
             if sent and deployment.arrivals(sent - timedelta(seconds=1)):
                 sent = None
             if (due and not sent) or (sent and (datetime.now(UTC) - sent).total_seconds() > _LOST_AFTER):
-                sent, due = None if deployment.arrivals(None) else deployment.announce(), False
+                sent = None if deployment.arrivals(None) else deployment.announce()
+                due = False
                 tell("The inputs have changed, and a run is on its way.")
         with suppress(OSError, PassingError):
             if (now := (file.parent / "warehouse.duckdb").stat().st_mtime_ns) != stamp and not state.is_running(

@@ -45,7 +45,10 @@ class Request:
 
 class Session:
     def __init__(self, request: Request, text: str, warehouse: Warehouse, journal: Journal, progress: Progress) -> None:
-        self.request, self.root, self.journal, self.progress = request, request.file.parent, journal, progress
+        self.request = request
+        self.root = request.file.parent
+        self.journal = journal
+        self.progress = progress
         self.project = project_file.parse(text, request.file.name)
         if request.command == "simulate":
             self.steps = plan_study(self.project)
@@ -53,8 +56,10 @@ class Session:
             waves = waves_of(self.root, self.project, list(request.waves))
             self.steps = plan_waves(self.project, waves, list(request.waves) or waves)
         self.pages = {step.id: step for step in self.steps if step.tells_of}
-        self.shelf, self.early = Shelf(self.root, warehouse, journal), Local({"ingest"})
-        self.engine, self.published = Engine(self.shelf, None), dict[str, Path]()
+        self.shelf = Shelf(self.root, warehouse, journal)
+        self.early = Local({"ingest"})
+        self.engine = Engine(self.shelf, None)
+        self.published = dict[str, Path]()
 
     def has_work(self) -> bool:
         engine = Engine(self.shelf, None, force=self.request.force).walk(self.steps)
@@ -113,7 +118,8 @@ def opened(request: Request, progress: Progress) -> Iterator[Session]:
     if not (root / NAME).exists():
         project_file.parse(text, request.file.name)  # a mistake in it should leave no warehouse behind
     with state.turn(root, lambda: progress("waiting for another run of this project", 0, 0)):
-        text, warehouse = project_file.read_text(request.file), Warehouse(root, create=True)
+        text = project_file.read_text(request.file)
+        warehouse = Warehouse(root, create=True)
         run = {"command": request.command, "user": _user(), "trigger": request.trigger, "versions": versions()}
         journal = Journal(warehouse.file, **run, project_name=request.file.name, project_file=text)
         try:

@@ -91,7 +91,9 @@ class Sources:
 
     def sample(self) -> StepId:
         """The survey, or the table of ready-made estimates."""
-        survey, direct, indicators = (self.project.survey, self.project.direct, self.project.indicators.values())
+        survey = self.project.survey
+        direct = self.project.direct
+        indicators = self.project.indicators.values()
         if direct:
             settings = {
                 "direct": direct.settings(),

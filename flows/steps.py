@@ -51,7 +51,9 @@ class Plan:
     """Steps, each after those that it needs."""
 
     def __init__(self, has_waves: bool) -> None:
-        self.has_waves, self.steps, self.positions = has_waves, dict[StepId, Step](), dict[StepId, int]()
+        self.has_waves = has_waves
+        self.steps = dict[StepId, Step]()
+        self.positions = dict[StepId, int]()
 
     def add(self, step: Step) -> StepId:
         """A step that nothing ties to its wave serves them all, and is planned once."""

@@ -37,7 +37,8 @@ def _model_cells(project: Project, study: Simulation) -> Iterator[Cell]:
 
 
 def _design_cells(project: Project, study: Simulation, sources: Sources) -> Iterator[Cell]:
-    universe, population = study.population, project.areas.population if project.areas else None
+    universe = study.population
+    population = project.areas.population if project.areas else None
     assert universe
     labels = universe.settings("stratum", "cluster")
     outcomes = merged(*(indicator.columns for indicator in project.indicators.values()))
@@ -45,10 +46,8 @@ def _design_cells(project: Project, study: Simulation, sources: Sources) -> Iter
         universe, dict.fromkeys(labels.values(), "label"), outcomes or {universe.area[0]: "label"}
     )
     for (indicator, spec), size in itertools.product(project.indicators.items(), study.sample_size or []):
-        models, options = (
-            {name: project.model_for(name, indicator) for name in project.models_of(indicator)},
-            project.variance_of(indicator),
-        )
+        models = {name: project.model_for(name, indicator) for name in project.models_of(indicator)}
+        options = project.variance_of(indicator)
         if "replicates" in (options.methods or []):
             raise InputError(
                 "the samples of a study have no supplied replicate weights. Set other methods in [variance]."
@@ -86,7 +85,8 @@ def plan_study(project: Project) -> list[Step]:
     if not (study := project.simulation):
         raise InputError("the project has no [simulation] section. Add one: docs/simulation.md lists its keys.")
     plan, shown = Plan(has_waves=False), dict[str, Input]()
-    sources, level = Sources(plan, project, None), {"level": project.release.level}
+    sources = Sources(plan, project, None)
+    level = {"level": project.release.level}
     for indicator, name, models, settings, inputs in (
         _model_cells(project, study) if study.kind == "model" else _design_cells(project, study, sources)
     ):

@@ -76,7 +76,9 @@ def _verdict(shelf: Shelf, step: StepRecord, intact: Callable[[str], bool]) -> t
 def verify(root: Path, number: int | None, progress: Callable[[str, int, int], None]) -> dict[str, Any]:
     """Each step is recomputed from its own stored inputs, so a difference shows where it arises."""
     warehouse = Warehouse(root)
-    run, shelf, checked = warehouse.run(number), Shelf(root, warehouse), dict[str, bool]()
+    run = warehouse.run(number)
+    shelf = Shelf(root, warehouse)
+    checked = dict[str, bool]()
 
     def intact(digest: str) -> bool:
         if digest not in checked:
@@ -86,7 +88,8 @@ def verify(root: Path, number: int | None, progress: Callable[[str, int, int], N
                 checked[digest] = False
         return checked[digest]
 
-    steps, stages = [step for step in warehouse.steps(run.run) if step.action != "failed"], []
+    steps = [step for step in warehouse.steps(run.run) if step.action != "failed"]
+    stages = []
     for done, step in enumerate(steps):
         progress(str(step.id), done, len(steps))
         verdict, detail = _verdict(shelf, step, intact)

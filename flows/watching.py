@@ -49,7 +49,9 @@ def _being_written(files: Snapshot) -> bool:
 
 class Watcher:
     def __init__(self, file: Path) -> None:
-        self.file, self.seen, self.since = file, snapshot(file), time.monotonic()
+        self.file = file
+        self.seen = snapshot(file)
+        self.since = time.monotonic()
         self.settled: Snapshot | None = None
 
     def poll(self) -> bool:

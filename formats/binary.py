@@ -46,7 +46,8 @@ def read_statistical(file: Path, options: Reading) -> Raw:
     import pyreadstat
 
     function, kind = STATISTICAL[file.suffix.lower()]
-    read, keywords = getattr(pyreadstat, function), {"encoding": options.encoding} if options.encoding else {}
+    read = getattr(pyreadstat, function)
+    keywords = {"encoding": options.encoding} if options.encoding else {}
     with damaged_as_error(kind):
         metadata = read(str(file), metadataonly=True, **keywords)[1]
     within_limits(metadata.number_rows or 0, len(metadata.column_names))

@@ -32,7 +32,10 @@ class BadCells(Exception):
     """Some cells of a column cannot be read. `share` is that of its filled cells that can."""
 
     def __init__(self, rows: Any, cause: str, remedy: str, share: float = 1.0) -> None:
-        self.rows, self.cause, self.remedy, self.share = np.asarray(rows), cause, remedy, share
+        self.rows = np.asarray(rows)
+        self.cause = cause
+        self.remedy = remedy
+        self.share = share
 
 
 def _mask(values: Cells) -> Any:

@@ -23,10 +23,12 @@ csv.field_size_limit(2**24)
 def _rows(data: bytes, separator: str) -> Iterator[Row]:
     lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="\n")
     if separator == _ALIGNED:
-        lines, separator = (re.sub(r"[ \t]{2,}|\t", "\t", line.strip()) + "\n" for line in lines), "\t"
+        lines = (re.sub(r"[ \t]{2,}|\t", "\t", line.strip()) + "\n" for line in lines)
+        separator = "\t"
     elif separator == " ":
         lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
-    reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number = 1
     try:
         for cells in reader:
             # A quote that is never closed swallows the rows below it.
@@ -58,7 +60,8 @@ def _layout(data: bytes, options: Reading, expected: list[str]) -> tuple[str, li
     for separator in _NAMES if not given else [_ALIGNED, " "] if given == " " else [given]:
         rows = list(itertools.islice(_rows(data, separator), HEAD + (options.header_row or 0)))
         header = find_header(rows, expected, options.header_row)
-        below, width = [cells for _, cells in rows[header.index + 1 :] if filled(cells)], len(header.names)
+        below = [cells for _, cells in rows[header.index + 1 :] if filled(cells)]
+        width = len(header.names)
         agree = sum(len(cells) >= width and not filled(cells[width:]) for cells in below) / max(len(below), 1)
         found.append(
             ((header.matches, width > 1 and agree > 0.5, round(agree, 1), -len(found)), separator, rows, header)

@@ -52,7 +52,8 @@ def _workbook(table: pd.DataFrame, project: Project) -> bytes:
         raise InputError("the release has more rows than a sheet of Excel. Export one wave with --wave, or as parquet.")
     content = io.BytesIO()
     with Workbook(content, {"strings_to_formulas": False, "strings_to_urls": False}) as book:
-        sheet, notes = book.add_worksheet("Estimates"), book.add_worksheet("Notes")
+        sheet = book.add_worksheet("Estimates")
+        notes = book.add_worksheet("Notes")
         sheet.write_row(0, 0, _RELEASE, book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EDF2"}))
         whole, fine, share = (book.add_format({"num_format": code}) for code in ("#,##0", "#,##0.00", "0.0000"))
         for i, row in enumerate(table[_RELEASE].itertuples(index=False), 1):
@@ -100,7 +101,8 @@ def _map(kind: str, tables: list[pd.DataFrame], file: Path) -> None:
 
     layers = []
     for table in tables:
-        crs, shapes = (next(iter(table["crs"].dropna()), None), shapely.from_wkb(table["wkb"].to_numpy()))
+        crs = next(iter(table["crs"].dropna()), None)
+        shapes = shapely.from_wkb(table["wkb"].to_numpy())
         layer = geopandas.GeoDataFrame(table[_RELEASE], geometry=shapes, crs=crs)
         target = "EPSG:4326" if kind == "geojson" else layers[0].crs if layers else crs
         layers.append(layer.to_crs(target) if crs and target else layer)

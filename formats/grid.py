@@ -33,7 +33,8 @@ class Header:
 
 def find_header(rows: list[Row], expected: Iterable[str], number: int | None) -> Header:
     """The row with most of the expected names; failing that, the first full row that is mostly words."""
-    wanted, widths = {heading(name) for name in expected}, [filled(cells) for _, cells in rows]
+    wanted = {heading(name) for name in expected}
+    widths = [filled(cells) for _, cells in rows]
     if not any(widths):
         raise InputError("it is empty. It needs a header and at least one row.")
     for _, cells in rows:

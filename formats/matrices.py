@@ -81,10 +81,8 @@ def read_links(root: Path, path: str, options: Reading, known: Known) -> tuple[p
         with located(path):
             data, encoding = decoded(unpacked(root / path), options.encoding, known.ids)
             found = list((_gal if suffix == ".gal" else _gwt)(_words(data.decode())))
-        links, how = (
-            pd.DataFrame(found, columns=["area", "neighbour", "weight"]),
-            [f"{encoding} {suffix[1:].upper()}"],
-        )
+        links = pd.DataFrame(found, columns=["area", "neighbour", "weight"])
+        how = [f"{encoding} {suffix[1:].upper()}"]
     else:
         table = Table(root, path, options, ["from", "to", "weight", *known.ids[:50]], known)
         links, how = _from_table(table, known), table.how

@@ -116,10 +116,8 @@ class Table:
             value = (
                 str(self.loaded[name][first].as_py() if self.loaded[name][first].is_valid else "").lstrip(EXACT).strip()
             )
-            shown, more = (
-                f'"{secret(value)}"' if value else "the cell",
-                f" (and so for {count(others, 'more row')})" if others else "",
-            )
+            shown = f'"{secret(value)}"' if value else "the cell"
+            more = f" (and so for {count(others, 'more row')})" if others else ""
             raise InputError(f'{self.path}, {self.raw.place(first)}, column "{name}": {shown} {cause}{more}. {remedy}')
 
     def _labels(self, name: str, ids: bool = False) -> Cells:

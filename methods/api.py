@@ -159,7 +159,8 @@ def fit_unit_model(
         if areas is None:
             areas = pd.DataFrame(index=pd.Index(column(population, area).dropna().unique(), name=area).sort_values())
         places, ids = _ordered(areas.index)
-        table, frame = areas.iloc[np.argsort(places)], Frame(population, area, stratum, count)
+        table = areas.iloc[np.argsort(places)]
+        frame = Frame(population, area, stratum, count)
         _refuse_unknown(records, area, ids)
         layout = _layout(table, ids, spec, weights, coordinates, crs)
         problem = Problem(len(ids), unit_parts(records, area, design, indicator, frame, table, ids, spec, layout), seed)
@@ -182,7 +183,8 @@ def direct_estimates(
 ) -> DirectEstimates:  # fmt: skip
     """Each area's direct estimate with its design variance. `areas` lists the ids, if some have no record."""
     given = locals()
-    indicator, design = Indicator.of(_keys(Indicator, given)), Design.of(_keys(Design, given))
+    indicator = Indicator.of(_keys(Indicator, given))
+    design = Design.of(_keys(Design, given))
     options = Variance.of(_keys(Variance, given) | {"methods": methods or design.default_methods})
     if problem := options.conflict(design.replicates is not None):
         raise InputError(problem)

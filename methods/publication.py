@@ -33,8 +33,10 @@ def benchmark_adjustment(
     Estimates move in proportion to their size, or for a share that rises, to their distance from the ceiling, so
     none leaves its range. Estimates of mixed sign move by one amount.
     """
-    y, base = direct["estimate"].to_numpy(), direct["weight_sum"].to_numpy()
-    weight, from_survey = np.ones(len(y)) if population is None else population, not np.isnan(base).all()
+    y = direct["estimate"].to_numpy()
+    base = direct["weight_sum"].to_numpy()
+    weight = np.ones(len(y)) if population is None else population
+    from_survey = not np.isnan(base).all()
     moving = (region >= 0) & (from_survey | ~np.isnan(y))
     if (lacking := moving & np.isnan(estimate + weight) & (weight != 0)).any():
         warn(f"benchmarking leaves out areas without an estimate or a population: {listing(direct['area'][lacking])}.")
@@ -67,7 +69,8 @@ def benchmark_adjustment(
 
 def adjusted(table: pd.DataFrame, adjustment: Floats) -> pd.DataFrame:
     """The squared adjustment joins the MSE, and the interval moves and widens with it."""
-    se, estimate = np.hypot(table["se"], adjustment), table["estimate"] + adjustment
+    se = np.hypot(table["se"], adjustment)
+    estimate = table["estimate"] + adjustment
     wider = ratio(se, table["se"], 1.0)
     ends = {end: estimate + wider * (table[end] - table["estimate"]) for end in ("lower", "upper")}
     return pd.DataFrame({"estimate": estimate, "se": se, **ends})

@@ -34,7 +34,11 @@ class _Axis:
     def __init__(self, values: Any, start: float, end: float, log: bool) -> None:
         low, high = float(values.min()), float(values.max())
         pad = (high - low) * 0.04 if high - low > 1e-12 * abs(high) else abs(high) * 0.1 or 1
-        self.low, self.high, self.start, self.end, self.log = low - pad, high + pad, start, end, log
+        self.low = low - pad
+        self.high = high + pad
+        self.start = start
+        self.end = end
+        self.log = log
 
     def __call__(self, value: Any) -> Any:
         return self.start + (value - self.low) / (self.high - self.low) * (self.end - self.start)
@@ -77,7 +81,8 @@ def chart(
         if guide == "diagonal"
         else (every[:, 0], np.append(every[:, 1], [guide] if isinstance(guide, float) else []))
     )
-    x, y = _Axis(xs, _LEFT, _WIDTH - _MARGIN, log), _Axis(ys, _HEIGHT - _BOTTOM, _MARGIN, log)
+    x = _Axis(xs, _LEFT, _WIDTH - _MARGIN, log)
+    y = _Axis(ys, _HEIGHT - _BOTTOM, _MARGIN, log)
     parts = [
         f'<path class="grid" d="M{at:.0f} {y.start}V{y.end}"/><text x="{at:.0f}" y="{y.start + 14}">{text}</text>'
         for at, text in x.ticks()
@@ -91,7 +96,8 @@ def chart(
         ends = (y.start, y.end) if guide == "diagonal" else (y(guide), y(guide))
         parts.append(f'<path class="guide" d="M{x.start} {ends[0]:.1f}L{x.end} {ends[1]:.1f}"/>')
     for i, (one, xy) in enumerate(zip(series, pairs, strict=True)):
-        points, colour = np.column_stack([x(xy[:, 0]), y(xy[:, 1])]), COLOURS[i % len(COLOURS)]
+        points = np.column_stack([x(xy[:, 0]), y(xy[:, 1])])
+        colour = COLOURS[i % len(COLOURS)]
         if one.line and len(points) > 1:
             parts.append(
                 f'<path class="line" stroke="{colour}" d="M{" ".join(f"{a:.1f} {b:.1f}" for a, b in points)}"/>'

@@ -21,7 +21,8 @@ def study_page(settings: dict[str, Any], tables: dict[str, pd.DataFrame]) -> str
     by_area, by_class, fits = (
         [tables[name] for name in sorted(tables) if name.startswith(kind)] for kind in ("by_area", "by_class", "fits")
     )
-    guides, cells = {"rmse": 0.0, "coverage": project.release.level, "mse_bias": 0.0}, []
+    guides = {"rmse": 0.0, "coverage": project.release.level, "mse_bias": 0.0}
+    cells = []
     for areas, classes, counts in zip(by_area, by_class, fits, strict=True):
         charts = []
         for measure, (title, reading) in _PLOTS.items():

@@ -59,7 +59,8 @@ def _indicator(project: Project, name: str, order: list[str], tables: Tables) ->
         }
         for m in models
     }
-    published, labels = project.published_model(name), release["name"].fillna(release["area"])
+    published = project.published_model(name)
+    labels = release["name"].fillna(release["area"])
     fitted = (
         own[published]["estimates"]
         if published
@@ -67,10 +68,8 @@ def _indicator(project: Project, name: str, order: list[str], tables: Tables) ->
     )
     # The office sees the numbers of suppressed areas too.
     shown = release[["estimate", "se", "lower", "upper"]].fillna(fitted[["estimate", "se", "lower", "upper"]])
-    cv, direct_cv = (
-        100 * shown["se"] / shown["estimate"].abs(),
-        100 * np.sqrt(direct["variance"]) / direct["estimate"].abs(),
-    )
+    cv = 100 * shown["se"] / shown["estimate"].abs()
+    direct_cv = 100 * np.sqrt(direct["variance"]) / direct["estimate"].abs()
     columns = {"n": direct["n"], "direct": direct["estimate"], "directCv": direct_cv, "cv": cv} | dict(
         shown.drop(columns="se").items()
     )
@@ -82,7 +81,8 @@ def _indicator(project: Project, name: str, order: list[str], tables: Tables) ->
     }
 
     def checks(model: str) -> dict[str, Any]:
-        found, cook = own[model], own[model]["residuals"]["cook"].dropna().nlargest(5)
+        found = own[model]
+        cook = own[model]["residuals"]["cook"].dropna().nlargest(5)
         charts = model_charts(direct, found["estimates"], found["residuals"], found["curves"])
         return {
             "name": model,
@@ -109,7 +109,8 @@ def _indicator(project: Project, name: str, order: list[str], tables: Tables) ->
 
 
 def wave_page(settings: dict[str, Any], tables: Tables) -> str:
-    project, (indicators, models) = Project.model_validate(settings["project"]), settings["order"]
+    project = Project.model_validate(settings["project"])
+    indicators, models = settings["order"]
     project = project.model_copy(update={"models": {name: project.models[name] for name in models}})
     views, data = zip(*(_indicator(project, name, models, tables) for name in indicators), strict=True)
     areas = tables[input_name("release", indicators[0])]

@@ -16,12 +16,12 @@ from .modelling import Setting
 
 def run(settings: Settings, tables: Tables) -> Tables:
     setting = Setting.of(settings, tables)
-    problem, fits, ids = setting.problem(settings, tables), fits_from(tables["nodes"]), setting.ids
-    estimates, direct, parameters = (
-        tables["estimates"],
-        tables["compared"],
-        tables["parameters"].fillna({"group": ""}),
-    )
+    problem = setting.problem(settings, tables)
+    fits = fits_from(tables["nodes"])
+    ids = setting.ids
+    estimates = tables["estimates"]
+    direct = tables["compared"]
+    parameters = tables["parameters"].fillna({"group": ""})
     w = sparse.csr_array((len(ids), len(ids)))
     if "neighbours" in tables:
         w = Layout.of(ids, tables["neighbours"].assign(unscaled=tables["neighbours"]["weight"]), False, None).links

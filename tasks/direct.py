@@ -13,7 +13,8 @@ from .job import Settings, Tables
 
 
 def run(settings: Settings, tables: Tables) -> Tables:
-    indicator, ids = Indicator.of(settings["indicator"]), in_order(tables["areas"])[1]
+    indicator = Indicator.of(settings["indicator"])
+    ids = in_order(tables["areas"])[1]
     if indicator.estimate:
         given = aligned(tables["given"], ids, AREA)
         columns = (

@@ -64,7 +64,8 @@ def _joined(
     frame: pd.DataFrame, table: Table, section: Covariates, known: Known, settings: Settings, problems: Problems
 ) -> pd.DataFrame:
     table.load([*section.id, *settings["context"], *settings["columns"]])
-    values, ids = _values(table, settings, problems), table.areas(section.id, known)[0]
+    values = _values(table, settings, problems)
+    ids = table.areas(section.id, known)[0]
     refuse_repeats(table, ids, section.id[0])
     if lacking := sorted(known.exact - set(ids.dropna())):
         warn(f"{table.path} has no row for {count(len(lacking), 'area')}: {listing(lacking)}.")

@@ -15,7 +15,9 @@ from .reading import areas_of_rows, how_read, known_areas, opened, refuse_repeat
 
 
 def run(settings: Settings, tables: Tables, root: Path) -> Tables:
-    spec, known, problems = Direct.of(settings["direct"]), known_areas(settings, tables), Problems()
+    spec = Direct.of(settings["direct"])
+    known = known_areas(settings, tables)
+    problems = Problems()
     indicators = list(map(Indicator.of, settings["indicators"]))
     needs = merged(*(indicator.columns for indicator in indicators))
     table = opened(root, spec.path, spec, [*spec.area, *needs], known)
@@ -33,11 +35,9 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
 
 
 def _check(table: Table, frame: pd.DataFrame, indicator: Indicator, problems: Problems) -> None:
-    name, spread, ceiling = (
-        indicator.estimate or "",
-        getattr(indicator, indicator.spread),
-        ceiling_of(indicator.statistic),
-    )
+    name = indicator.estimate or ""
+    spread = getattr(indicator, indicator.spread)
+    ceiling = ceiling_of(indicator.statistic)
     estimate = frame[name]
     for column in filter(None, [spread, indicator.n]):
         with problems.caught():
@@ -57,7 +57,9 @@ def _check(table: Table, frame: pd.DataFrame, indicator: Indicator, problems: Pr
             )
     if indicator.spread == "variance" and (both := (frame[spread] > 0) & (estimate != 0)).sum() >= 8:
         # Estimates vary at least as much as their errors make them, and errors are seldom below 0.5%.
-        given, level, scatter = (frame[spread][both].median(), estimate[both].abs().median(), estimate[both].var())
+        given = frame[spread][both].median()
+        level = estimate[both].abs().median()
+        scatter = estimate[both].var()
         if given > 2.5 * scatter > given**2 or (given**0.5 < 0.005 * level < given and given**2 < scatter):
             warn(
                 f'{table.path}: column "{spread}" is taken as variances, but looks like standard errors. If so, write'

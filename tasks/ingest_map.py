@@ -21,7 +21,9 @@ from .reading import how_read
 
 
 def run(settings: Settings, tables: Tables, root: Path) -> Tables:
-    spec, (areas, ids), path = Areas.of(settings["areas"]), in_order(tables["areas"]), settings["path"]
+    spec = Areas.of(settings["areas"])
+    areas, ids = in_order(tables["areas"])
+    path = settings["path"]
     given = canonical(crs_of(spec.crs)) if spec.crs else None
     shapes, crs, read = None, None, []
     with located(path or spec.path):
@@ -29,7 +31,8 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     if spec.geometry and not mapped:
         raise InputError(f"{path} is not a map. Give GeoPackage, GeoJSON, a shapefile (also zipped) or GeoParquet.")
     if mapped:
-        names, known = spec.geometry_id or spec.id, Known(ids, settings["areas_path"])
+        names = spec.geometry_id or spec.id
+        known = Known(ids, settings["areas_path"])
         read = [table := Table(root, path, spec, names)]
         table.load(names)
         rows = positions(table.areas(names, known)[0], ids)

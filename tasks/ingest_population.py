@@ -10,7 +10,9 @@ from .reading import areas_of_rows, how_read, known_areas, opened, to_read
 
 
 def run(settings: Settings, tables: Tables, root: Path) -> Tables:
-    section, known, problems = settings["population"], known_areas(settings, tables), Problems()
+    section = settings["population"]
+    known = known_areas(settings, tables)
+    problems = Problems()
     options = Reading.of({key: value for key, value in section.items() if key in Reading.model_fields})
     table = opened(
         root, section["path"], options, [*section["area"], *settings["columns"], *settings["covariates"]], known

@@ -12,7 +12,9 @@ from .reading import areas_of_rows, how_read, known_areas, opened, to_read
 
 
 def run(settings: Settings, tables: Tables, root: Path) -> Tables:
-    spec, known, problems = Survey.of(settings["survey"]), known_areas(settings, tables), Problems()
+    spec = Survey.of(settings["survey"])
+    known = known_areas(settings, tables)
+    problems = Problems()
     table = opened(root, spec.path, spec, [*spec.area, *settings["columns"], *settings["covariates"]], known)
     needs = to_read(table, settings, tables)
     replicates: list[str] = []

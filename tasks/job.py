@@ -20,7 +20,10 @@ class Job:
     """`function` names a module of this package, whose `run` takes the settings and the tables."""
 
     def __init__(self, function: str, settings: Settings, tables: Tables, root: Path | None = None) -> None:
-        self.function, self.settings, self.tables, self.root = function, settings, tables, root
+        self.function = function
+        self.settings = settings
+        self.tables = tables
+        self.root = root
 
 
 class Done:
@@ -30,7 +33,8 @@ class Done:
 
 def carry_out(job: Job) -> Done:
     """Only ingestion is given the project's folder."""
-    run, start = import_module(f".{job.function}", __package__).run, time.perf_counter()
+    run = import_module(f".{job.function}", __package__).run
+    start = time.perf_counter()
     with one_thread(), collected_warnings() as notes:
         tables = run(job.settings, job.tables, *([job.root] if job.root else []))
     return Done({kind: validated(kind, table) for kind, table in tables.items()}, notes, time.perf_counter() - start)

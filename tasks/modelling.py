@@ -33,7 +33,8 @@ class Setting:
 
     @classmethod
     def of(cls, settings: Settings, tables: Tables) -> "Setting":
-        spec, (areas, ids) = Model.of(settings["model"]), in_order(tables["areas"])
+        spec = Model.of(settings["model"])
+        areas, ids = in_order(tables["areas"])
         for name in sorted(set(spec.columns) & set(GEO_COLUMNS)):
             areas[name] = aligned(tables["places"], ids)[name]
             if areas[name].isna().all():

@@ -11,7 +11,9 @@ from .modelling import Setting
 
 def run(settings: Settings, tables: Tables) -> Tables:
     setting = Setting.of(settings, tables)
-    problem, fits, ids = setting.problem(settings, tables), fits_from(tables["nodes"]), setting.ids
+    problem = setting.problem(settings, tables)
+    fits = fits_from(tables["nodes"])
+    ids = setting.ids
     if "replicates" in settings:
         return {
             "errors": pd.DataFrame(

@@ -40,7 +40,8 @@ def how_read(*tables: Table) -> pd.DataFrame:
 def areas_of_rows(table: Table, names: list[str], known: Known, unknown_areas: str) -> pd.Series:
     areas, unknown = table.areas(names, known)
     if unknown.notna().any():
-        codes, first = unknown.dropna().unique().tolist(), table.raw.place(int(unknown.notna().argmax()))
+        codes = unknown.dropna().unique().tolist()
+        first = table.raw.place(int(unknown.notna().argmax()))
         found = (
             f'{table.path}, column "{names[0]}": {count(len(codes), "code is", "codes are")} not in {known.source}:'
             f" {listing(codes)} (first on {first})"

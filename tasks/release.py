@@ -13,8 +13,11 @@ from .job import Settings, Tables
 
 
 def run(settings: Settings, tables: Tables) -> Tables:
-    spec, (areas, ids), direct = (Release.of(settings["release"]), in_order(tables["areas"]), tables["variances"])
-    ceiling, few = ceiling_of(settings["statistic"]), (direct["n"] < FEWEST_RECORDS).to_numpy()
+    spec = Release.of(settings["release"])
+    areas, ids = in_order(tables["areas"])
+    direct = tables["variances"]
+    ceiling = ceiling_of(settings["statistic"])
+    few = (direct["n"] < FEWEST_RECORDS).to_numpy()
     unmodelled = from_direct(direct, spec.level)
     table, disclosive = unmodelled, few
     if "estimates" in tables:
@@ -30,14 +33,10 @@ def run(settings: Settings, tables: Tables) -> Tables:
             warn(f'{count(lacking, "area")} without a region in "{spec.benchmark}" are not benchmarked.')
         population = None if settings["statistic"] == "total" else areas[settings["population"]].to_numpy()
         change = benchmark_adjustment(table["estimate"].to_numpy(), direct, region, names, population, ceiling)
-        table, adjustments = (
-            adjusted(table, change),
-            adjustments.assign(region=np.array([*names, None])[region], adjustment=change),
-        )
-    release, before = (
-        flagged(table, spec.cv_percent, disclosive, ceiling),
-        flagged(unmodelled, spec.cv_percent, few, ceiling),
-    )
+        table = adjusted(table, change)
+        adjustments = adjustments.assign(region=np.array([*names, None])[region], adjustment=change)
+    release = flagged(table, spec.cv_percent, disclosive, ceiling)
+    before = flagged(unmodelled, spec.cv_percent, few, ceiling)
 
     cv, direct_cv = (pd.Series(100 * ratio(t["se"], abs(t["estimate"]))) for t in (table, unmodelled))
     summary = {"areas": len(ids), "sampled": direct["estimate"].count(), "estimated": table["estimate"].count()}

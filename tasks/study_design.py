@@ -21,17 +21,18 @@ from .trials import Trials, settings_of
 
 
 def run(settings: Settings, tables: Tables) -> Tables:
-    (areas, ids), universe, stratum = in_order(tables["areas"]), tables["universe"], settings.get("stratum")
-    indicator, options, models = (
-        Indicator.of(settings["indicator"]),
-        Variance.of(settings["variance"]),
-        settings_of(settings, tables),
-    )
+    areas, ids = in_order(tables["areas"])
+    universe = tables["universe"]
+    stratum = settings.get("stratum")
+    indicator = Indicator.of(settings["indicator"])
+    options = Variance.of(settings["variance"])
+    models = settings_of(settings, tables)
     population = areas[settings["population"]].to_numpy() if settings["population"] else None
     sampler = Sampler(
         universe, settings["design"], settings["sample_size"], stratum, settings.get("cluster"), settings["per_cluster"]
     )
-    truth, frame = (sample_of(universe, AREA, ids, indicator, Design()).estimate, Frame(universe, AREA, stratum))
+    truth = sample_of(universe, AREA, ids, indicator, Design()).estimate
+    frame = Frame(universe, AREA, stratum)
     trials = Trials(
         ids, np.bincount(positions(universe[AREA], ids), sampler.probabilities, len(ids)), settings["level"]
     )

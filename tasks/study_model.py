@@ -21,7 +21,8 @@ def _on_a_random_map(settings: Settings, rng: np.random.Generator) -> dict[str, 
     size = settings["areas"]
     if settings["map"] == "dense" and size > limits.DENSE_AREAS:
         raise InputError(f'a dense map is limited to {limits.DENSE_AREAS:,} areas. Use map = "planar".')
-    layout, ids = random_map(size, settings["map"], rng), [str(i + 1) for i in range(size)]
+    layout = random_map(size, settings["map"], rng)
+    ids = [str(i + 1) for i in range(size)]
     areas = pd.DataFrame(layout.xy, columns=["geo_x", "geo_y"])
     return {name: Setting(Model.of(own["model"]), areas, ids, layout) for name, own in settings["models"]}
 
@@ -33,14 +34,18 @@ def _interval(estimate: Floats, mse: Floats, level: float) -> dict[str, Floats]:
 
 def run(settings: Settings, tables: Tables) -> Tables:
     """The model named "blup" is the true one."""
-    rng, level, sigma2 = np.random.default_rng(settings["map_seed"]), settings["level"], settings["sigma2_u"]
+    rng = np.random.default_rng(settings["map_seed"])
+    level = settings["level"]
+    sigma2 = settings["sigma2_u"]
     models = _on_a_random_map(settings, rng) if settings["areas"] else settings_of(settings, tables)
     world = models.pop("blup")
     region, m = world.regions[0], len(world.ids)
     if len(settings["coefficients"]) != region.x.shape[1]:
         raise InputError(f"coefficients needs one number for each of: {', '.join(region.coding.names)}.")
     n = 1.0 * rng.integers(*settings["n"], size=m, endpoint=True)
-    psi, rho, trials = ratio(settings["unit_variance"], n), region.fixed or 0.0, Trials(world.ids, n, level)
+    psi = ratio(settings["unit_variance"], n)
+    rho = region.fixed or 0.0
+    trials = Trials(world.ids, n, level)
     known = {"model_variance": psi} | {
         f"model_{name}": n * np.nan for name in ("n", "binomial_n", "unit_variance", "df")
     }

@@ -56,7 +56,8 @@ class Trials:
     def table(self) -> Tables:
         for name, reason in self.failures.items():
             warn(f"the model {name} failed in some replicates, which fits.csv counts: {reason}")
-        rows, m = [(name, *row) for name, own in self.rows.items() for row in own], len(self.ids)
+        rows = [(name, *row) for name, own in self.rows.items() for row in own]
+        m = len(self.ids)
         model, replicate, state = (np.array([row[k] for row in rows]).repeat(m) for k in range(3))
         numbers = dict(
             zip(("n", "expected_n", "truth", *_KEPT), np.concatenate([row[3] for row in rows], axis=1), strict=True)

@@ -11,14 +11,14 @@ from .job import Settings, Tables
 
 
 def run(settings: Settings, tables: Tables) -> Tables:
-    (areas, ids), options, direct = (in_order(tables["areas"]), Variance.of(settings["variance"]), tables["direct"])
+    areas, ids = in_order(tables["areas"])
+    options = Variance.of(settings["variance"])
+    direct = tables["direct"]
     population = areas[settings["population"]].to_numpy() if settings["population"] else None
     if "survey" in tables:
-        records, indicator, design = (
-            tables["survey"],
-            Indicator.of(settings["indicator"]),
-            Design.of(settings["design"]),
-        )
+        records = tables["survey"]
+        indicator = Indicator.of(settings["indicator"])
+        design = Design.of(settings["design"])
         replicates = [name for name in records.columns if name.startswith(REPLICATE)]
         found = survey_variances(
             records, AREA, ids, indicator, design, options, settings.get("seed", 0), population, replicates

@@ -12,13 +12,12 @@ from .job import Settings, Tables
 
 def run(settings: Settings, tables: Tables) -> Tables:
     """A matrix that only serves the diagnostics is `optional`: a map of points leaves it empty."""
-    spec, ids = Weights.model_construct(**settings["weights"]), in_order(tables["areas"])[1]
+    spec = Weights.model_construct(**settings["weights"])
+    ids = in_order(tables["areas"])[1]
     shapes = crs = points = given = None
     if "shapes" in tables:
-        shapes, crs = (
-            shapely.from_wkb(tables["shapes"]["wkb"].to_numpy()),
-            next(iter(tables["crs"]["crs"].dropna()), None),
-        )
+        shapes = shapely.from_wkb(tables["shapes"]["wkb"].to_numpy())
+        crs = next(iter(tables["crs"]["crs"].dropna()), None)
         if settings["optional"] and not (shapely.get_dimensions(shapes) == 2).any():
             return {"weights": pd.DataFrame(columns=["area", "neighbour", "weight", "unscaled"])}
     if "places" in tables:

@@ -21,7 +21,8 @@ def by_rows(links):
 
 
 def correlation(effects, style, links, points, shape):
-    eye, w = np.eye(len(links)), by_rows(links) if style == "row" else links
+    eye = np.eye(len(links))
+    w = by_rows(links) if style == "row" else links
     if effects == "sar":
         return inv((eye - shape * w).T @ (eye - shape * w))
     if effects == "car":
@@ -40,7 +41,9 @@ class World:
     def __init__(self, seed, m=40, effects="sar", shape=0.5, style="row", sigma2=4.0, gaps=0.15, scaled=False):
         rng = np.random.default_rng(seed)
         self.points, self.links = random_map(rng, m)
-        self.effects, self.style, self.scale = effects, style, rng.uniform(0.5, 2, m) if scaled else np.ones(m)
+        self.effects = effects
+        self.style = style
+        self.scale = rng.uniform(0.5, 2, m) if scaled else np.ones(m)
         self.x = np.column_stack([np.ones(m), rng.normal(size=m)])
         self.psi, self.s = rng.uniform(0.3, 2.5, m), rng.random(m) >= gaps
         self.truth = self.x @ [30, 2] + np.linalg.cholesky(self.g(sigma2, shape) + 1e-10 * np.eye(m)) @ rng.normal(
@@ -77,7 +80,9 @@ class World:
         return vi, c, vi - vi @ x @ c @ x.T @ vi
 
     def loglik(self, sigma2, shape, method="reml"):
-        (vi, c, p), y, reml = self._pieces(self.g(sigma2, shape)), self.y[self.s], method == "reml"
+        vi, c, p = self._pieces(self.g(sigma2, shape))
+        y = self.y[self.s]
+        reml = method == "reml"
         terms = np.linalg.slogdet(vi)[1] + reml * np.linalg.slogdet(c)[1] - y @ p @ y
         return (terms - (len(y) - 2 * reml) * np.log(2 * np.pi)) / 2
 
@@ -91,7 +96,8 @@ class World:
         """The estimate, g1 and g2."""
         g, s = self.g(sigma2, shape), self.s
         vi, c, _ = self._pieces(g)
-        beta, a = c @ self.x[s].T @ vi @ self.y[s], np.eye(len(s)) - g[:, s] @ vi @ np.eye(len(s))[s]
+        beta = c @ self.x[s].T @ vi @ self.y[s]
+        a = np.eye(len(s)) - g[:, s] @ vi @ np.eye(len(s))[s]
         return (
             self.x @ beta + g[:, s] @ vi @ (self.y - self.x @ beta)[s],
             np.diag(a @ g),
@@ -100,7 +106,10 @@ class World:
 
     def mse(self, sigma2, shape, method="reml", fixed=False):
         """The derivatives in the shape are numerical, so that they share nothing with the product's."""
-        g, s, x, h = self.g(sigma2, shape), self.s, self.x[self.s], 5e-4 * max(abs(shape), 0.1)
+        g = self.g(sigma2, shape)
+        s = self.s
+        x = self.x[self.s]
+        h = 5e-4 * max(abs(shape), 0.1)
         around = [self.g(sigma2, shape + k * h) for k in range(-3, 4)]
         slope = np.tensordot([-1, 9, -45, 0, 45, -9, 1], around, 1) / (60 * h)
         bend = np.tensordot([2, -27, 270, -490, 270, -27, 2], around, 1) / (180 * h**2)
@@ -109,7 +118,8 @@ class World:
         (vi, c, p), ks = self._pieces(g), range(len(first))
         p = vi if self.effects == "iid" else p
         j = inv([[np.trace(p @ first[k][s][:, s] @ p @ first[n][s][:, s]) / 2 for k in ks] for n in ks])
-        a, (estimate, g1, g2) = np.eye(len(s)) - g[:, s] @ vi @ np.eye(len(s))[s], self.blup(sigma2, shape)
+        a = np.eye(len(s)) - g[:, s] @ vi @ np.eye(len(s))[s]
+        estimate, g1, g2 = self.blup(sigma2, shape)
         g3 = sum(j[k, n] * np.diag(a @ first[k][:, s] @ vi @ first[n][s] @ a.T) for k in ks for n in ks)
         g4 = sum(j[k, n] * np.diag(a @ second[k, n] @ a.T) for k in ks for n in ks) / 2
         bias = -j @ [np.trace(c @ x.T @ vi @ first[k][s][:, s] @ vi @ x) for k in ks] / 2

@@ -70,10 +70,8 @@ def test_every_released_name_is_still_there_and_every_new_one_is_pinned(ran):
 
 
 def test_every_key_and_flag_is_in_the_manual():
-    manual, pinned = (
-        "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md")),
-        json.loads(PINNED.read_text()),
-    )
+    manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
+    pinned = json.loads(PINNED.read_text())
     names = [name for key in pinned if key.startswith(("[", "smallarea ")) for name in pinned[key] if "=" not in name]
     assert not [
         name for name in names if not any(form in manual for form in (f"`{name}", f"[{name}", f".{name}]", f" {name}"))

@@ -23,8 +23,6 @@ def prune(file: Path, runs: list[int]) -> None:
         for (relation,) in relations:
             connection.execute(f'DELETE FROM store."{relation}" WHERE _table NOT IN (SELECT id FROM store.tables)')
     with replacement(file) as draft, connected(draft, write=True) as connection:
-        source, target = (
-            str(file).replace("'", "''"),
-            connection.execute("SELECT current_database()").fetchall()[0][0],
-        )
+        source = str(file).replace("'", "''")
+        target = connection.execute("SELECT current_database()").fetchall()[0][0]
         connection.execute(f"ATTACH '{source}' AS pruned (READ_ONLY); COPY FROM DATABASE pruned TO \"{target}\"")

@@ -27,7 +27,9 @@ def _loaded(f: Floats, loading: Floats) -> Floats:
 
 class _Factored(System):
     def __init__(self, f: Floats, loading: Floats) -> None:
-        self.f, self.loading, self.root = f, loading, _cholesky(_loaded(f, loading))
+        self.f = f
+        self.loading = loading
+        self.root = _cholesky(_loaded(f, loading))
         self.logdet = 2 * float(np.log(self.root.diagonal()).sum())
 
     def solve(self, b: Floats) -> Floats:
@@ -57,8 +59,10 @@ class Dense(Backend):
         return _Factored(self.correlation(shape), loading)
 
     def terms(self, shape: float, loading: Floats, factors: Floats, b: Floats) -> tuple[Floats, Floats]:
-        loaded, b = _loaded(self.correlation(shape), loading), np.asfortranarray(b)
-        pivots, z = np.empty((len(factors), len(b))), np.empty((len(factors), *b.shape))
+        loaded = _loaded(self.correlation(shape), loading)
+        b = np.asfortranarray(b)
+        pivots = np.empty((len(factors), len(b)))
+        z = np.empty((len(factors), *b.shape))
         for k, factor in enumerate(factors):
             root = _cholesky(factor * loaded)
             pivots[k], z[k] = root.diagonal(), lapack.dtrtrs(root, b, 1)[0]
@@ -72,7 +76,8 @@ class Dense(Backend):
         carried = np.array([a @ f, sigma2 * a @ first])
         weighted = np.array([inverse @ f, sigma2 * inverse @ first])
         slope = np.einsum("kij,ij->ki", carried, a)
-        mixed, bent = slope[1] / sigma2, sigma2 * np.einsum("ij,ij->i", a @ second, a)
+        mixed = slope[1] / sigma2
+        bent = sigma2 * np.einsum("ij,ij->i", a @ second, a)
         return Sensitivity(
             traces=np.einsum("kij,lji->kl", weighted, weighted),
             slope=slope,

@@ -60,7 +60,8 @@ class Backend(ABC):
 
     def terms(self, shape: float, loading: Floats, factors: Floats, b: Floats) -> tuple[Floats, Floats]:
         """log|V| and bᵀV⁻¹b with F multiplied by each factor: all that a likelihood needs."""
-        logdets, grams = np.empty(len(factors)), np.empty((len(factors), b.shape[1], b.shape[1]))
+        logdets = np.empty(len(factors))
+        grams = np.empty((len(factors), b.shape[1], b.shape[1]))
         for k, factor in enumerate(factors):
             system = self.system(shape, np.sqrt(factor) * loading)
             logdets[k], grams[k] = system.logdet, system.gram(b)

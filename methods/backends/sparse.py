@@ -20,7 +20,8 @@ _STEP = 2e-4
 
 class _Factored(System):
     def __init__(self, backend: "Sparse", shape: float, loading: Floats) -> None:
-        self.loading, self.precision = loading.reshape(-1, 1), backend.matrix(shape)
+        self.loading = loading.reshape(-1, 1)
+        self.precision = backend.matrix(shape)
         values = backend.values(shape)
         values[: len(loading)] += self.loading[:, 0] ** 2
         self.factor = backend.pattern.factor(values)
@@ -65,8 +66,12 @@ class Sparse(Backend):
 
     def sensitivity(self, sigma2: float, shape: float, root: Floats) -> Sensitivity:
         """With E = A′ and H = A″, each term is a derivative of a selected inverse: d(S) = −S dM S."""
-        pattern, m, (low, high) = self.pattern, len(root), self.structure.bounds
-        a, e, second = self.values(shape), np.array([0, 1, 2 * shape]) @ self.lower, 2 * self.lower[2]
+        pattern = self.pattern
+        m = len(root)
+        low, high = self.structure.bounds
+        a = self.values(shape)
+        e = np.array([0, 1, 2 * shape]) @ self.lower
+        second = 2 * self.lower[2]
         u = np.append(sigma2 * root**2, np.zeros(len(a) - m))
         hu, he = 2 * _STEP, _STEP * min(shape - low, high - shape)
 
@@ -78,7 +83,8 @@ class Sparse(Backend):
             return (down - up) / 2, (up + down)[:m] / 2
 
         s = inverse(a + u)
-        (sus, mean_u), (ses, mean_e) = around(a + u, hu * u), around(a + u, he * e)
+        sus, mean_u = around(a + u, hu * u)
+        ses, mean_e = around(a + u, he * e)
         fef, f = around(a, he * e)[0] / he, self.prior(shape).inverse()
         sus, ses, diagonal = sus / hu, ses / he, s[:m]
         susus, seses = (mean_u - diagonal) / hu**2, (mean_e - diagonal) / he**2

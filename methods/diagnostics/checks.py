@@ -32,7 +32,8 @@ class Checks:
 
 def _independence(structure: Structure, gain: float) -> dict[str, tests.Result]:
     """The likelihood ratio test. A range of zero is on the boundary, which halves the p-value."""
-    statistic, share = max(2 * gain, 0.0), 1.0 if structure.parameter == "rho" else 0.5
+    statistic = max(2 * gain, 0.0)
+    share = 1.0 if structure.parameter == "rho" else 0.5
     return {f"{structure.parameter}_is_zero": (statistic, share * special.chdtrc(1, statistic))}
 
 
@@ -52,7 +53,8 @@ def _variogram(checks: Checks, structure: Structure, shape: float, effects: Floa
 def _profile(model: AreaModel, sigma2: float, shape: float) -> tuple[Floats, Floats]:
     """The likelihood at its best σ² for shapes around the fit's, less its maximum."""
     structure, m = model.structure, int(model.sampled.sum())
-    centre, count = structure.working(shape), 21 if m <= 1000 else 9 if m <= 20_000 else 3
+    centre = structure.working(shape)
+    count = 21 if m <= 1000 else 9 if m <= 20_000 else 3
     ts = np.unique(np.clip(centre + np.linspace(-1, 1, count) * min(15 / np.sqrt(m), 2.5), *structure.grid[[0, -1]]))
     step, values = min(3 / np.sqrt(m), 1.0), {}
     for side in (ts[ts >= centre - 1e-9], ts[ts < centre - 1e-9][::-1]):
@@ -75,14 +77,18 @@ def _profile(model: AreaModel, sigma2: float, shape: float) -> tuple[Floats, Flo
 
 def area_checks(part: AreaPart, fit: Fit) -> Checks:
     """A Bayesian model is checked at its posterior's geometric mean of σ² and mean of the shape."""
-    model, nodes, bayes = fit.model(part.model), fit.nodes, part.spec.method == "hb"
+    model = fit.model(part.model)
+    nodes = fit.nodes
+    bayes = part.spec.method == "hb"
     sigma2 = float(np.exp(nodes.weight @ np.log(nodes.sigma2)) if bayes else nodes.sigma2[0])
     shape = float(nodes.weight @ nodes.shape)
-    checks, blup = Checks(*model.studentised(sigma2, shape)), model.blup(sigma2, shape, variances=False)
+    checks = Checks(*model.studentised(sigma2, shape))
+    blup = model.blup(sigma2, shape, variances=False)
     checks.results = tests.wald(part.coding.terms, blup.beta, blup.beta_covariance)
     checks.results |= tests.inflation(model.names, part.x[model.sampled])
     if model.structure.parameter in ("rho", "range") and not fit.held:
-        best, plain = find_maximum(model) if bayes else fit.maximum, model.independent()
+        best = find_maximum(model) if bayes else fit.maximum
+        plain = model.independent()
         top = model.loglik(np.array([best.sigma2]), best.shape)[0] if best.sigma2 else null_loglik(model)
         unrelated = model.with_shape(0.0) if part.spec.effects == "car" else plain  # row style keeps D⁻¹ at ρ = 0
         base = unrelated.loglik(np.array([find_maximum(unrelated).sigma2]), 0.0)[0]
@@ -98,7 +104,8 @@ def unit_checks(part: MixedPart, fit: Fit) -> Checks:
     whole, best = part.fitted(fit)
     model, at = at_maximum(whole, best)
     areas, _, errors = model.parts(best.theta)
-    means, found = model.mean_residuals(), part.totals(model, at, variances=False)
+    means = model.mean_residuals()
+    found = part.totals(model, at, variances=False)
     spread = areas[0, 0] * model.backend.diagonal(at.shape) + ratio(
         np.bincount(model.area, errors[model.group], model.size), model.n**2
     )

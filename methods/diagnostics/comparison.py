@@ -26,7 +26,8 @@ def compared(
     direct_cv = pd.Series(100 * ratio(np.sqrt(direct["variance"]), abs(direct["estimate"])))
     rows = []
     for name, table in estimates.items():
-        cv, published = table["cv_percent"], pd.Series(100 * ratio(table["se"], abs(table["estimate"])))
+        cv = table["cv_percent"]
+        published = pd.Series(100 * ratio(table["se"], abs(table["estimate"])))
         found = {f"mean_{term}": table[term].mean() for term in ("mse", "g1", "g2", "g3", "g4")} | {
             "median_cv_percent": cv.median()
         }

@@ -19,7 +19,8 @@ def moran(values: Floats, w: Sparse) -> Result:
     if n < 4 or not w.nnz or not np.ptp(values[known]):
         return NOTHING
     z, s0 = values[known] - values[known].mean(), w.sum()
-    s1, s2 = ((w + w.T) ** 2).sum() / 2, ((w.sum(axis=0) + w.sum(axis=1)) ** 2).sum()
+    s1 = ((w + w.T) ** 2).sum() / 2
+    s2 = ((w.sum(axis=0) + w.sum(axis=1)) ** 2).sum()
     statistic, mean = n / s0 * (z @ (w @ z)) / (z @ z), -1 / (n - 1)
     variance = (n * n * s1 - n * s2 + 3 * s0**2) / ((n * n - 1) * s0**2) - mean**2
     return statistic, 2 * special.ndtr(-abs(statistic - mean) / np.sqrt(variance)) if variance > 1e-15 else np.nan
@@ -80,7 +81,8 @@ def inflation(names: list[str], x: Floats) -> dict[str, Result]:
 def wald_of_variances(parameters: pd.DataFrame) -> dict[str, Result]:
     """That each covariance parameter is zero. For a variance or a range the test is one-sided."""
     rows = parameters[~parameters["parameter"].str.startswith("beta[") & (parameters["se"] > 0)]
-    squares, sides = ((rows["value"] / rows["se"]) ** 2, np.where(rows["parameter"].str.match("rho|cov_"), 1.0, 0.5))
+    squares = (rows["value"] / rows["se"]) ** 2
+    sides = np.where(rows["parameter"].str.match("rho|cov_"), 1.0, 0.5)
     return {
         f"wald[{name}]": (z2, side * special.chdtrc(1, z2))
         for name, z2, side in zip(rows["parameter"], squares, sides, strict=True)

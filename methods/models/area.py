@@ -46,8 +46,11 @@ class AreaModel:
         fixed: float | None = None,
         synthetic_only: bool = False,
     ) -> None:
-        self.backend, self.structure, self.names = backend, backend.structure, names
-        self.restricted, self.synthetic_only = restricted, synthetic_only and bool(self.structure.parameter)
+        self.backend = backend
+        self.structure = backend.structure
+        self.names = names
+        self.restricted = restricted
+        self.synthetic_only = synthetic_only and bool(self.structure.parameter)
         self.fixed = fixed if self.structure.parameter else 0.0
         self.known = ~np.isnan(x).any(axis=1) & ~np.isnan(scale)
         self.sampled = s = self.known & ~np.isnan(y + psi)
@@ -111,7 +114,8 @@ class AreaModel:
         system = self.system(sigma2, shape)
         beta, covariance = least_squares(system.gram(self.whitened))
         smoothed = np.sqrt(sigma2) * system.effects(self.whitened)[:, 0]
-        effect, left = smoothed[:, -1] - smoothed[:, :-1] @ beta, self.x - smoothed[:, :-1]
+        effect = smoothed[:, -1] - smoothed[:, :-1] @ beta
+        left = self.x - smoothed[:, :-1]
         g1 = sigma2 * np.maximum(system.variances()[:, 0, 0], 0) if variances else np.zeros(len(effect))
         g2 = ((left @ covariance) * left).sum(axis=1)
         if self.synthetic_only:  # the error of xβ̂ against xβ + v

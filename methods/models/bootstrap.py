@@ -17,7 +17,8 @@ def squared_errors(
     The nonparametric bootstrap draws the effects' innovations and the errors from the studentised residuals.
     """
     drawn = model if best.sigma2 else model.independent()
-    synthetic, m = model.blup(best.sigma2, best.shape, variances=False).synthetic, len(model.y)
+    synthetic = model.blup(best.sigma2, best.shape, variances=False).synthetic
+    m = len(model.y)
     sampling = np.sqrt((1 - model.own_share) * ratio(model.to_data, model.root, 0.0) ** 2)
     pool = None
     if not parametric:

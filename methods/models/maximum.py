@@ -59,7 +59,9 @@ def scanned(model: AreaModel, null: float, grid: Floats | None = None) -> Floats
 
 def find_maximum(model: AreaModel, near: Maximum | None = None, tolerance: float = 1e-4) -> Maximum:
     """Scan, then climb each hill. A bootstrap replicate climbs from the full fit, `near`, alone."""
-    null, grid, size = null_loglik(model), model.structure.grid, 2 if model.fixed is None else 1
+    null = null_loglik(model)
+    grid = model.structure.grid
+    size = 2 if model.fixed is None else 1
     if near and near.state == "interior":
         t = model.structure.working(near.shape) if model.fixed is None else 0.0
         starts = [np.array([np.log(near.sigma2), t])]
@@ -68,7 +70,9 @@ def find_maximum(model: AreaModel, near: Maximum | None = None, tolerance: float
         if not np.isfinite(rows[:, 2]).any():
             raise InputError("the likelihood cannot be computed for these data. Check the variances and W.")
         starts = hills(rows, null)
-    objective, low, high = on_working_scale(model), np.array([-60.0, grid[0]]), np.array([80.0, grid[-1]])
+    objective = on_working_scale(model)
+    low = np.array([-60.0, grid[0]])
+    high = np.array([80.0, grid[-1]])
     optima = [maximise(objective, start[:size], low[:size], high[:size], tolerance) for start in starts]
     best = max(optima, key=lambda optimum: optimum.value, default=None)
     if best is None or best.value < null + 1e-9:

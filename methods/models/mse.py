@@ -24,7 +24,8 @@ class Expansion:
 
 def _information(model: AreaModel, best: Maximum, sensitivity: Sensitivity) -> tuple[Floats, Floats]:
     """½ tr(P G_k P G_l), and the h of ML's bias. P differs from V⁻¹ by terms of the rank of X."""
-    system, root = model.system(best.sigma2, best.shape), model.root[:, None]
+    system = model.system(best.sigma2, best.shape)
+    root = model.root[:, None]
     solved = system.solve(model.whitened[:, :-1])
     covariance = np.linalg.inv(system.gram(model.whitened[:, :-1]))
     products = model.backend.products(best.shape, root * solved)

@@ -27,7 +27,8 @@ class Optimum:
 
 @cache
 def _stencil(size: int) -> tuple[Floats, list[tuple[int, int]]]:
-    pairs, axes = list(itertools.combinations(range(size), 2)), np.eye(size)
+    pairs = list(itertools.combinations(range(size), 2))
+    axes = np.eye(size)
     half = np.array([*axes, *(axes[i] + axes[j] for i, j in pairs)])
     return np.concatenate([half, -half]), pairs
 

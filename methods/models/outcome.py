@@ -58,7 +58,8 @@ def outcome_of(
         )
     elif statistic == "total" and population is not None:
         multiplier = np.where(population > 0, population, np.nan)
-    y, psi = np.where(np.isnan(psi), np.nan, y / multiplier), psi / multiplier**2
+    y = np.where(np.isnan(psi), np.nan, y / multiplier)
+    psi = psi / multiplier**2
     if np.isnan(y).all():
         raise InputError(
             "no area has a direct estimate with a valid variance. Check the indicator: are all answers equal?"

@@ -42,7 +42,8 @@ class Mixture:
         """The half-width of the interval around a centre that holds this probability."""
 
         def inside(width: Floats) -> tuple[Floats, Floats]:
-            (upper, rising), (lower, falling) = self._below(centre + width), self._below(centre - width)
+            upper, rising = self._below(centre + width)
+            lower, falling = self._below(centre - width)
             return upper - lower, rising + falling
 
         error = np.sqrt(self.variance + (self.mean - centre) ** 2)
@@ -57,7 +58,8 @@ def _solve(
         value, slope = rising(x)
         if not ((abs(value - target) > 1e-9) & (high - low > 1e-13 * abs(x))).any():
             break
-        low, high = np.where(value < target, x, low), np.where(value < target, high, x)
+        low = np.where(value < target, x, low)
+        high = np.where(value < target, high, x)
         step = x + (target - value) / np.maximum(slope, 1e-300)
         x = np.where((low <= step) & (step <= high), step, (low + high) / 2)
     return x
@@ -77,6 +79,7 @@ def posterior_of(model: AreaModel, nodes: Nodes) -> Posterior:
     mean, g1, g2, synthetic, beta = (
         np.array([getattr(blup, name) for blup in blups]) for name in ("mean", "g1", "g2", "synthetic", "beta")
     )
-    weight, beta_variances = nodes.weight, np.array([blup.beta_covariance.diagonal() for blup in blups])
+    weight = nodes.weight
+    beta_variances = np.array([blup.beta_covariance.diagonal() for blup in blups])
     areas = Mixture(weight, mean, g1 + g2)
     return Posterior(areas, Mixture(weight, beta, beta_variances), weight @ synthetic, weight @ g1, weight @ g2)

@@ -53,8 +53,11 @@ def predict(
 def _eblup(
     model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, level: float, bootstrap_mse: Floats | None
 ) -> Prediction:
-    best, transform, nothing = fit.maximum, outcome.transform, np.zeros(len(model.y))
-    blup, estimated = model.blup(best.sigma2, best.shape), spec.effects != "none"
+    best = fit.maximum
+    transform = outcome.transform
+    nothing = np.zeros(len(model.y))
+    blup = model.blup(best.sigma2, best.shape)
+    estimated = spec.effects != "none"
     terms = expand(model, best) if estimated else Expansion(np.zeros((2, 2)), nothing, nothing, nothing, False)
     if bootstrap_mse is None:
         if terms.reduced and best.state != "bound":
@@ -69,7 +72,8 @@ def _eblup(
     few_areas = estimated and not well_known(best, terms)
     se = posterior_se(model, best, blup, mse) if few_areas else np.sqrt(mse)
     se = se * widening(outcome, blup.mean, se**2, few_areas)
-    half, stretch = ndtri((1 + level) / 2) * se, transform.stretch(blup.mean, blup.g1, mse)
+    half = ndtri((1 + level) / 2) * se
+    stretch = transform.stretch(blup.mean, blup.g1, mse)
     columns = {
         name: stretch * term for name, term in {"mse": mse, "g1": blup.g1, "g2": blup.g2, "g3": g3, "g4": g4}.items()
     }
@@ -105,7 +109,8 @@ def _bayes(model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, level: flo
         variances = np.minimum(variances, 9 * areas.variance)
     back = Mixture(nodes.weight, *transform.moments(areas.means, variances))
     values = np.column_stack([fit.nodes.sigma2 * model.unit**2, fit.nodes.shape])
-    delta, prior = Mixture(fit.nodes.weight, values, 0 * values), prior_of(spec)
+    delta = Mixture(fit.nodes.weight, values, 0 * values)
+    prior = prior_of(spec)
     wider = widening(outcome, areas.mean, areas.variance, delta.variance[0] > (WELL_KNOWN * delta.mean[0]) ** 2)
     stretch = back.variance / np.maximum(areas.variance, 1e-300)
     lower, upper = (areas.mean + wider * (areas.quantile(p) - areas.mean) for p in ((1 - level) / 2, (1 + level) / 2))
@@ -121,10 +126,8 @@ def _bayes(model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, level: flo
         "upper": transform.back(upper),
     }
     # Near ρ = 1 a SAR model's intercept is lost in its effects, which an unsampled island does not share.
-    se, by_interval = (
-        wider * np.sqrt(back.variance),
-        (columns["upper"] - columns["lower"]) / (2 * ndtri((1 + level) / 2)),
-    )
+    se = wider * np.sqrt(back.variance)
+    by_interval = (columns["upper"] - columns["lower"]) / (2 * ndtri((1 + level) / 2))
     if (heavy := ~model.sampled & (se > 2 * by_interval)).any():
         warn(
             f"in {count(int(heavy.sum()), 'unsampled area')} the posterior has so heavy a tail that its variance, mse, "

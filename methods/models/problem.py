@@ -58,7 +58,8 @@ class AreaPart:
         return fitting.fit(self.model, self.spec, seed)
 
     def squared_errors(self, fit: Fit, seed: int, replicates: range) -> Floats:
-        parametric, estimated = self.spec.mse == "bootstrap", self.spec.effects != "none"
+        parametric = self.spec.mse == "bootstrap"
+        estimated = self.spec.effects != "none"
         return squared_errors(fit.model(self.model), fit.maximum, parametric, estimated, seed, replicates)
 
     def predict(self, fit: Fit, level: float, bootstrap_mse: Floats | None) -> Prediction:

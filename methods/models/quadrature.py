@@ -56,7 +56,8 @@ def log_uniform(t: Floats | float) -> Floats:
 def integrate(model: AreaModel, prior: Prior, near: Maximum | None = None) -> Nodes:
     """Nodes that give about five digits; or, starting `near` a fit, the two that an interval needs."""
     likelihood = on_working_scale(model, lambda t: clamped_shape(model, t))
-    size, rate = 2 if model.fixed is None else 1, prior.rate / model.unit**2
+    size = 2 if model.fixed is None else 1
+    rate = prior.rate / model.unit**2
 
     def log_prior(points: Floats) -> Floats:
         return -prior.shape * points[:, 0] - rate * np.exp(-points[:, 0]) + log_uniform(points[:, 1:size]).sum(axis=1)
@@ -98,7 +99,10 @@ def integrate(model: AreaModel, prior: Prior, near: Maximum | None = None) -> No
 
 class _Lattice:
     def __init__(self, density: Callable[[Floats], Floats], centre: Floats, spread: Floats, tilt: int) -> None:
-        self.density, self.centre, self.scale, self.tilt = density, centre, spread * _STRETCH, tilt
+        self.density = density
+        self.centre = centre
+        self.scale = spread * _STRETCH
+        self.tilt = tilt
         self.values: dict[tuple[float, ...], float] = {}
 
     def _at(self, positions: Floats) -> tuple[Floats, Floats]:

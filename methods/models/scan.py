@@ -32,7 +32,8 @@ def vertex(x: Floats, y: Floats) -> tuple[float, float]:
     """The top of the parabola through three points, of which the middle one is highest."""
     if not np.isfinite(y).all() or y[1] <= min(y[0], y[2]):
         return x[1], y[1]
-    left, right = (y[1] - y[0]) / (x[1] - x[0]), (y[2] - y[1]) / (x[2] - x[1])
+    left = (y[1] - y[0]) / (x[1] - x[0])
+    right = (y[2] - y[1]) / (x[2] - x[1])
     bend = (right - left) / (x[2] - x[0])
     slope = left + bend * (x[1] - x[0])
     return x[1] - slope / (2 * bend), y[1] - slope**2 / (4 * bend)

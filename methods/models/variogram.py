@@ -25,7 +25,8 @@ def variogram_range(structure: Distance, effects: Floats, sampled: Bools) -> flo
     lag, semivariance, pairs = semivariogram(structure.distances, effects, sampled)
     if len(lag) < 4 or not semivariance.any():
         raise InputError("there are too few sampled areas for a semivariogram. Leave range out, or give a number.")
-    logs, root = np.linspace(np.log(lag[-1] / 50), np.log(lag[-1] * 2), 200), np.sqrt(pairs)
+    logs = np.linspace(np.log(lag[-1] / 50), np.log(lag[-1] * 2), 200)
+    root = np.sqrt(pairs)
 
     def misfit(log_range: float) -> float:
         columns = np.column_stack([root, root * (1 - kernel_values(structure.kernel, lag / np.exp(log_range)))])

@@ -48,7 +48,8 @@ def _measures(own: dict[str, Floats], baseline: Floats, level: float, areas: Boo
     """For each area, or averaged over some. Efficiency and the MSE's bias are then ratios of averages."""
     error, truth = own["estimate"] - own["truth"], own["truth"]
     bias, square = Measure.mean(error), Measure.mean(error**2)
-    rmse, deviation = np.sqrt(square.value), np.sqrt(np.maximum(square.value - bias.value**2, 0))
+    rmse = np.sqrt(square.value)
+    deviation = np.sqrt(np.maximum(square.value - bias.value**2, 0))
     absolute = bias.mapped(abs(bias.value), np.sign(bias.value))
 
     def finished(measure: Measure) -> Measure:
@@ -100,13 +101,15 @@ def _conditional(draws: pd.DataFrame, level: float) -> pd.DataFrame:
 
 def summarise(draws: pd.DataFrame, baseline: str, classes: list[float], level: float) -> dict[str, pd.DataFrame]:
     """`draws` has the same areas in the same order for each replicate of each model."""
-    areas, by_model = draws["area"].unique(), dict(iter(draws.groupby("model", sort=False)))
+    areas = draws["area"].unique()
+    by_model = dict(iter(draws.groupby("model", sort=False)))
     names = ("n", "expected_n", "truth", "estimate", "mse", "lower", "upper")
     arrays = {
         model: {name: rows[name].to_numpy().reshape(-1, len(areas)) for name in names}
         for model, rows in by_model.items()
     }
-    reference, expected = arrays[baseline]["estimate"], arrays[baseline]["expected_n"][0]
+    reference = arrays[baseline]["estimate"]
+    expected = arrays[baseline]["expected_n"][0]
     groups = {"all": np.ones(len(areas), dtype=bool)}
     for low, high in itertools.pairwise([0.0, *sorted(classes), np.inf]):
         groups[f"{low:g} to {high:g}" if high < np.inf else f"{low:g} or more"] = (low <= expected) & (expected < high)

@@ -26,10 +26,8 @@ class Sampler:
         if not 2 <= size <= len(population):
             raise InputError(f"sample_size = {size} must be from 2 to the population's {len(population):,} units.")
         column = {"stratified": stratum, "two_stage": cluster}.get(kind)
-        self.population, self.groups = (
-            population,
-            coded(population[column])[0] if column else np.zeros(len(population), int),
-        )
+        self.population = population
+        self.groups = coded(population[column])[0] if column else np.zeros(len(population), int)
         self.sizes, self.clusters = np.bincount(self.groups), None
         self.taken = np.minimum(np.maximum(np.rint(size * self.sizes / len(population)), 2), self.sizes)
         self.design = Design(weight="_weight", stratum=column, fpc="_fpc")

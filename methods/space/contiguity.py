@@ -53,7 +53,8 @@ def contiguity(shapes: Floats, crs: Any, kind: str, snap: float) -> tuple[Ints, 
     # The part of each boundary that lies in or by the other area. A corner gives a few tolerances of it.
     size = np.sqrt(shapely.area(shapes))
     tolerance = snap / 1000 or 1e-7 * float(np.nanmedian(size))
-    grown, boundary = shapely.buffer(shapes, 1.001 * tolerance, quad_segs=2), shapely.boundary(shapes)
+    grown = shapely.buffer(shapes, 1.001 * tolerance, quad_segs=2)
+    boundary = shapely.boundary(shapes)
     sides = [shapely.intersection(boundary[a], grown[b]) for a, b in ((i, j), (j, i))]
     shared = sum(map(shapely.length, sides)) / 2
     length = shared if snap or not crs else sum(ground_length(side, crs) for side in sides) / 2

@@ -85,6 +85,7 @@ def geography(shapes: Floats | None, crs: Any, coordinates: Floats | None, coord
         points = np.column_stack([coordinates, np.full(len(coordinates), np.nan)])
         if coordinates_crs:
             lonlat = degrees(coordinates, coordinates_crs)
-            coordinates, points = np.column_stack(equal_area(lonlat)(*lonlat.T)), from_centre(lonlat)
+            coordinates = np.column_stack(equal_area(lonlat)(*lonlat.T))
+            points = from_centre(lonlat)
         table[["geo_x", "geo_y"]], table[COLUMNS[4:]] = coordinates, points
     return table.where(np.isfinite(table))

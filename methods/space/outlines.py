@@ -53,10 +53,12 @@ def outlines(shapes: Floats, crs: Any) -> list[str]:
     polygons, owner = shapely.get_parts(simple, return_index=True)
     rings, polygon = shapely.get_rings(polygons, return_index=True)
     xy, ring = shapely.get_coordinates(rings, return_index=True)
-    xy, starts = np.rint(xy).astype(int), np.searchsorted(ring, np.arange(len(rings) + 1))
+    xy = np.rint(xy).astype(int)
+    starts = np.searchsorted(ring, np.arange(len(rings) + 1))
     moves = np.diff(xy, axis=0, prepend=0)
     moves[starts[:-1]] = xy[starts[:-1]]
-    words, paths = list(map(str, moves.ravel().tolist())), [""] * len(shapes)
+    words = list(map(str, moves.ravel().tolist()))
+    paths = [""] * len(shapes)
     for i, start, end in zip(
         owner[polygon].tolist(), (2 * starts[:-1]).tolist(), (2 * starts[1:] - 2).tolist(), strict=True
     ):

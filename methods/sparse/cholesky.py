@@ -14,10 +14,14 @@ class Pattern:
     """The lower triangle of a symmetric pattern. A matrix on it is a vector of values, diagonal first."""
 
     def __init__(self, rows: Ints, columns: Ints, order: Ints, nodes: Supernodes) -> None:
-        self.rows, self.columns, self.order, self.nodes = rows, columns, order, nodes
+        self.rows = rows
+        self.columns = columns
+        self.order = order
+        self.nodes = nodes
         self.size = len(order)
         rank = np.argsort(order)
-        i, j = np.maximum(rank[rows], rank[columns]), np.minimum(rank[rows], rank[columns])
+        i = np.maximum(rank[rows], rank[columns])
+        j = np.minimum(rank[rows], rank[columns])
         heights, owner = np.diff(nodes.row_start), nodes.owner[j]
         keys = np.repeat(np.arange(len(heights)), heights) * self.size + nodes.rows
         within = np.searchsorted(keys, owner * self.size + i) - nodes.row_start[owner]
@@ -27,7 +31,8 @@ class Pattern:
 
     @classmethod
     def of(cls, matrix: Sparse) -> "Pattern":
-        lower, diagonal = sparse.tril(matrix, k=-1).tocoo(), np.arange(matrix.shape[0])
+        lower = sparse.tril(matrix, k=-1).tocoo()
+        diagonal = np.arange(matrix.shape[0])
         return cls(np.append(diagonal, lower.row), np.append(diagonal, lower.col), *analyse(matrix))
 
     def values(self, matrix: Sparse) -> Floats:

@@ -17,9 +17,12 @@ def _routine(library: str, name: str, arguments: int) -> Any:
     return types.ExternalFunction(f"smallarea_{name}", types.void(*[types.intp] * arguments))
 
 
-_potrf, _potri = _routine("cython_lapack", "dpotrf", 5), _routine("cython_lapack", "dpotri", 5)
-_trsm, _syrk = _routine("cython_blas", "dtrsm", 11), _routine("cython_blas", "dsyrk", 10)
-_gemm, _symm = _routine("cython_blas", "dgemm", 13), _routine("cython_blas", "dsymm", 12)
+_potrf = _routine("cython_lapack", "dpotrf", 5)
+_potri = _routine("cython_lapack", "dpotri", 5)
+_trsm = _routine("cython_blas", "dtrsm", 11)
+_syrk = _routine("cython_blas", "dsyrk", 10)
+_gemm = _routine("cython_blas", "dgemm", 13)
+_symm = _routine("cython_blas", "dsymm", 12)
 
 
 class Workspace:
@@ -35,7 +38,8 @@ class Workspace:
 @njit(cache=True)
 def _panel(nodes: Supernodes, s: int, sizes: Ints) -> tuple[int, int]:
     """A panel's width and the rows below its square, also left in `sizes` with its height."""
-    width, height = nodes.first[s + 1] - nodes.first[s], nodes.row_start[s + 1] - nodes.row_start[s]
+    width = nodes.first[s + 1] - nodes.first[s]
+    height = nodes.row_start[s + 1] - nodes.row_start[s]
     sizes[0], sizes[1], sizes[2] = width, height - width, height
     return width, height - width
 
@@ -87,7 +91,8 @@ def invert(nodes: Supernodes, values: Floats, scratch: Floats, sizes: Ints, addr
     one, zero, minus, L, R, N, T, w, b, h, _, info = addresses
     for s in range(len(nodes.first) - 2, -1, -1):
         width, below = _panel(nodes, s, sizes)
-        square, known = np.intp(values.ctypes.data) + 8 * nodes.offset[s], np.intp(scratch.ctypes.data)
+        square = np.intp(values.ctypes.data) + 8 * nodes.offset[s]
+        known = np.intp(scratch.ctypes.data)
         lower, product = square + 8 * width, known + 8 * below * below
         if below:
             _trsm(R, L, N, N, b, w, one, square, h, lower, h)
@@ -113,8 +118,10 @@ def substitute(
     for step in range(count):
         s = step if forward else count - 1 - step
         width, below = _panel(nodes, s, sizes)
-        square, rest = np.intp(values.ctypes.data) + 8 * nodes.offset[s], np.intp(scratch.ctypes.data)
-        own, rows = np.intp(x.ctypes.data) + 8 * nodes.first[s] * columns, nodes.row_start[s] + width
+        square = np.intp(values.ctypes.data) + 8 * nodes.offset[s]
+        rest = np.intp(scratch.ctypes.data)
+        own = np.intp(x.ctypes.data) + 8 * nodes.first[s] * columns
+        rows = nodes.row_start[s] + width
         if forward:
             _trsm(R, L, T, N, k, w, one, square, h, own, k)
             _gemm(N, T, k, b, w, one, own, k, square + 8 * width, h, zero, rest, k)

@@ -58,7 +58,8 @@ def analyse(pattern: Sparse) -> tuple[Ints, Supernodes]:
 
 @njit(cache=True)
 def _tree(starts: Ints, neighbours: Ints) -> Ints:
-    parent, ancestor = np.full(len(starts) - 1, -1), np.full(len(starts) - 1, -1)
+    parent = np.full(len(starts) - 1, -1)
+    ancestor = np.full(len(starts) - 1, -1)
     for i in range(len(parent)):
         for entry in range(starts[i], starts[i + 1]):
             j = neighbours[entry]
@@ -107,7 +108,8 @@ def _partition(parent: Ints, below: Ints) -> Ints:
         first[top], entries[top] = j, below[j] + 1
         while top > 0 and first[top] <= parent[first[top] - 1] <= j:
             width = j + 1 - first[top - 1]
-            stored, real = width * (width + 1) // 2 + width * below[j], entries[top] + entries[top - 1]
+            stored = width * (width + 1) // 2 + width * below[j]
+            real = entries[top] + entries[top - 1]
             allowed = 0.7 if width <= 12 else 0.35 if width <= 32 else 0.06
             if stored - real > allowed * stored:
                 break

@@ -35,7 +35,8 @@ def _extreme_eigenvalue(matrix: Sparse, smallest: bool) -> float:
 def _stable_range(matrix: Sparse, largest: float | None = None) -> tuple[float, float]:
     """From 1/λmin to 1/λmax. Links without a cycle have no eigenvalue but 0, and get the row sums' bound."""
     largest = largest or _extreme_eigenvalue(matrix, smallest=False)
-    smallest, most = _extreme_eigenvalue(matrix, smallest=True), float(matrix.sum(axis=1).max())
+    smallest = _extreme_eigenvalue(matrix, smallest=True)
+    most = float(matrix.sum(axis=1).max())
     return (1 / smallest, 1 / largest) if min(largest, -smallest) > 1e-6 * most else (-1 / most, 1 / most)
 
 

@@ -49,9 +49,11 @@ class Distance(Structure):
         if self.kernel == "exponential":
             first, second = u * correlation, u * (u - 2) * correlation
         elif self.kernel == "gaussian":
-            first, second = 2 * u**2 * correlation, (4 * u**4 - 6 * u**2) * correlation
+            first = 2 * u**2 * correlation
+            second = (4 * u**4 - 6 * u**2) * correlation
         else:
-            first, second = (u < 1) * 1.5 * (u - u**3), (u < 1) * (6 * u**3 - 3 * u)
+            first = (u < 1) * 1.5 * (u - u**3)
+            second = (u < 1) * (6 * u**3 - 3 * u)
         return first / shape, second / shape**2
 
     def vague(self, shape: float, se: float) -> bool:

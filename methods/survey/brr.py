@@ -51,7 +51,8 @@ def balanced_signs(strata: int) -> Ints:
 def brr_variance(halves: Sample, fay: float) -> Floats:
     """Strata that do not have two halves stay as they are; the areas that touch them get another method."""
     paired = halves.sizes == 2
-    signs, row = balanced_signs(int(paired.sum())), np.maximum(np.cumsum(paired) - 1, 0)[halves.stratum]
+    signs = balanced_signs(int(paired.sum()))
+    row = np.maximum(np.cumsum(paired) - 1, 0)[halves.stratum]
     side = np.where(np.diff(halves.stratum, prepend=-1) != 0, 1, -1)
     size = side * ((1 - fay) * paired * np.sqrt(halves.unsampled_share))[halves.stratum]
 

@@ -62,8 +62,11 @@ def _attempt(
 
 
 def cascade(sample: Sample, options: Variance, supplied: Supplied | None, seed: int) -> Cascade:
-    m, methods = len(sample.ids), [method for method in options.methods or [] if method != "gvf"]
-    variance, chosen, reasons = np.full(m, np.nan), np.full(m, "", dtype=object), np.full(m, "", dtype=object)
+    m = len(sample.ids)
+    methods = [method for method in options.methods or [] if method != "gvf"]
+    variance = np.full(m, np.nan)
+    chosen = np.full(m, "", dtype=object)
+    reasons = np.full(m, "", dtype=object)
     constant, known = np.zeros(m, dtype=bool), ~np.isnan(sample.estimate)
     rounding = (1e-12 * ratio(sample.by_area(sample.weight * abs(sample.y)), sample.base)) ** 2
 

@@ -41,7 +41,8 @@ class Gvf:
 def smoothed_level(evidence: Evidence) -> Floats:
     """The estimates drawn toward their mean. Raw ones would let an area's luck set its own variance."""
     known = ~np.isnan(evidence.estimate) & (evidence.size > 0)
-    y, noise = evidence.estimate[known], evidence.pooled / evidence.size[known]
+    y = evidence.estimate[known]
+    noise = evidence.pooled / evidence.size[known]
     if evidence.total:
         return np.where(known & (evidence.estimate != 0), evidence.estimate, np.median(y))
     between, mean = float(np.var(y)), 0.0
@@ -68,7 +69,9 @@ def fit_gvf(evidence: Evidence) -> Gvf | None:
     use = evidence.usable
     if (evidence.unit_variance[use] > 0).sum() < FEWEST_AREAS:
         return None
-    own, df, level = evidence.unit_variance[use], evidence.df[use], smoothed_level(evidence)
+    own = evidence.unit_variance[use]
+    df = evidence.df[use]
+    level = smoothed_level(evidence)
     offset, terms = np.ones(len(level)), {}
     if ceiling := evidence.ceiling:
         margin = ceiling / (2 * np.nansum(evidence.size))

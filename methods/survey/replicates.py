@@ -53,7 +53,8 @@ def replicate_variance(sample: Sample, scheme: Scheme, replicates: int, scale: f
 def jackknife_variance(sample: Sample) -> Floats:
     """Deleting any PSU in which an area has no records moves it alike, so no replicate need be formed."""
     cells, (group, stratum, area) = sample.cells, sample.groups
-    n, root = sample.sizes[stratum], np.sqrt(sample.unsampled_share[stratum])
+    n = sample.sizes[stratum]
+    root = np.sqrt(sample.unsampled_share[stratum])
     gained = ratio(root, n - 1, 0.0)
     others = [gained * np.bincount(group, values) for values in (cells.residual, cells.base)]
     own = [
@@ -68,8 +69,12 @@ def jackknife_variance(sample: Sample) -> Floats:
 def supplied_variance(sample: Sample, columns: Iterable[Floats], scale: float) -> Floats:
     """From weights that came with the file. As in R's survey, the scale stands when an area vanishes."""
     inside, m = sample.area >= 0, len(sample.ids)
-    area, rows, weight = sample.area[inside], sample.rows[inside], sample.weight[inside]
-    residual, d, total = sample.residual[inside], sample.d[inside], np.zeros(m)
+    area = sample.area[inside]
+    rows = sample.rows[inside]
+    weight = sample.weight[inside]
+    residual = sample.residual[inside]
+    d = sample.d[inside]
+    total = np.zeros(m)
     for replicate in columns:
         change = replicate[rows] - weight
         moved = np.bincount(area, change * residual, m), np.bincount(area, change * d, m)

@@ -80,7 +80,9 @@ class Sample:
 
     @cached_property
     def cells(self) -> Cells:
-        psu, area, w = self.psu[self.counted], self.area[self.counted], self.weight[self.counted]
+        psu = self.psu[self.counted]
+        area = self.area[self.counted]
+        w = self.weight[self.counted]
         first = (np.diff(psu, prepend=-1) != 0) | (np.diff(area, prepend=-1) != 0)
         cell = np.cumsum(first) - 1
         sums = (np.bincount(cell, w * v) for v in (self.residual[self.counted], self.d[self.counted], 1))
@@ -131,7 +133,8 @@ def _codes(records: pd.DataFrame, name: str, weighted: Bools) -> tuple[Ints, lis
 def _unsampled_share(
     records: pd.DataFrame, name: str, weighted: Bools, stratum: Ints, sizes: Ints, strata: list[str]
 ) -> Floats:
-    given, total = evaluate(Column(name), records)[weighted], np.zeros(len(sizes))
+    given = evaluate(Column(name), records)[weighted]
+    total = np.zeros(len(sizes))
     total[stratum] = given
     if (uneven := np.unique(stratum[total[stratum] != given])).size:
         raise InputError(
@@ -167,7 +170,8 @@ def sample_of(
             )
         y = y * ceiling
     if per_unit:
-        y, inside = np.where(inside == 0, 0.0, y), np.where(np.isnan(inside), np.nan, 1.0)
+        y = np.where(inside == 0, 0.0, y)
+        inside = np.where(np.isnan(inside), np.nan, 1.0)
     codes = positions(column(records, area), ids)
     unknown = weighted & (codes >= 0) & (inside != 0) & np.isnan(y + d + inside)
     if unknown.any() and not per_unit:

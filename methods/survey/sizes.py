@@ -21,7 +21,9 @@ class Sizes:
 
 def _correlation(sample: Sample, deviation: Floats) -> float:
     """Within PSUs, by a one-way analysis of variance inside the areas."""
-    cells, values, m = sample.cells, deviation[sample.counted], len(sample.ids)
+    cells = sample.cells
+    values = deviation[sample.counted]
+    m = len(sample.ids)
     sizes, areas = np.bincount(cells.of_record), int((sample.n > 0).sum())
     if len(values) < len(sizes) + 5 or len(sizes) < areas + 5:
         return 0.0
@@ -35,7 +37,10 @@ def _correlation(sample: Sample, deviation: Floats) -> float:
 
 
 def sizes_of(sample: Sample) -> Sizes:
-    cells, (group, stratum, area), m, w = sample.cells, sample.groups, len(sample.ids), sample.weight
+    cells = sample.cells
+    group, stratum, area = sample.groups
+    m = len(sample.ids)
+    w = sample.weight
     total, mass = sample.by_area(w), sample.by_area(w * sample.d)
     centre = ratio(sample.by_area(w * sample.y), mass, 0.0)
     deviation = (sample.y - centre[sample.area] * sample.d) * ratio(total, mass, 0.0)[sample.area]

@@ -39,7 +39,8 @@ def smooth(
         df = np.full(len(ids), worth(own[use] / evidence.pooled, evidence.df[use]))
     else:
         weight = np.where(valid & use, evidence.df, 0.0) * (kind == "blend")
-        unit, df = (weight * np.nan_to_num(own) + nu * fitted) / (weight + nu), weight + nu
+        unit = (weight * np.nan_to_num(own) + nu * fitted) / (weight + nu)
+        df = weight + nu
     model_variance = np.where(known, unit * to_variance, np.nan) if kind != "none" else variance
     model_variance = np.where(np.isnan(model_variance), variance, model_variance)
     if (lacking := known & np.isnan(variance)).any():

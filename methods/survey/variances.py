@@ -25,7 +25,8 @@ class Variances:
 def _from_sample(
     sample: Sample, options: Variance, ceiling: float | None, supplied: Supplied | None, seed: int
 ) -> Variances:
-    found, sizes = cascade(sample, options, supplied, seed), sizes_of(sample)
+    found = cascade(sample, options, supplied, seed)
+    sizes = sizes_of(sample)
     df = sizes.df
     if supplied:
         df = np.where(found.method == "replicates", np.minimum(sample.n, len(supplied.columns)) - 1, df)
@@ -123,8 +124,10 @@ def ready_variances(
         means = ready_variances(ids, estimate / size, variance / size**2, n, "mean", kind, None)
         own = np.where(means.columns["variance_method"] == "given", variance, means.columns["variance"] * size**2)
         return _as_totals(Variances(means.columns | {"estimate": estimate, "variance": own}, {}), means, size)
-    valid, ceiling = ~np.isnan(estimate) & (variance > (1e-12 * estimate) ** 2), ceiling_of(statistic)
-    own, size = np.where(valid, variance, np.nan), np.where(n > 0, n, np.nan)
+    valid = ~np.isnan(estimate) & (variance > (1e-12 * estimate) ** 2)
+    ceiling = ceiling_of(statistic)
+    own = np.where(valid, variance, np.nan)
+    size = np.where(n > 0, n, np.nan)
     df = np.nan_to_num(np.maximum(size - 1, 0))
     constant = (variance == 0) & bool(ceiling) & ((estimate == 0) | (estimate == ceiling))
     evidence = Evidence(estimate, size, np.where(constant, 0.0, own) * size, df, ceiling, statistic == "total")

@@ -42,7 +42,8 @@ def assisted_totals(
     synthetic, residuals = x_total @ beta, replace(sample, y=residual)
 
     counted, squares = sample.by_area(w), sample.by_area(w**2)
-    mean, effective = ratio(sample.by_area(w * residual), counted, 0.0), ratio(counted**2, squares, 0.0)
+    mean = ratio(sample.by_area(w * residual), counted, 0.0)
+    effective = ratio(counted**2, squares, 0.0)
     free = (counted - ratio(squares, counted, 0.0)).sum()
     within = (
         (w * (residual - mean[sample.area]) ** 2).sum() / free

@@ -62,7 +62,9 @@ class Layers:
     """The columns of the model: X with any fixed stratum effects, random stratum effects, and slopes."""
 
     def __init__(self, spec: Model, stratum: str | None, records: Units, population: Units) -> None:
-        formula, self.spec, self.stratum = parse_formula(spec.formula), spec, stratum or ""
+        formula = parse_formula(spec.formula)
+        self.spec = spec
+        self.stratum = stratum or ""
         if spec.strata == "fixed":
             factor = Call("C", (Column(self.stratum),))
             added = [(factor,), *((factor, Column(name)) for name in spec.stratum_slopes)]
@@ -128,7 +130,8 @@ class Layers:
         names, pieces = np.array(ids, dtype=object), []
         step = 4_000_000 // (len(self.coding.names) + len(self.strata) * (1 + len(self.spec.stratum_slopes)))
         for start in range(0, len(population.area), step):
-            table, area = population.table.iloc[start : start + step], population.area[start : start + step]
+            table = population.table.iloc[start : start + step]
+            area = population.area[start : start + step]
             z, x, group = self.matrices(table, names[area])
             if (bad := np.isnan(x).any(axis=1) | np.isnan(z).any(axis=1) | (group < 0)).any():
                 lacking = sorted(set(names[area[bad]]))

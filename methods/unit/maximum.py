@@ -38,7 +38,8 @@ def _climb(model: UnitModel, theta: Floats, t: float, effects: bool, tolerance: 
     factors = [np.linalg.cholesky(b / s**2 + 1e-3 * np.eye(len(b))) for b, s in zip(blocks, scales, strict=True)]
     start = np.append(model.joined(factors[0] * effects, factors[1], np.log(errors)), t)
     free = np.ones(len(start), dtype=bool)
-    free[: model.cuts[0]], free[-1] = effects, model.fixed is None and effects
+    free[: model.cuts[0]] = effects
+    free[-1] = model.fixed is None and effects
 
     def decoded(point: Floats) -> tuple[Floats, float]:
         whole = start.copy()

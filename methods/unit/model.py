@@ -60,24 +60,27 @@ class UnitModel:
         self, y: Floats, z: Floats, x: Floats, area: Ints, group: Ints, rest: Sums, names: list[str],
         backend: Backend, *, strata: int, restricted: bool, fixed: float | None, synthetic_only: bool,
     ) -> None:  # fmt: skip
-        self.backend, self.structure, self.names, self.size = backend, backend.structure, names, len(rest.z)
-        self.restricted, self.synthetic_only = restricted, synthetic_only and bool(self.structure.parameter)
+        self.backend = backend
+        self.structure = backend.structure
+        self.names = names
+        self.size = len(rest.z)
+        self.restricted = restricted
+        self.synthetic_only = synthetic_only and bool(self.structure.parameter)
         self.fixed = fixed if self.structure.parameter else 0.0
-        self.area, self.group, self.strata, self.q = area, group, strata, x.shape[1] - len(names)
+        self.area = area
+        self.group = group
+        self.strata = strata
+        self.q = x.shape[1] - len(names)
         self.r, self.r1 = z.shape[1], self.q // strata if strata else 0
-        self.z_basis, self.basis = (
-            _standardiser(z),
-            np.sqrt(len(y)) * orthonormaliser(x[:, self.q :], names, "record"),
-        )
+        self.z_basis = _standardiser(z)
+        self.basis = np.sqrt(len(y)) * orthonormaliser(x[:, self.q :], names, "record")
         self.stratum_basis = (
             _standardiser(x[:, : self.q].reshape(len(y), strata, -1).sum(axis=1)) if strata else np.eye(0)
         )
         whole = block_diag(np.kron(np.eye(strata), self.stratum_basis), self.basis)
-        self.z, self.x, self.rest = (
-            z @ self.z_basis,
-            x @ whole,
-            Sums(rest.z @ self.z_basis, rest.x @ whole, rest.groups),
-        )
+        self.z = z @ self.z_basis
+        self.x = x @ whole
+        self.rest = Sums(rest.z @ self.z_basis, rest.x @ whole, rest.groups)
         self.counts = np.bincount(group, minlength=rest.groups.shape[1])
         self.n = np.bincount(area, minlength=self.size)
         self.zz = self._crossed(self.z)
@@ -91,7 +94,8 @@ class UnitModel:
 
     def _crossed(self, b: Floats) -> Floats:
         """zᵀb, of shape (error classes, areas, r, columns)."""
-        cell, cells = self.group * self.size + self.area, len(self.counts) * self.size
+        cell = self.group * self.size + self.area
+        cells = len(self.counts) * self.size
         sums = [by_area(cell, b * z[:, None], cells) for z in self.z.T]
         return np.stack(sums, axis=1).reshape(len(self.counts), self.size, self.r, -1)
 
@@ -170,13 +174,16 @@ class UnitModel:
     def totals(self, theta: Floats, shape: float, variances: bool = True) -> Totals:
         """The sample's total and the prediction for the other units."""
         areas, strata, errors = self.parts(theta)
-        (root, t, within), factor, q = self.reduced(tuple(errors)), root_of(areas), self.q
+        root, t, within = self.reduced(tuple(errors))
+        factor = root_of(areas)
+        q = self.q
         system = self.backend.system(shape, root @ factor)
         gram, change = self._with_prior(within + system.gram(t), strata)
         beta, covariance = least_squares(gram)
         target, x = self.rest.z @ factor, self.rest.x @ change[:-1, :-1]
         smoothed = np.einsum("dr,drk->dk", target, system.effects(t)) @ change
-        effect, left = smoothed[:, -1] - smoothed[:, :-1] @ beta, x - smoothed[:, :-1]
+        effect = smoothed[:, -1] - smoothed[:, :-1] @ beta
+        left = x - smoothed[:, :-1]
         g1 = np.einsum("dr,drs,ds->d", target, system.variances(), target) if variances else np.zeros(self.size)
         g2 = ((left @ covariance) * left).sum(axis=1)
         if self.synthetic_only:

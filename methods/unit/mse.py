@@ -24,8 +24,11 @@ class _Bend:
 
 def _bend(model: UnitModel, theta: Floats, shape: float) -> _Bend:
     areas, _, errors = model.parts(theta)
-    (root, t, within), m, r = model.reduced(tuple(errors)), model.size, model.r
-    system, f = model.backend.system(shape, root @ root_of(areas)), model.structure.correlation(shape)
+    root, t, within = model.reduced(tuple(errors))
+    m = model.size
+    r = model.r
+    system = model.backend.system(shape, root @ root_of(areas))
+    f = model.structure.correlation(shape)
     first, second = model.structure.derivatives(shape, f)
     z = (root[:, :, None, :] * np.eye(m)[:, None, :, None]).reshape(m * r, m * r)
     solved, x = system.solve(z), t[:, model.q : -1]
@@ -38,7 +41,8 @@ def _bend(model: UnitModel, theta: Floats, shape: float) -> _Bend:
     pairs = {k: (first, symmetric(np.eye(model.cuts[0])[k], r)) for k in range(model.cuts[0])}
     for k, pair in (pairs | {-1: (second, areas)}).items():
         bent = np.kron(*pair)
-        traces[k], g4[k] = (projection * bent).sum(), ((a @ bent) * a).sum(axis=1)
+        traces[k] = (projection * bent).sum()
+        g4[k] = ((a @ bent) * a).sum(axis=1)
     return _Bend(traces, g4)
 
 
@@ -58,7 +62,8 @@ def expand(model: UnitModel, best: UnitMaximum, effects: bool) -> Expansion:
     centre = np.append(model.joined(inside[0] * effects, inside[1], errors), best.shape)
     scale = np.append(model.joined(scales[0], scales[1], errors), reach / 2)
     free = np.ones(len(centre), dtype=bool)
-    free[: model.cuts[0]], free[-1] = effects, model.fixed is None and best.state != "bound"
+    free[: model.cuts[0]] = effects
+    free[-1] = model.fixed is None and best.state != "bound"
 
     def values(points: Floats) -> Floats:
         rows = []
@@ -73,16 +78,19 @@ def expand(model: UnitModel, best: UnitMaximum, effects: bool) -> Expansion:
 
     origin = np.zeros(int(free.sum()))
     gradient, hessian = derivatives(values, origin, values(origin[None])[0], _STEP)
-    information, bent = (-(hessian[..., 0] + model.restricted * hessian[..., 1]) / 2, np.zeros_like(hessian[..., 2:]))
+    information = -(hessian[..., 0] + model.restricted * hessian[..., 1]) / 2
+    bent = np.zeros_like(hessian[..., 2:])
     if free[-1]:
-        bend, units = _bend(model, centre[:-1], best.shape), scale[free] * scale[-1]
+        bend = _bend(model, centre[:-1], best.shape)
+        units = scale[free] * scale[-1]
         information[-1] = information[:, -1] = information[-1] + bend.traces[free] * units / 2
         bent[-1] = bent[:, -1] = bend.g4[free] * units[:, None]
     j = np.linalg.pinv(information, rcond=1e-9, hermitian=True)
     vague = free[-1] and (j[-1, -1] <= 0 or model.structure.vague(best.shape, scale[-1] * j[-1, -1] ** 0.5))
     if vague:
         j = np.pad(np.linalg.pinv(information[:-1, :-1], rcond=1e-9, hermitian=True), (0, 1))
-    g4, kept = np.einsum("kl,kld->d", j, bent) / 2, (model.n > 0) | (not model.synthetic_only)
+    g4 = np.einsum("kl,kld->d", j, bent) / 2
+    kept = (model.n > 0) | (not model.synthetic_only)
     covariance = np.zeros((len(free), len(free)))
     covariance[np.ix_(free, free)] = j * np.outer(scale[free], scale[free])
     return Expansion(
@@ -97,7 +105,9 @@ def expand(model: UnitModel, best: UnitMaximum, effects: bool) -> Expansion:
 def over_the_area_variance(model: UnitModel, best: UnitMaximum, terms: Expansion) -> Mixture:
     """The totals' posterior under a flat prior on the area effects' deviation, the rest held at their estimates."""
     areas, strata, errors = model.parts(best.theta)
-    top, found, logs = np.sqrt(areas[0, 0] + 7 * np.sqrt(terms.covariance[0, 0])), list[Totals](), []
+    top = np.sqrt(areas[0, 0] + 7 * np.sqrt(terms.covariance[0, 0]))
+    found = list[Totals]()
+    logs = []
     for deviation in top * (np.arange(12) + 0.5) / 12:
         change = np.append(deviation / np.sqrt(areas[0, 0]) if areas[0, 0] else 0, np.ones(model.r - 1))
         moved = areas * np.outer(change, change)

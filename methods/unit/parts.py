@@ -43,8 +43,14 @@ class UnitPart:
     def __init__(
         self, name: str, index: Ints, records: Records, population: Sums, layers: Layers, statistic: str
     ) -> None:
-        self.name, self.index, self.records, self.population = name, index, records, population
-        self.layers, self.coding, self.spec, self.ceiling = (layers, layers.coding, layers.spec, ceiling_of(statistic))
+        self.name = name
+        self.index = index
+        self.records = records
+        self.population = population
+        self.layers = layers
+        self.coding = layers.coding
+        self.spec = layers.spec
+        self.ceiling = ceiling_of(statistic)
         size = population.z[:, 0]
         self.to_output = np.where(size > 0, 1.0, np.nan) if statistic == "total" else ratio(1.0, size)
 
@@ -89,7 +95,9 @@ class AssistedPart(UnitPart):
 class MixedPart(UnitPart):
     def on(self, layout: Layout) -> "MixedPart":
         spec, records, sample = self.spec, self.records, self.records.sample
-        self.effects, structure, used = spec.effects != "none", structure_of(spec, layout), sample.counted
+        self.effects = spec.effects != "none"
+        structure = structure_of(spec, layout)
+        used = sample.counted
         z, x, group, area, self.weight = (
             v[used] for v in (records.z, records.x, records.group, sample.area, sample.weight)
         )
@@ -111,7 +119,8 @@ class MixedPart(UnitPart):
         model = self.model
         if self.spec.range == "variogram" and isinstance(model.structure, Distance):
             model = model.with_shape(variogram_range(model.structure, model.mean_residuals(), model.n > 0))
-        best, held = find_unit_maximum(model, self.effects), model.fixed is not None
+        best = find_unit_maximum(model, self.effects)
+        held = model.fixed is not None
         areas, strata, _ = model.parts(best.theta)
         report_state(best.state, "" if held else model.structure.parameter, best.shape)
         if areas.any():
@@ -131,7 +140,8 @@ class MixedPart(UnitPart):
 
     def squared_errors(self, fit: Fit, seed: int, replicates: range) -> Floats:
         model, best = self.fitted(fit)
-        beta, total = self.totals(*errors.at_maximum(model, best)).beta, np.zeros(model.size)
+        beta = self.totals(*errors.at_maximum(model, best)).beta
+        total = np.zeros(model.size)
         for replicate in replicates:
             y, truth = errors.drawn(model, best, beta, np.random.default_rng([seed, replicate]))
             total += (
@@ -143,7 +153,8 @@ class MixedPart(UnitPart):
         model, best = errors.at_maximum(*self.fitted(fit))
         if model.size * model.r > limits.DENSE_AREAS:  # the shape's own standard error would need a dense matrix
             model = model.with_shape(best.shape)
-        found, terms = self.totals(model, best), errors.expand(model, best, self.effects)
+        found = self.totals(model, best)
+        terms = errors.expand(model, best, self.effects)
         if self.spec.estimator == "pseudo_eblup":
             terms = pseudo_expansion(model, best.theta, self.weight, terms)
         totals = {"estimate": found.value, "synthetic": found.synthetic, "g1": found.g1, "g2": found.g2}

@@ -70,7 +70,8 @@ def unit_parts(
             layers = Layers(spec, design.stratum, Units(table[inside >= 0], inside[inside >= 0], np.ones(1)), units)
             if frame.count:
                 layers.refuse_nonlinear(context)
-            found, totals = (_records(replace(sample, ids=own, area=inside), table, layers), layers.totals(units, own))
+            found = _records(replace(sample, ids=own, area=inside), table, layers)
+            totals = layers.totals(units, own)
             if spec.estimator in ("eblup", "pseudo_eblup"):
                 part = MixedPart(name, index, found, totals, layers, indicator.statistic).on(layout.part(index))
                 if (over := (part.model.rest.groups < 0).any(axis=1)).any():
@@ -86,10 +87,8 @@ def unit_parts(
 
 def _check_sizes(area: Ints, population: Units, ids: list[str]) -> None:
     names = np.array(ids)
-    n, size = (
-        np.bincount(area[area >= 0], minlength=len(ids)),
-        np.bincount(population.area, population.count, len(ids)),
-    )
+    n = np.bincount(area[area >= 0], minlength=len(ids))
+    size = np.bincount(population.area, population.count, len(ids))
     if not n.any():
         raise InputError("there is no record to fit the model to. Merge the region with another.")
     if (absent := (n > 0) & (size == 0)).any():

@@ -16,13 +16,16 @@ def _shrinkage(model: UnitModel, theta: Floats, weight: Floats) -> tuple[Floats,
 
 
 def pseudo_totals(model: UnitModel, theta: Floats, weight: Floats) -> Totals:
-    (between, within), (gamma, share, _) = theta, _shrinkage(model, theta, weight)
+    between, within = theta
+    gamma, share, _ = _shrinkage(model, theta, weight)
     means = by_area(model.area, share[:, None] * np.column_stack([model.x, model.y]), model.size)
     instrument = weight[:, None] * (model.x - (gamma[:, None] * means[:, :-1])[model.area])
-    inverse, sums = np.linalg.inv(instrument.T @ model.x), by_area(model.area, instrument, model.size)
+    inverse = np.linalg.inv(instrument.T @ model.x)
+    sums = by_area(model.area, instrument, model.size)
     beta = inverse @ instrument.T @ model.y
     covariance = inverse @ (within * instrument.T @ instrument + between * sums.T @ sums) @ inverse.T
-    size, x = model.rest.z[:, 0] + model.n, model.rest.x + by_area(model.area, model.x, model.size)
+    size = model.rest.z[:, 0] + model.n
+    x = model.rest.x + by_area(model.area, model.x, model.size)
     left = x - (size * gamma)[:, None] * means[:, :-1]
     return Totals(
         value=size * gamma * means[:, -1] + left @ beta,
@@ -36,8 +39,10 @@ def pseudo_totals(model: UnitModel, theta: Floats, weight: Floats) -> Totals:
 
 
 def pseudo_expansion(model: UnitModel, theta: Floats, weight: Floats, plain: Expansion) -> Expansion:
-    (between, within), (_, _, squares) = theta, _shrinkage(model, theta, weight)
-    direction, size = np.array([within, -between, 0]), model.rest.z[:, 0] + model.n
+    between, within = theta
+    _, _, squares = _shrinkage(model, theta, weight)
+    direction = np.array([within, -between, 0])
+    size = model.rest.z[:, 0] + model.n
     g3 = (
         size**2 * ratio(squares**2, (between + within * squares) ** 3, 0.0) * (direction @ plain.covariance @ direction)
     )

@@ -82,11 +82,9 @@ def test_every_kind_of_area_model_runs_explains_and_verifies(ran):
 def test_unit_models_in_a_project_equal_those_of_a_notebook(example, prefect):
     schools = read(ROOT / "examples/studies/population.csv").rename(columns={"api00": "api"})
     sample = schools.iloc[::12].assign(stratum=lambda t: t["type"], weight=12.0, psu=lambda t: t.index)
-    (
-        shutil.rmtree(example / "waves"),
-        (example / "waves").mkdir(),
-        sample.drop(columns="meals").to_csv(example / "waves/1.csv", index=False),
-    )
+    shutil.rmtree(example / "waves")
+    (example / "waves").mkdir()
+    sample.drop(columns="meals").to_csv(example / "waves/1.csv", index=False)
     schools[["county", "type", "ell"]].to_parquet(example / "register.parquet")
     options = {
         "eblup": {"effects": "sar", "strata": "random", "error_by": None},
@@ -99,7 +97,8 @@ def test_unit_models_in_a_project_equal_those_of_a_notebook(example, prefect):
     )
     (example / "smallarea.toml").write_text(models + (example / "smallarea.toml").read_text())
     only_score(example, '[population]\npath = "register.parquet"\narea = "county"\nstratum = "type"\n')
-    result, areas = run(example), read(example / "counties.csv").set_index("county")
+    result = run(example)
+    areas = read(example / "counties.csv").set_index("county")
     graph = build_weights(geopandas.read_file(example / "counties.geojson").set_index("county"))
     for name, own in options.items():
         fit = fit_unit_model(
@@ -135,8 +134,10 @@ def ready_made(example):
 
 
 def test_diagnostics_equal_r_and_esda(example, ready_made, prefect):
-    result, reference = run(example), pd.read_csv(ROOT / "tests/reference/metafor.csv", index_col=0)["value"]
-    found, fitted = result.diagnostics.set_index("diagnostic"), result.estimates.set_index("area").query("sampled")
+    result = run(example)
+    reference = pd.read_csv(ROOT / "tests/reference/metafor.csv", index_col=0)["value"]
+    found = result.diagnostics.set_index("diagnostic")
+    fitted = result.estimates.set_index("area").query("sampled")
     assert_allclose(
         [found.loc["wald[meals]", "value"], *found.loc["shapiro_residuals", ["value", "p_value"]]],
         reference[["wald", "shapiro", "shapiro_p"]],

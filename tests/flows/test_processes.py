@@ -59,7 +59,8 @@ def test_embedded_server_records_every_task_sees_no_value_and_is_stopped(example
         out, err = child.communicate()
     assert child.returncode == 2 and "SECRET06" in err and none_left(children)
     with closing(sqlite3.connect(example / ".smallarea/prefect/prefect.db")) as database:
-        tasks, dump = dict(database.execute("SELECT name, state_type FROM task_run")), "".join(database.iterdump())
+        tasks = dict(database.execute("SELECT name, state_type FROM task_run"))
+        dump = "".join(database.iterdump())
     assert tasks.pop("ingest 1999 survey") == "FAILED" and set(tasks.values()) == {"COMPLETED"}
     assert {name.replace(" ", "/") for name in tasks} == computed(json.loads(out)["stages"])
     assert "waves/1999.csv" in dump and "SECRET06" not in dump and "Alameda" not in dump
@@ -185,7 +186,8 @@ def test_passing_faults_are_retried_and_bad_data_is_not(ran, monkeypatch, faults
             raise getattr(errors, faults)("away")
         return real(root, path)
 
-    monkeypatch.setattr(shelf, "sha256", failing), monkeypatch.setattr(pipeline, "RETRY_SECONDS", (0, 0, 0))
+    monkeypatch.setattr(shelf, "sha256", failing)
+    monkeypatch.setattr(pipeline, "RETRY_SECONDS", (0, 0, 0))
     monkeypatch.setenv("SMALLAREA_SETTLE_SECONDS", "0")
     state = pipeline.pipeline(str(ran), return_state=True)
     assert len(history(ran)) == 1 + tries and state.is_completed() == (tries > 1)

@@ -32,10 +32,8 @@ def test_models_beat_the_direct_estimates_against_the_truth(finished):
 
 
 def test_flags_follow_the_cv_and_suppressed_numbers_are_left_out(finished):
-    release, model = (
-        read(finished / "output/2000/release.csv"),
-        read(finished / "output/2000/estimates.csv").query("model == 'spatial'"),
-    )
+    release = read(finished / "output/2000/release.csv")
+    model = read(finished / "output/2000/estimates.csv").query("model == 'spatial'")
     cv = (100 * model["se"] / model["estimate"]).to_numpy()
     assert release["quality"].tolist() == np.select([cv <= 16.5, cv <= 33.3], ["ok", "caution"], "suppressed").tolist()
     hidden = release["quality"] == "suppressed"

@@ -26,7 +26,8 @@ def test_model_based_study_finds_the_known_answers_counts_failures_and_resumes(t
     (tmp_path / "smallarea.toml").write_text(MODEL_BASED)
     first = command("simulate", tmp_path, "--json")
     assert first.status == 0 and "collinear" in first.json["warnings"][0]
-    areas, fits = read(tmp_path / "simulation/by_area.csv"), read(tmp_path / "simulation/fits.csv").set_index("model")
+    areas = read(tmp_path / "simulation/by_area.csv")
+    fits = read(tmp_path / "simulation/fits.csv").set_index("model")
     overall = read(tmp_path / "simulation/by_class.csv").query("size_class == 'all'").set_index("model")
     direct = areas.query("model == 'direct' and expected_n > 0")
     assert (abs(direct["mse"] - 5 / direct["expected_n"]) < 4.5 * direct["mse_error"]).all()
@@ -104,6 +105,7 @@ def test_study_on_the_projects_own_map(example, prefect):
 @pytest.mark.parametrize("design", ["simple", "stratified", "two_stage"])
 def test_samples_are_drawn_with_their_stated_probabilities(design):
     population = pd.DataFrame({"group": np.repeat(np.arange(8), [1, 2, 3, 4, 5, 6, 9, 30])})
-    sampler, rng = Sampler(population, design, 16, "group", "group", 4), np.random.default_rng(0)
+    sampler = Sampler(population, design, 16, "group", "group", 4)
+    rng = np.random.default_rng(0)
     samples = pd.concat(sampler.draw(rng) for _ in range(1500))
     assert_allclose(samples["_weight"].groupby(level=0).sum() / 1500, 1, atol=0.25)

@@ -58,7 +58,8 @@ def test_survey_in_another_form(suffix, ran):
 
 @pytest.mark.parametrize("suffix", ["gpkg", "shp", "zip", "parquet"])
 def test_map_in_another_form(suffix, ran):
-    before, shapes = tables_of(ran), geopandas.read_file(ran / "counties.geojson").iloc[::-1]
+    before = tables_of(ran)
+    shapes = geopandas.read_file(ran / "counties.geojson").iloc[::-1]
     if suffix == "parquet":
         shapes.to_parquet(ran / "map.parquet")
     else:

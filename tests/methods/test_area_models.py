@@ -35,7 +35,8 @@ def test_estimates_and_mse_equal_the_dense_formulas(effects, shape, style, metho
 @pytest.mark.parametrize("seed", range(30))
 def test_any_small_map_ends_at_the_highest_maximum_with_a_sane_mse(seed):
     rng = np.random.default_rng(seed)
-    effects, method = ["sar", "car", "spherical"][seed % 3], ["reml", "ml"][seed % 2]
+    effects = ["sar", "car", "spherical"][seed % 3]
+    method = ["reml", "ml"][seed % 2]
     shape = rng.uniform(5, 80) if effects == "spherical" else rng.uniform(-0.95, 0.95)
     world = World(seed, int(rng.integers(10, 30)), effects, shape, sigma2=10 ** rng.uniform(-2, 1))
     fit = fitted(world, method=method)
@@ -52,10 +53,8 @@ def test_any_small_map_ends_at_the_highest_maximum_with_a_sane_mse(seed):
 def test_results_depend_on_neither_row_order_nor_units(effects, outcome, covariate):
     world = World(1, effects=effects, shape=0.5 if effects == "sar" else 20)
     areas = world.areas.assign(y=world.y * outcome, psi=world.psi * outcome**2, x=(world.areas["x"] + 100) * covariate)
-    before, after = (
-        fitted(world).estimates,
-        fitted(world, areas.sample(frac=1, random_state=1)).estimates.loc[areas.index],
-    )
+    before = fitted(world).estimates
+    after = fitted(world, areas.sample(frac=1, random_state=1)).estimates.loc[areas.index]
     for name, power in {"estimate": 1, "mse": 2, "lower": 1}.items():
         assert_allclose(after[name], before[name] * outcome**power, rtol=1e-5)
 
@@ -131,7 +130,8 @@ def test_fixed_rho_is_held_and_leaves_the_expansion():
 
 def test_prasad_rao_leaves_out_g4():
     world = World(6, 60)
-    full, short = fitted(world).estimates, fitted(world, mse="prasad_rao").estimates
+    full = fitted(world).estimates
+    short = fitted(world, mse="prasad_rao").estimates
     assert_allclose(short["mse"], full["mse"] + full["g4"])
 
 
@@ -157,7 +157,8 @@ def test_each_region_is_fitted_on_its_own_sub_map():
     world = World(7, 90)
     west = world.points[:, 0] < 50
     fit = fitted(world, world.areas.assign(side=np.where(west, "west", "east")), by="side")
-    world.links, world.points = world.links[west][:, west], world.points[west]
+    world.links = world.links[west][:, west]
+    world.points = world.points[west]
     world.x, world.y, world.psi, world.s, world.scale = (
         v[west] for v in (world.x, world.y, world.psi, world.s, world.scale)
     )
@@ -212,10 +213,12 @@ def test_proportions_and_their_intervals_stay_in_range():
 
 def test_finite_population_adds_its_variance_to_the_model_and_takes_it_from_the_sampling():
     world = World(2, 60, "iid", gaps=0)
-    n, size = np.full(60, 5.0), np.random.default_rng(0).integers(6, 40, 60)
+    n = np.full(60, 5.0)
+    size = np.random.default_rng(0).integers(6, 40, 60)
     fit = fitted(world, world.areas.assign(n=n, size=size), n="n", population="size", finite_population=True)
     unit = world.psi * n
-    world.psi, world.g = unit * (1 / n - 1 / size), lambda sigma2, _: np.diag(sigma2 + unit / size)
+    world.psi = unit * (1 / n - 1 / size)
+    world.g = lambda sigma2, _: np.diag(sigma2 + unit / size)
     for name, values in zip(("estimate", "g1", "g2"), world.blup(delta_of(fit)[0], 0), strict=True):
         assert_allclose(fit.estimates[name], values, rtol=1e-8)
 

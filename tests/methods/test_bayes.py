@@ -66,8 +66,10 @@ def test_gamma_prior_with_rho_at_its_reml_value():
     ("effects", "shape", "m"), [("iid", 0, 40), ("sar", 0.5, 40), ("car", 0.7, 160), ("exponential", 15, 40)]
 )
 def test_the_two_samplers_agree(effects, shape, m):
-    world, prior = World(1, m, effects, shape, sigma2=6), {"shape": 3, "rate": 12}
-    exact, drawn = bayes(world, prior=prior), bayes(world, prior=prior, sampler="gibbs", draws=1500)
+    world = World(1, m, effects, shape, sigma2=6)
+    prior = {"shape": 3, "rate": 12}
+    exact = bayes(world, prior=prior)
+    drawn = bayes(world, prior=prior, sampler="gibbs", draws=1500)
     assert (
         abs(drawn.estimates["estimate"] - exact.estimates["estimate"]) < 0.03 * np.sqrt(exact.estimates["mse"])
     ).all()

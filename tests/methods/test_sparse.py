@@ -16,8 +16,11 @@ def positive_definite(seed):
 @pytest.mark.parametrize("seed", range(25))
 def test_factor_gives_the_dense_determinant_solution_and_inverse(seed):
     matrix, rng = positive_definite(seed)
-    pattern, dense, b = Pattern.of(matrix), matrix.toarray(), rng.normal(size=(matrix.shape[0], 3))
-    factor, inverse = pattern.factor(pattern.values(matrix)), np.linalg.inv(dense)
+    pattern = Pattern.of(matrix)
+    dense = matrix.toarray()
+    b = rng.normal(size=(matrix.shape[0], 3))
+    factor = pattern.factor(pattern.values(matrix))
+    inverse = np.linalg.inv(dense)
     assert factor.logdet == pytest.approx(np.linalg.slogdet(dense)[1])
     assert_allclose(factor.solve(b), inverse @ b, atol=1e-10)
     assert_allclose(factor.inverse(), inverse[pattern.rows, pattern.columns], atol=1e-11)

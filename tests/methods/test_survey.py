@@ -161,7 +161,8 @@ def test_zero_to_rounding_and_extreme_proportions_go_to_the_gvf():
 
 
 def test_missing_and_zero_values_have_their_stated_meaning():
-    records, options = paired(), {"methods": ["taylor"], "psu": None, "statistic": "total"}
+    records = paired()
+    options = {"methods": ["taylor"], "psu": None, "statistic": "total"}
     first = records.index < 50
     outside = direct(records.assign(county=records["county"].mask(first, 99)), **options).estimates.drop(99)
     for column, value in (("county", np.nan), ("api", np.nan), ("weight", 0)):
@@ -207,7 +208,8 @@ def test_smoothing_is_unbiased_and_beats_the_raw_variances(smooth):
 
 
 def test_gvf_finds_a_variance_that_grows_with_the_level_and_blend_keeps_a_well_known_one():
-    rng, level = np.random.default_rng(1), np.repeat(np.geomspace(10, 1000, 200), 100)
+    rng = np.random.default_rng(1)
+    level = np.repeat(np.geomspace(10, 1000, 200), 100)
     odd = np.repeat(np.where(np.arange(200) % 2, 1.6, 1), 100)
     records = pd.DataFrame({"county": np.repeat(np.arange(200), 100), "api": rng.normal(level, 0.2 * level * odd)})
     found = direct_estimates(records, "api", area="county", methods=["taylor"])

@@ -33,7 +33,8 @@ def test_parameters_equal_lme4_and_nlme(case, options):
 
 def population_of(world, rng, shape, size=12):
     m = len(world.areas)
-    area, root = np.repeat(np.arange(m), size), np.linalg.cholesky(world.g(1, shape))
+    area = np.repeat(np.arange(m), size)
+    root = np.linalg.cholesky(world.g(1, shape))
     x = np.random.default_rng(0).normal(size=m * size)
     y = 10 + x + (root @ rng.normal(size=m))[area] + rng.normal(0, 1.5, m * size)
     sampled = np.tile(np.arange(size), m) < (np.arange(m) % 6)[area]
@@ -63,7 +64,9 @@ def test_estimates_and_mse_equal_the_n_by_n_formulas(effects, shape, m):
     fit = of_world(world, units, s)
     values = fit.parameters["value"]
     delta = np.array([values["sigma2_u"], values["sigma2_e"], values.get("rho", values.get("range", 0.0))])
-    x, z, y = np.column_stack([np.ones(len(s)), units["x"]]), np.eye(m)[area], units["y"].to_numpy()
+    x = np.column_stack([np.ones(len(s)), units["x"]])
+    z = np.eye(m)[area]
+    y = units["y"].to_numpy()
     rest = z[~s].sum(axis=0)
 
     def pieces(delta):
@@ -73,7 +76,8 @@ def test_estimates_and_mse_equal_the_n_by_n_formulas(effects, shape, m):
 
     g, v, weights = pieces(delta)
     c = inv(x[s].T @ inv(v) @ x[s])
-    beta, left = c @ x[s].T @ inv(v) @ y[s], z[~s].T @ x[~s] - weights @ x[s]
+    beta = c @ x[s].T @ inv(v) @ y[s]
+    left = z[~s].T @ x[~s] - weights @ x[s]
     assert_allclose(12 * fit.estimates["estimate"], z[s].T @ y[s] + left @ beta + weights @ y[s], rtol=1e-8)
     assert_allclose(
         144 * fit.estimates["g1"], rest**2 * np.diag(g) - np.diag(weights @ v @ weights.T) + rest * delta[1], rtol=1e-7
@@ -91,7 +95,10 @@ def test_estimates_and_mse_equal_the_n_by_n_formulas(effects, shape, m):
     ("effects", "shape", "options"), [("iid", 0, {}), ("sar", 0.5, {}), ("iid", 0, {"estimator": "pseudo_eblup"})]
 )
 def test_analytic_mse_is_within_a_tenth_of_the_true_one(effects, shape, options):
-    world, rng, claimed, true = World(1, 60, effects), np.random.default_rng(7), [], []
+    world = World(1, 60, effects)
+    rng = np.random.default_rng(7)
+    claimed = []
+    true = []
     for _ in range(60):
         units, sampled, _ = population_of(world, rng, shape)
         table = of_world(world, units, sampled, **options).estimates
@@ -119,8 +126,11 @@ def test_cells_give_what_the_register_gives_and_refuse_what_they_cannot():
 
 
 def test_design_based_estimators_follow_their_definitions():
-    w, y, x = SAMPLE["weight"], SAMPLE["api00"], np.column_stack([np.ones(len(SAMPLE)), SAMPLE["ell"]])
-    beta, size = np.linalg.solve(x.T @ (w.to_numpy()[:, None] * x), x.T @ (w * y)), SCHOOLS.groupby("county").size()
+    w = SAMPLE["weight"]
+    y = SAMPLE["api00"]
+    x = np.column_stack([np.ones(len(SAMPLE)), SAMPLE["ell"]])
+    beta = np.linalg.solve(x.T @ (w.to_numpy()[:, None] * x), x.T @ (w * y))
+    size = SCHOOLS.groupby("county").size()
     synthetic = beta[0] * size + beta[1] * SCHOOLS.groupby("county")["ell"].sum()
     residuals, counted = (
         v.groupby(SAMPLE["county"]).sum().reindex(size.index, fill_value=0) for v in (w * (y - x @ beta), w)
@@ -168,7 +178,8 @@ def test_spatial_slopes_predict_as_the_kronecker_formula_does():
     units["y"] += units["x"] * np.sin(world.points[area, 0] / 20)
     fit = of_world(world, units, s, slopes=["x"], range=25.0)
     a, b, c, e = fit.parameters.loc[["sigma2_u", "cov_u[Intercept,x]", "sigma2_u[x]", "sigma2_e"], "value"]
-    x, y = np.column_stack([np.ones(len(s)), units["x"]]), units["y"].to_numpy()
+    x = np.column_stack([np.ones(len(s)), units["x"]])
+    y = units["y"].to_numpy()
     g = world.g(1, 25)[area][:, area] * (x @ [[a, b], [b, c]] @ x.T)
     vi = inv(g[s][:, s] + e * np.eye(s.sum()))
     beta = inv(x[s].T @ vi @ x[s]) @ x[s].T @ vi @ y[s]

@@ -57,7 +57,8 @@ def test_islands_can_be_joined_or_refused():
 
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857", "EPSG:2227"])
 def test_distances_and_sizes_are_on_the_ground_in_any_crs(crs):
-    geod, centres = pyproj.Geod(ellps="WGS84"), COUNTIES.to_crs(3310).centroid.to_crs(4326)
+    geod = pyproj.Geod(ellps="WGS84")
+    centres = COUNTIES.to_crs(3310).centroid.to_crs(4326)
     shapes = COUNTIES.to_crs(crs)
     weights = build_weights(shapes, "distance", power=1, style="raw").adjacency
     a, b = centres["06025"], centres["06015"]

@@ -25,7 +25,8 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
-    page, faults = browser.new_page(viewport={"width": 1280, "height": 900}), []
+    page = browser.new_page(viewport={"width": 1280, "height": 900})
+    faults = []
     page.on("console", lambda message: faults.append(message.text))
     page.on("pageerror", faults.append)
     page.on("dialog", lambda dialog: (faults.append("a script ran"), dialog.dismiss()))
@@ -40,10 +41,8 @@ def cells(page, column):
 
 
 def test_point_search_sort_and_switch(finished, visit):
-    page, release = (
-        visit(finished / "output/2000/report.html"),
-        read(finished / "output/2000/release.csv").query("indicator == 'score'"),
-    )
+    page = visit(finished / "output/2000/report.html")
+    release = read(finished / "output/2000/release.csv").query("indicator == 'score'")
     headings = [text.split()[0] for text in page.locator("h2:visible").all_inner_texts()]
     assert headings == ["Verdict", "Maps", "Areas", "Models", "Diagnostics", "Provenance"]
     box = page.locator("canvas").nth(1).bounding_box()

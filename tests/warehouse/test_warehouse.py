@@ -21,10 +21,8 @@ def query(folder, text):
 
 @pytest.mark.parametrize("view", ["direct", "estimates", "parameters", "release"])
 def test_view_holds_what_the_file_holds(ran, view):
-    found, file = (
-        query(ran, f"SELECT * EXCLUDE (run) FROM \"{view}\" WHERE wave = '2000'"),
-        read(ran / f"output/2000/{view}.csv"),
-    )
+    found = query(ran, f"SELECT * EXCLUDE (run) FROM \"{view}\" WHERE wave = '2000'")
+    file = read(ran / f"output/2000/{view}.csv")
     assert list(found) == list(file)
     assert_array_equal(*(table.get("estimate", table.get("value")).sort_values() for table in (found, file)))
 
