@@ -52,7 +52,10 @@ def _imports(module: tuple[str, ...]) -> tuple[list[tuple[str, ...]], set[str]]:
 
 @cache
 def version(distribution: str) -> str:
-    return metadata.version(distribution)
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:  # pymetis, on Windows
+        return "absent"
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import logging
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -59,7 +60,9 @@ class Tasks:
         parameters = {"job": job(), "label": " ".join(filter(None, step.id)), "ready": early.value if early else None}
         self.started += 1
         if self.runner and step.id.stage != "ingest":
-            return _Remote(self.runner.submit(task, parameters))
+            with warnings.catch_warnings():  # tables travel with their task on purpose: workers share no disk
+                warnings.filterwarnings("ignore", "Sending large graph")
+                return _Remote(self.runner.submit(task, parameters))
         return Finished(lambda: _unwrapped(lambda: task(**parameters)))
 
 

@@ -46,23 +46,29 @@ def _inverse(model: AreaModel, best: Maximum, information: Floats) -> Floats | N
     return None if inverse[1, 1] <= 0 or model.structure.vague(best.shape, inverse[1, 1] ** 0.5) else inverse
 
 
-def expand(model: AreaModel, best: Maximum) -> Expansion:
+def expand(model: AreaModel, best: Maximum, known: Floats) -> Expansion:
+    """`known` is g1 + g2."""
     if not best.sigma2:
         model = model.independent()
     sensitivity = model.backend.sensitivity(best.sigma2, best.shape, model.root)
     information, h = _information(model, best, sensitivity)
-    j = _inverse(model, best, information) if model.fixed is None else None
-    reduced = model.fixed is None and j is None
-    if j is None:
-        j = np.zeros_like(information)
-        j[0, 0] = 1 / max(information[0, 0], 1e-300)
     factor = model.to_error * (model.sampled if model.synthetic_only else 1)
+
+    def g3_of(j: Floats) -> Floats:
+        return factor * np.maximum(np.einsum("kl,kli->i", j, sensitivity.g3), 0)
+
+    j = np.zeros_like(information)
+    j[0, 0] = 1 / max(information[0, 0], 1e-300)
+    full = _inverse(model, best, information) if model.fixed is None else None
+    # A correction for the shape that outweighs all the rest is no second-order term.
+    usable = full is not None and not (g3_of(full) - 2 * g3_of(j) > known).any()
+    j = full if usable and full is not None else j
     return Expansion(
         covariance=np.pad(j, (0, 2 - len(j))),
-        g3=factor * np.maximum(np.einsum("kl,kli->i", j, sensitivity.g3), 0),
+        g3=g3_of(j),
         g4=factor * np.einsum("kl,kli->i", j, sensitivity.g4) / 2 * (not model.structure.linear),
         bias=factor * ((-j @ h / 2) @ sensitivity.slope) * (not model.restricted),
-        reduced=reduced,
+        reduced=model.fixed is None and not usable,
     )
 
 

@@ -58,7 +58,11 @@ def _eblup(
     nothing = np.zeros(len(model.y))
     blup = model.blup(best.sigma2, best.shape)
     estimated = spec.effects != "none"
-    terms = expand(model, best) if estimated else Expansion(np.zeros((2, 2)), nothing, nothing, nothing, False)
+    terms = (
+        expand(model, best, blup.g1 + blup.g2)
+        if estimated
+        else Expansion(np.zeros((2, 2)), nothing, nothing, nothing, False)
+    )
     if bootstrap_mse is None:
         if terms.reduced and best.state != "bound":
             warn(

@@ -1,10 +1,12 @@
 """The shape of a Cholesky factor: its order, its elimination tree and its supernodes (Liu 1990)."""
 
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
-import pymetis
 from numba import njit
+from scipy import sparse
+from scipy.sparse.linalg import spilu
 
 from ..arrays import Ints, Sparse
 
@@ -30,15 +32,23 @@ class Supernodes(NamedTuple):
         return Supernodes.of(2 * self.first, 2 * self.row_start, rows)
 
 
+def _ordering(graph: Sparse) -> Ints:
+    """Nested dissection. METIS has no wheel for Windows, where SuperLU's minimum degree stands in."""
+    if graph.nnz and find_spec("pymetis"):
+        import pymetis
+
+        adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
+        return np.asarray(pymetis.nested_dissection(adjacency)[0], dtype=np.int64)
+    dominant = sparse.csc_array(graph + graph.shape[0] * sparse.eye_array(graph.shape[0]))
+    return np.argsort(spilu(dominant, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A").perm_c)
+
+
 def analyse(pattern: Sparse) -> tuple[Ints, Supernodes]:
-    """A nested-dissection order for a symmetric pattern, and the supernodes under it."""
+    """A fill-reducing order for a symmetric pattern, and the supernodes under it."""
     graph = pattern.tocsr().astype(bool)
     graph.setdiag(False)
     graph.eliminate_zeros()
-    order = np.arange(graph.shape[0])
-    if graph.nnz:
-        adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
-        order = np.asarray(pymetis.nested_dissection(adjacency)[0], dtype=np.int64)
+    order = _ordering(graph)
 
     def permuted() -> tuple[Ints, Ints]:
         matrix = graph[order][:, order]

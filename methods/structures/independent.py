@@ -41,7 +41,8 @@ class Structure:
 
     def vague(self, shape: float, se: float) -> bool:
         """Whether the data say too little about the shape for an expansion in it."""
-        return se > (self.bounds[1] - self.bounds[0]) / 2
+        low, high = self.bounds
+        return se > min((high - low) / 2, 30 * (shape - low), 30 * (high - shape))
 
     def check(self, shape: float) -> None:
         """Refuse a shape, given or fitted, at which F is no covariance."""

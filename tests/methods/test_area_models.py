@@ -2,12 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from dense import World, delta_of, inv
+from libpysal.graph import Graph
 from numpy.testing import assert_allclose
 from projects import EXAMPLE, ROOT, read
 from scipy import integrate, special, stats
 
 from smallarea.methods import InputError, fit_area_model
 from smallarea.methods.backends import choice
+from smallarea.methods.simulation.worlds import random_map
 
 STRUCTURES = [
     ("iid", 0, "row"), ("sar", 0.6, "row"), ("sar", -0.6, "row"), ("sar", 0.1, "binary"), ("car", 0.8, "row"),
@@ -106,6 +108,17 @@ def test_rho_on_its_bound_is_reported():
     fit = fitted(world, world.areas.assign(y=30 + 40 * pattern))
     assert fit.parameters.loc["rho", "value"] == pytest.approx(-0.999, abs=1e-4)
     assert any("boundary" in text for text in fit.warnings)
+
+
+@pytest.mark.parametrize("effects", ["sar", "car"])
+def test_mse_stays_sane_where_the_data_say_next_to_nothing_about_rho(effects):
+    """On a map where half of all pairs are neighbours, ρ̂ often lies just inside its bound."""
+    rng = np.random.default_rng(0)
+    graph, psi = Graph.from_sparse(random_map(25, "dense", rng).links).transform("r"), 5 / rng.integers(2, 11, 25)
+    for _ in range(150):
+        areas = pd.DataFrame({"y": rng.normal(10, np.sqrt(1 + psi)), "psi": psi})
+        fit = fit_area_model(areas, estimate="y", variance="psi", effects=effects, weights=graph)
+        assert (fit.estimates["mse"] < 1.6 * psi).all()
 
 
 def test_synthetic_predictor_has_its_own_mse():

@@ -14,7 +14,10 @@ def positive_definite(seed):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_factor_gives_the_dense_determinant_solution_and_inverse(seed):
+@pytest.mark.parametrize("metis", [True, False])
+def test_factor_gives_the_dense_determinant_solution_and_inverse(seed, metis, monkeypatch):
+    if not metis:
+        monkeypatch.setattr("smallarea.methods.sparse.symbolic.find_spec", lambda name: None)
     matrix, rng = positive_definite(seed)
     pattern = Pattern.of(matrix)
     dense = matrix.toarray()
