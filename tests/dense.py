@@ -105,11 +105,14 @@ class World:
         )
 
     def mse(self, sigma2, shape, method="reml", fixed=False):
-        """The derivatives in the shape are numerical, so that they share nothing with the product's."""
+        """The derivatives in the shape are numerical, so that they share nothing with the product's.
+
+        The spherical kernel has a kink at its range, which a short step seldom crosses.
+        """
         g = self.g(sigma2, shape)
         s = self.s
         x = self.x[self.s]
-        h = 5e-4 * max(abs(shape), 0.1)
+        h = (7e-6 if self.effects == "spherical" else 5e-4) * max(abs(shape), 0.1)
         around = [self.g(sigma2, shape + k * h) for k in range(-3, 4)]
         slope = np.tensordot([-1, 9, -45, 0, 45, -9, 1], around, 1) / (60 * h)
         bend = np.tensordot([2, -27, 270, -490, 270, -27, 2], around, 1) / (180 * h**2)
