@@ -1,6 +1,6 @@
 """What the pipeline costs around the statistics, through the installed command.
 
-python benchmarks/pipeline.py [commands] [waves] [workers] [country]
+python benchmarks/pipeline.py [commands] [waves] [workers] [country] [microdata]
 """
 
 import subprocess
@@ -15,6 +15,7 @@ import pandas as pd
 import shapely
 from measuring import country as country_data
 from measuring import show, timed
+from unit_fit import data as unit_data
 
 COUNTRY = """
 areas = { path = "areas.parquet", id = "id", geometry = "map.gpkg" }
@@ -102,8 +103,22 @@ def country(folder: Path) -> None:
     )
 
 
+def microdata(folder: Path) -> None:
+    """A million records in 3,000 areas with 500 bootstrap replicates, then a unit-level model on ten million units."""
+    sample, register, places = unit_data(10**6, 3000, 10**7)
+    sample.to_csv(folder / "survey.csv", index=False)
+    register.to_parquet(folder / "register.parquet")
+    places.to_csv(folder / "areas.csv", index_label="area")
+    text = 'areas = { path = "areas.csv", id = "area" }\nsurvey = { path = "survey.csv", area = "area" }\n'
+    (folder / "smallarea.toml").write_text(text := text + 'indicators.y.variable = "y"\n')
+    times = {"direct estimates of a million records": call("run", folder)}
+    text += 'population = { path = "register.parquet", area = "area" }\nmodels.m = { level = "unit", formula = "x" }'
+    (folder / "smallarea.toml").write_text(text)
+    show([times | {"with a unit-level model": call("run", folder, "--force")}])
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (commands, waves, workers, country)}
+    parts = {part.__name__: part for part in (commands, waves, workers, country, microdata)}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[name](Path(scratch))

@@ -51,9 +51,7 @@ class Shelf:
         found = {}
         for kind, frame in frames.items():
             table = content.normal(frame)
-            table = (
-                content.cut(table, table.column_names) if kind in ("areas", "survey", "given", "population") else table
-            )
+            table = content.as_set(table) if kind in ("areas", "survey", "given", "population") else table
             digest = content.hash_of(table)
             self.tables[digest, None], found[kind] = table, (digest, table)
         return found

@@ -112,7 +112,7 @@ class World:
         g = self.g(sigma2, shape)
         s = self.s
         x = self.x[self.s]
-        h = (7e-6 if self.effects == "spherical" else 5e-4) * max(abs(shape), 0.1)
+        h = (2e-5 if self.effects == "spherical" else 5e-4) * max(abs(shape), 0.1)
         around = [self.g(sigma2, shape + k * h) for k in range(-3, 4)]
         slope = np.tensordot([-1, 9, -45, 0, 45, -9, 1], around, 1) / (60 * h)
         bend = np.tensordot([2, -27, 270, -490, 270, -27, 2], around, 1) / (180 * h**2)

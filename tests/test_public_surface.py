@@ -38,7 +38,9 @@ def surface(project):
     found["RunResult"] = [name for name in dir(smallarea.flows.run(project)) if not name.startswith("_")]
     for name in (name for name in app if not name.startswith("-")):
         found[f"smallarea {name}"] = [
-            flag for argument in app[name].assemble_argument_collection() for flag in argument.names
+            flag
+            for argument in app[name].assemble_argument_collection(default_parameter=app.default_parameter)
+            for flag in argument.names
         ]
     schema = Project.model_json_schema()
     for name, section in (schema["$defs"] | {"Project": schema}).items():

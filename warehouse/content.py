@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute
 
 from ..schemas.names import AREA
 
 # An Arrow table whose columns are doubles, integers, booleans, texts or bytes, each in one piece.
 Content = Any
+pc: Any = pyarrow.compute
 
 
 def normal(table: Any) -> Content:
@@ -25,10 +27,6 @@ def normal(table: Any) -> Content:
         plain = array.type in (pa.float64(), pa.int64(), pa.bool_())
         columns[name] = array if plain else array.cast(pa.large_string() if text else pa.large_binary())
     return pa.table(columns)
-
-
-def frame(table: Content) -> pd.DataFrame:
-    return table.to_pandas()
 
 
 def hash_of(table: Content) -> str:
@@ -50,15 +48,31 @@ def hash_of(table: Content) -> str:
     return digest.hexdigest()
 
 
-def cut(table: Content, columns: Sequence[str]) -> Content:
-    """Those of some columns that a table has, with its rows in an order that these alone decide.
+def _ordered(names: list[str]) -> list[str]:
+    return sorted(names, key=lambda name: (name not in (AREA, "area"), name.startswith("_"), name))
 
-    A name that ends in * stands for all that begin so.
-    """
+
+def _ranks(column: Any) -> Any:
+    """Texts as their places among the distinct ones, which sort several times faster."""
+    if column.type != pa.large_string():
+        return column
+    coded = column.combine_chunks().dictionary_encode()
+    return pc.sort_indices(pc.sort_indices(coded.dictionary)).take(coded.indices)
+
+
+def as_set(table: Content) -> Content:
+    """With its columns and rows in an order that its content alone decides."""
+    names = _ordered(table.column_names)
+    keys = pa.table({name: _ranks(table[name]) for name in names})
+    return table.select(names).take(pc.sort_indices(keys, [(name, "ascending") for name in names])).combine_chunks()
+
+
+def cut(table: Content, columns: Sequence[str]) -> Content:
+    """Those of some columns that a table has, as a set of rows. An added name that ends in * is a prefix."""
     prefixes = tuple(name[:-1] for name in columns if name.endswith("*") and name.startswith("_"))
-    names = [name for name in table.column_names if name in columns or name.startswith(prefixes)]
-    names.sort(key=lambda name: (name not in (AREA, "area"), name.startswith("_"), name))
-    return table.select(names).sort_by([(name, "ascending") for name in names]).combine_chunks()
+    names = _ordered([name for name in table.column_names if name in columns or name.startswith(prefixes)])
+    in_order = names[0] == AREA and names == table.column_names[: len(names)]  # users' tables are stored as sets
+    return table.select(names) if in_order else as_set(table.select(names))
 
 
 def fingerprint(table: Content) -> dict[str, Any]:

@@ -82,7 +82,7 @@ def integrate(model: AreaModel, prior: Prior, near: Maximum | None = None) -> No
     steps = np.full(size, 1.3 if near else 0.7)
     halvings = 0
     while True:
-        index, points, logs = lattice.filled(steps, seeds, depth=6.0 if near else 15.0)
+        index, points, logs = lattice.filled(steps, seeds, depth=8.0 if near else 15.0)
         weight = np.exp(logs - logs.max())
         # Every second node alone has about the square root of the error of them all.
         settled = np.array([abs(2 * weight[axis % 2 == 0].sum() / weight.sum() - 1) for axis in index.T]) < (

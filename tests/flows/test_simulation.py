@@ -62,22 +62,21 @@ def studies(tmp_path):
 
 
 def test_default_intervals_cover_on_real_schools(studies, prefect):
-    text = (
-        (studies / "coelho_2011.toml")
-        .read_text()
-        .split("[models.")[0]
-        .replace('statistic = "total"', "")
-        .replace('"regression"', '"direct"')
+    """On average over a symmetric variable, a skewed one and a proportion."""
+    text = (studies / "coelho_2011.toml").read_text().split("[models.")[0].replace('statistic = "total"', "")
+    text = text.replace('"regression"', '"direct"').replace("560", "100").replace("400", "200")
+    more = (
+        '[indicators.skewed]\nvariable = "ell"\n[indicators.high]\nvariable = "api00 >= 650"\nstatistic ='
+        ' "proportion"\n'
     )
-    (studies / "s.toml").write_text(text.replace("560", "100").replace("400", "200") + '[models.fh]\nformula = "meals"')
+    (studies / "s.toml").write_text(text + more + '[models.fh]\nformula = "meals"')
     assert command("simulate", studies / "s.toml").status == 0
-    rows = read(studies / "simulation/by_class.csv").query("model == 'fh'").set_index("size_class")
-    assert (
-        0.93 < rows.loc["all", "coverage"] < 0.975
-        and rows["coverage"].min() > 0.9
-        and rows.loc["all", "efficiency"] > 2
+    rows = (
+        read(studies / "simulation/by_class.csv").query("model == 'fh'").groupby("size_class").mean(numeric_only=True)
     )
-    assert "when unsampled" in rows.index and len(read(studies / "simulation/conditional.csv")) > 200
+    assert 0.93 < rows.loc["all", "coverage"] < 0.97 and rows["coverage"].min() > 0.9
+    assert rows.loc["all", "efficiency"] > 2 and "when unsampled" in rows.index
+    assert len(read(studies / "simulation/conditional.csv")) > 200
 
 
 @pytest.mark.parametrize("name", ["salvati_2004", "kubacki_2016", "coelho_2011"])

@@ -83,8 +83,8 @@ def test_estimates_and_mse_equal_the_n_by_n_formulas(effects, shape, m):
         144 * fit.estimates["g1"], rest**2 * np.diag(g) - np.diag(weights @ v @ weights.T) + rest * delta[1], rtol=1e-7
     )
     assert_allclose(144 * fit.estimates["g2"], np.diag(left @ c @ left.T), rtol=1e-7)
-    steps = np.eye(3)[: 2 if effects == "iid" else 3] * 1e-5
-    slopes = [[(a - b) / 2e-5 for a, b in zip(pieces(delta + h), pieces(delta - h), strict=True)] for h in steps]
+    steps = np.eye(3)[: 2 if effects == "iid" else 3] * 1e-7
+    slopes = [[(a - b) / 2e-7 for a, b in zip(pieces(delta + h), pieces(delta - h), strict=True)] for h in steps]
     p = inv(v) - inv(v) @ x[s] @ c @ x[s].T @ inv(v)
     j = inv([[np.trace(p @ a[1] @ p @ b[1]) / 2 for a in slopes] for b in slopes])
     g3 = sum(j[k, n] * np.diag(a[2] @ v @ b[2].T) for k, a in enumerate(slopes) for n, b in enumerate(slopes))
