@@ -79,10 +79,10 @@ def integrate(model: AreaModel, prior: Prior, near: Maximum | None = None) -> No
         raise InputError("the posterior cannot be computed for these data. Check the variances and the prior.")
     spread = 1 / np.sqrt(np.maximum(-mode.hessian.diagonal(), 0.5))
     lattice = _Lattice(density, mode.point, spread, tilt=0 if near else prior.moments(model) - 1)
-    steps = np.full(size, 1.3 if near else 0.7)
+    steps = np.array([0.9, 1.4] if near else [0.7, 0.7])[:size]
     halvings = 0
     while True:
-        index, points, logs = lattice.filled(steps, seeds, depth=8.0 if near else 15.0)
+        index, points, logs = lattice.filled(steps, seeds, depth=6.5 if near else 15.0)
         weight = np.exp(logs - logs.max())
         # Every second node alone has about the square root of the error of them all.
         settled = np.array([abs(2 * weight[axis % 2 == 0].sum() / weight.sum() - 1) for axis in index.T]) < (
