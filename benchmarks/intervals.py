@@ -5,6 +5,7 @@
 The defaults were chosen on the first set of variables, and the second was kept to confirm them.
 """
 
+import json
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
@@ -21,11 +22,14 @@ from smallarea.formats.project_file import parse
 from smallarea.methods.simulation.measures import summarise
 
 VARIABLES = {
-    "chosen": ["api00", "ell", "emer", "api00 >= 650", "emer > 20"],
-    "confirmed": ["growth", "enroll", "col.grad", "mobility", "growth > 40", "ell > 30"],
+    "chosen": [
+        *["api00", "ell", "emer", "growth", "enroll", "col.grad", "mobility"],
+        *["api00 >= 650", "emer > 20", "growth > 40", "ell > 30"],
+    ],
+    "confirmed": ["hsg", "not.hsg", "grad.sch", "full", "pct.resp", "awards == 'Yes'", "type == 'H'"],
 }
 PROJECT = """
-indicators.y = {{ variable = "{variable}", statistic = "{statistic}" }}
+indicators.y = {{ variable = {variable}, statistic = "{statistic}" }}
 [areas]
 path = "../schools/counties.csv"
 id = "county"
@@ -38,61 +42,67 @@ sample_size = {size}
 replicates = {replicates}
 population = {{ path = "population.csv", area = "county", cluster = "district" }}
 """
-ROUTES = [
-    # Raw variances, areas without one dropped, REML.
-    (
-        '[variance]\nmethods = ["taylor"]\nsmooth = "none"\n[models]\nusual = { formula = "meals", finite_population ='
-        " false }"
-    ),
-    '[models]\ndefault = { formula = "meals" }\ninit = { formula = "meals", effects = "sar", method = "hb" }',
-]
+USUAL = """
+[variance]
+methods = ["taylor"]
+smooth = "none"
+[models]
+usual = { formula = "meals", finite_population = false }
+"""
+OURS = """
+[models]
+default = { formula = "meals" }
+init = { formula = "meals", effects = "sar", method = "hb" }
+"""
+
+
+def draws_of(text: str) -> pd.DataFrame:
+    steps = [step for step in plan_study(parse(text)) if step.id.part or step.id.stage in ("ingest", "weights")]
+    shelf = Shelf(Path(__file__).parents[1] / "examples" / "studies", None)
+    engine = Engine(shelf, Local({"ingest", "weights", "simulation"})).walk(steps)
+    if failure := engine.failure():
+        raise failure
+    return pd.concat(shelf.table(r.outputs["draws"]).to_pandas() for r in engine.records.values() if r.id.part)
 
 
 def cell(variable: str, design: str, size: int, replicates: int) -> pd.DataFrame:
-    statistic, draws = "proportion" if ">" in variable else "mean", []
-    for route in ROUTES:
-        project = parse(
-            PROJECT.format(variable=variable, statistic=statistic, design=design, size=size, replicates=replicates)
-            + route
-        )
-        steps = [step for step in plan_study(project) if step.id.part or step.id.stage in ("ingest", "weights")]
-        shelf = Shelf(Path(__file__).parents[1] / "examples" / "studies", None)
-        engine = Engine(shelf, Local({"ingest", "weights", "simulation"})).walk(steps)
-        if failure := engine.failure():
-            raise failure
-        draws.append(
-            pd.concat(shelf.table(r.outputs["draws"]).to_pandas() for r in engine.records.values() if r.id.part)
-        )
-    usual = draws[0][draws[0]["model"] == "usual"]
-    half = 1.96 * np.sqrt(usual["mse"])
-    every = pd.concat(
-        [usual.assign(lower=usual["estimate"] - half, upper=usual["estimate"] + half), draws[1]], ignore_index=True
+    """By model and class of sample size. The RMSE is over the usual route's, and the length over the direct one's."""
+    statistic = "proportion" if " " in variable else "mean"
+    head = PROJECT.format(
+        variable=json.dumps(variable), statistic=statistic, design=design, size=size, replicates=replicates
     )
-    table = summarise(every, "usual", [2, 5, 10], 0.95)["by_class"]
-    overall = table[table["size_class"] == "all"].set_index("model")
-    lengths = (every["upper"] - every["lower"]).groupby(every["model"]).apply(np.asarray)
+    usual = draws_of(head + USUAL).query("model == 'usual'")
+    half = 1.96 * np.sqrt(usual["mse"])
+    usual = usual.assign(lower=usual["estimate"] - half, upper=usual["estimate"] + half)
+    draws = pd.concat([usual, draws_of(head + OURS)], ignore_index=True)
+    table = summarise(draws, "usual", [2, 5, 10], 0.95)["by_class"].query("model != 'direct'")
+    lengths = (draws["upper"] - draws["lower"]).groupby(draws["model"]).apply(np.asarray)
     both = ~np.isnan(lengths["direct"])
-    found = {
-        "coverage": 100 * overall["coverage"],
-        "worst class": 100 * table.groupby("model")["coverage"].min(),
-        "rmse": overall["rmse"] / overall.loc["usual", "rmse"],
-        "length": lengths.map(lambda own: np.nanmean(own[both]) / lengths["direct"][both].mean()),
-    }
-    return pd.DataFrame(found).drop("direct").stack().swaplevel().to_frame((variable, design, size)).T
+    shorter = lengths.map(lambda own: np.nanmean(own[both]) / lengths["direct"][both].mean())
+    baseline = table.query("model == 'usual' and size_class == 'all'")["rmse"].item()
+    return table[["model", "size_class"]].assign(
+        variable=variable,
+        design=f"{design} {size}",
+        coverage=100 * table["coverage"],
+        rmse=table["rmse"] / baseline,
+        length=table["model"].map(shorter),
+    )
+
+
+def summary(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Averages over the cells that share the keys. The worst class is the worst of those averages."""
+    means = table.groupby([*keys, "model", "size_class"], sort=False).mean(numeric_only=True)
+    worst = means["coverage"].groupby([*keys, "model"]).min()
+    return means.xs("all", level="size_class").assign(worst_class=worst).unstack("model", sort=False)
 
 
 def main(variables: str = "confirmed", replicates: str = "300") -> None:
     cells = list(product(VARIABLES[variables], ["simple", "two_stage"], [200, 600], [int(replicates)]))
     with ProcessPoolExecutor(2) as pool:
-        table = pd.concat(pool.map(cell, *zip(*cells, strict=True))).sort_index(axis=1)
-    print("rmse is relative to the usual route's, and length to the direct intervals'.")
-    for shown in (
-        table,
-        table.groupby(level=0, sort=False).mean(),
-        table.groupby(level=1).mean(),
-        table.agg(["mean", "min", "max"]),
-    ):
-        print(shown.round(2).to_string(), end="\n\n")
+        table = pd.concat(pool.map(cell, *zip(*cells, strict=True))).assign(set=variables)
+    for keys in (["variable", "design"], ["variable"], ["design"], ["set"]):
+        print(summary(table, keys).round(2).to_string(), end="\n\n")
+    print(table.pivot_table("coverage", "size_class", "model", sort=False).round(1).to_string())
 
 
 if __name__ == "__main__":

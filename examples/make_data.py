@@ -55,20 +55,8 @@ def main(apipop: str, atlas: str) -> None:
         )
         truths.append(means.reset_index().melt("county", var_name="indicator").assign(wave=wave))
     pd.concat(truths)[["wave", "indicator", "county", "value"]].round(5).to_csv(folder / "truth.csv", index=False)
-    kept = [
-        "county",
-        "district",
-        "type",
-        "api99",
-        "api00",
-        "growth",
-        "meals",
-        "ell",
-        "emer",
-        "mobility",
-        "col.grad",
-        "enroll",
-    ]
+    kept = "county district type api99 api00 growth meals ell emer mobility col.grad enroll".split()
+    kept += "not.hsg grad.sch hsg full pct.resp awards".split()
     schools[kept].to_csv(HERE / "studies" / "population.csv", index=False, float_format="%g")
 
 

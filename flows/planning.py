@@ -13,7 +13,7 @@ from .steps import Input, Plan, Step, columns_of
 
 BATCH = 50  # bootstrap replicates in one task
 _DESCRIPTIVE = ["label", "unit", "model", "variance_methods"]
-_FOR_MODELS = [f"model_{name}" for name in ("estimate", "variance", "n", "binomial_n", "unit_variance", "df")]
+_FOR_MODELS = [f"model_{name}" for name in ("estimate", "variance", "n", "binomial_n", "unit_variance", "df", "missed")]
 
 
 def plan_waves(project: Project, waves: list[str], wanted: list[str]) -> list[Step]:

@@ -128,7 +128,7 @@ def fit_area_model(
         sizes: Floats | None = units if population else None
         direct = ready_variances(ids, y, psi, size, statistic, "none", sizes).columns
         regions = regions_of(table, ids, spec, _layout(table, ids, spec, weights, coordinates, crs))
-        outcome = outcome_of(ids, direct, sizes, spec, statistic)
+        outcome = outcome_of(ids, direct, sizes, spec, statistic, smoothed=False)
         if spec.prior == "empirical":
             variances = [AreaPart(region, outcome, spec).reml_variance() for region in regions]
             spec = spec.model_copy(update={"prior": empirical_prior(variances)})

@@ -50,3 +50,8 @@ def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:
     """top / bottom, with a stand-in where bottom is zero."""
     top, bottom = np.broadcast_arrays(top, bottom)
     return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom != 0)
+
+
+def above_rounding(variance: Floats, level: Floats) -> Bools:
+    """Whether a variance is more than what rounding leaves of zero, for values of this size."""
+    return variance > (1e-12 * level) ** 2

@@ -49,7 +49,7 @@ def contracts() -> dict[str, pa.DataFrameSchema]:
         | _texts("passed_over")
         | _numbers("weight_sum model_estimate")
         | _sizes("model_variance")
-        | _numbers("model_n model_binomial_n model_unit_variance model_df model_gvf_variance"),
+        | _numbers("model_n model_binomial_n model_unit_variance model_df model_gvf_variance model_missed"),
         "gvf": _texts("term", nullable=False) | _numbers("value"),
         "weights": _texts("area neighbour", nullable=False) | _sizes("weight unscaled"),
         "reml": _sizes("sigma2_u"),

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..methods.arrays import Floats, ratio
-from ..methods.models.outcome import outcome_of
+from ..methods.models.outcome import INPUTS, outcome_of
 from ..methods.simulation.worlds import random_map
 from ..schemas import limits
 from ..schemas.errors import InputError
@@ -46,16 +46,14 @@ def run(settings: Settings, tables: Tables) -> Tables:
     psi = ratio(settings["unit_variance"], n)
     rho = region.fixed or 0.0
     trials = Trials(world.ids, n, level)
-    known = {"model_variance": psi} | {
-        f"model_{name}": n * np.nan for name in ("n", "binomial_n", "unit_variance", "df")
-    }
+    known = {f"model_{name}": np.full(m, np.nan) for name in INPUTS} | {"model_variance": psi}
     for replicate in range(*settings["replicates"]):
         rng = np.random.default_rng([settings["seed"], replicate])
         truth = region.x @ settings["coefficients"] + np.sqrt(sigma2) * region.backend.draw(rho, rng.standard_normal(m))
         direct = known | {"model_estimate": truth + np.sqrt(psi) * rng.standard_normal(m)}
         trials.begin(replicate, n, truth)
         trials.keep("direct", _interval(direct["model_estimate"], psi, level))
-        true = region.model(outcome_of(world.ids, direct, None, world.spec, "mean"), world.spec)
+        true = region.model(outcome_of(world.ids, direct, None, world.spec, "mean", smoothed=False), world.spec)
         blup = true.blup(sigma2 / true.unit**2, rho)
         trials.keep("blup", _interval(blup.mean, blup.g1 + blup.g2, level))
         for name, model in models.items():

@@ -34,7 +34,7 @@ CREATE TABLE store.variances (
     _table INTEGER, _row BIGINT, area VARCHAR, n DOUBLE, estimate DOUBLE, variance DOUBLE, variance_method VARCHAR,
     deff DOUBLE, n_effective DOUBLE, df DOUBLE, passed_over VARCHAR, weight_sum DOUBLE, model_estimate DOUBLE,
     model_variance DOUBLE, model_n DOUBLE, model_binomial_n DOUBLE, model_unit_variance DOUBLE, model_df DOUBLE,
-    model_gvf_variance DOUBLE
+    model_gvf_variance DOUBLE, model_missed DOUBLE
 );
 CREATE TABLE store.estimates (
     _table INTEGER, _row BIGINT, area VARCHAR, estimate DOUBLE, mse DOUBLE, cv_percent DOUBLE, "lower" DOUBLE,

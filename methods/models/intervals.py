@@ -16,6 +16,11 @@ from .quadrature import Prior, integrate
 # Where σ²'s standard error is below this share of it, the posterior and the expansion agree to about 1%.
 WELL_KNOWN = 0.25
 _Z = float(ndtri(0.975))
+# The guards' constants, chosen by simulation. docs/validation.md says on what.
+_MISSED_CLUSTERS = 3.0
+_UNSAMPLED = 0.25
+_DISAGREEMENT = 2.0
+_HALF_TRUSTED = 5.0  # the effective sample size at which an area's own sample counts for half
 
 
 def well_known(best: Maximum, terms: Expansion) -> bool:
@@ -31,20 +36,26 @@ def posterior_se(model: AreaModel, best: Maximum, blup: Blup, mse: Floats) -> Fl
     return posterior_of(flat, integrate(flat, Prior(), near=best)).areas.reach(blup.mean, 0.95) / _Z
 
 
-def widening(outcome: Outcome, estimate: Floats, variance: Floats, few_areas: bool) -> Floats:
-    """The factor on a standard error for ψ being estimated. It is 1 where ψ is given as known.
-
-    First, Student's t over the normal, with Satterthwaite's degrees of freedom from the share γ of the error that is
-    ψ's. With smoothed variances and too few areas to check the model, two guards follow, chosen by simulation: an
-    area whose units vary more than is usual may have a larger effect too, and an area whose own informative sample
-    disagrees with the model may be one that the model does not fit.
-    """
+def _student(outcome: Outcome, variance: Floats) -> Floats:
+    """Student's t over the normal, with Satterthwaite's degrees of freedom from ψ's share of the error."""
     share = np.clip(np.nan_to_num(ratio(variance, outcome.psi + outcome.nugget, 0.0)), 1e-6, 1)
     df = np.nan_to_num(outcome.df, nan=np.inf, posinf=np.inf) / share**2
-    student = np.where(df < 1e6, stdtrit(np.clip(df, 1, 1e6), 0.975) / _Z, 1.0)
-    if not few_areas or np.isnan(outcome.dispersion).all():
-        return student
-    uneven = (1 - share) * (
-        np.clip(np.nan_to_num(ratio(outcome.dispersion, np.nanmedian(outcome.dispersion))), 1, 4) - 1
-    )
-    return student * np.sqrt(1 + uneven + np.nan_to_num(ratio((share * (outcome.y - estimate)) ** 2, variance)))
+    return np.where(df < 1e6, stdtrit(np.clip(df, 1, 1e6), 0.975) / _Z, 1.0)
+
+
+def _guards(outcome: Outcome, estimate: Floats, variance: Floats) -> Floats:
+    """The shares by which the variance grows below and above the estimate, in case the model is wrong for an area.
+
+    A model's interval holds on average over the areas, and not for each. It fails where the sample has missed a
+    large cluster, where the model reaches out to unsampled areas, and where a good sample disagrees with it.
+    """
+    either_side = np.where(np.isnan(outcome.y), _UNSAMPLED, _MISSED_CLUSTERS * np.nan_to_num(outcome.missed))
+    gap = np.nan_to_num((outcome.y - estimate) * outcome.size / (outcome.size + _HALF_TRUSTED))
+    toward_direct = np.array([np.minimum(gap, 0), np.maximum(gap, 0)])
+    return either_side + _DISAGREEMENT * ratio(toward_direct**2, variance, 0.0)
+
+
+def widening(outcome: Outcome, estimate: Floats, variance: Floats, few_areas: bool) -> Floats:
+    """The factors on an interval's lower and upper arm, in two rows. They are 1 where ψ is given as known."""
+    guards = _guards(outcome, estimate, variance) if few_areas and outcome.smoothed else np.zeros((2, 1))
+    return _student(outcome, variance) * np.sqrt(1 + guards)

@@ -75,8 +75,9 @@ def _eblup(
         mse, g3, g4 = bootstrap_mse, nothing + np.nan, nothing + np.nan
     few_areas = estimated and not well_known(best, terms)
     se = posterior_se(model, best, blup, mse) if few_areas else np.sqrt(mse)
-    se = se * widening(outcome, blup.mean, se**2, few_areas)
-    half = ndtri((1 + level) / 2) * se
+    arms = se * widening(outcome, blup.mean, se**2, few_areas)
+    below, above = ndtri((1 + level) / 2) * arms
+    se = arms.mean(axis=0)
     stretch = transform.stretch(blup.mean, blup.g1, mse)
     columns = {
         name: stretch * term for name, term in {"mse": mse, "g1": blup.g1, "g2": blup.g2, "g3": g3, "g4": g4}.items()
@@ -84,8 +85,8 @@ def _eblup(
     columns |= {
         "estimate": transform.moments(blup.mean, blup.g1)[0],
         "synthetic": transform.moments(blup.synthetic, blup.g1)[0],
-        "lower": transform.back(blup.mean - half),
-        "upper": transform.back(blup.mean + half),
+        "lower": transform.back(blup.mean - below),
+        "upper": transform.back(blup.mean + above),
         "se": se * np.sqrt(transform.stretch(blup.mean, blup.g1, se**2)),
     }
 
@@ -117,7 +118,8 @@ def _bayes(model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, level: flo
     prior = prior_of(spec)
     wider = widening(outcome, areas.mean, areas.variance, delta.variance[0] > (WELL_KNOWN * delta.mean[0]) ** 2)
     stretch = back.variance / np.maximum(areas.variance, 1e-300)
-    lower, upper = (areas.mean + wider * (areas.quantile(p) - areas.mean) for p in ((1 - level) / 2, (1 + level) / 2))
+    quantiles = np.array([areas.quantile((1 - level) / 2), areas.quantile((1 + level) / 2)])
+    lower, upper = areas.mean + wider * (quantiles - areas.mean)
     columns = {
         "estimate": back.mean,
         "mse": back.variance,
@@ -130,7 +132,7 @@ def _bayes(model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, level: flo
         "upper": transform.back(upper),
     }
     # Near ρ = 1 a SAR model's intercept is lost in its effects, which an unsampled island does not share.
-    se = wider * np.sqrt(back.variance)
+    se = wider.mean(axis=0) * np.sqrt(back.variance)
     by_interval = (columns["upper"] - columns["lower"]) / (2 * ndtri((1 + level) / 2))
     if (heavy := ~model.sampled & (se > 2 * by_interval)).any():
         warn(

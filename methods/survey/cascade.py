@@ -9,7 +9,7 @@ from ...schemas import limits
 from ...schemas.errors import listing, warn
 from ...schemas.estimation import Variance
 from ...schemas.inputs import Replicates
-from ..arrays import Bools, Floats, ratio
+from ..arrays import Bools, Floats, above_rounding, ratio
 from .bootstrap import bootstrap_variance
 from .brr import brr_variance
 from .replicates import jackknife_variance, supplied_variance
@@ -45,12 +45,12 @@ def _attempt(
     if method == "brr":
         halves = sample.by_halves()
         _, stratum, area = halves.groups
+        unpaired = np.bincount(area, halves.sizes[stratum] != 2, len(sample.ids)) > 0
+        too_many = np.full(len(sample.ids), (halves.sizes == 2).sum() > limits.REPLICATES)
         faults = {
-            "a stratum without exactly two halves": np.bincount(area, halves.sizes[stratum] != 2, len(sample.ids)) > 0,
+            "a stratum without exactly two halves": unpaired,
             "records in one half only": halves.psus < 2,
-            f"over {limits.REPLICATES:,} strata": np.full(
-                len(sample.ids), (halves.sizes == 2).sum() > limits.REPLICATES
-            ),
+            f"over {limits.REPLICATES:,} strata": too_many,
         }
         return faults, lambda: brr_variance(halves, options.fay)
     compute = {
@@ -68,7 +68,7 @@ def cascade(sample: Sample, options: Variance, supplied: Supplied | None, seed: 
     chosen = np.full(m, "", dtype=object)
     reasons = np.full(m, "", dtype=object)
     constant, known = np.zeros(m, dtype=bool), ~np.isnan(sample.estimate)
-    rounding = (1e-12 * ratio(sample.by_area(sample.weight * abs(sample.y)), sample.base)) ** 2
+    level = ratio(sample.by_area(sample.weight * abs(sample.y)), sample.base)
 
     # An area is counted in full if all its strata are, and its variance is then truly zero.
     census = known & (sample.by_area(sample.unsampled_share[sample.stratum[sample.psu]]) == 0)
@@ -83,16 +83,12 @@ def cascade(sample: Sample, options: Variance, supplied: Supplied | None, seed: 
             waiting = waiting & ~where
         if waiting.any():
             found = compute()
-            valid = waiting & (found > rounding)
+            valid = waiting & above_rounding(found, level)
             variance[valid], chosen[valid] = found[valid], method
             reasons[waiting & ~valid] += f"{method}: the variance is zero; "
             constant |= waiting & ~valid
     lonely = (sample.sizes == 1) & (sample.unsampled_share > 0)
     if lonely.any() and set(methods) != {"replicates"}:
         warn(f"strata with one PSU are centred on the overall mean: {listing(np.array(sample.strata)[lonely])}.")
-    return Cascade(
-        variance,
-        chosen,
-        np.array([text.removesuffix("; ") for text in reasons], dtype=object),
-        constant & np.isnan(variance),
-    )
+    passed_over = np.array([text.removesuffix("; ") for text in reasons], dtype=object)
+    return Cascade(variance, chosen, passed_over, constant & np.isnan(variance))

@@ -12,6 +12,7 @@ from .taylor import stratum_factors
 @dataclass(frozen=True)
 class Sizes:
     effective: Floats  # Kish's, lowered for clustering by one correlation that all areas share
+    correlation: float
     df: Floats
     spread: Floats  # the variance of single records, in the estimate's units
     fourth: Floats  # their fourth central moment
@@ -64,9 +65,20 @@ def sizes_of(sample: Sample) -> Sizes:
     correction = total - ratio(sample.by_area(w**2), total)
     return Sizes(
         effective=ratio(1.0, whole),
+        correlation=r,
         df=np.maximum(np.minimum(free, sample.psus - 1), 0),
         spread=units * ratio(sample.by_area(w * deviation**2), np.where(sample.n > 1, correction, 0)),
         fourth=units**2 * ratio(sample.by_area(w * deviation**4), total),
         unsampled_share=ratio(sampled_part, whole, 1.0),
         taylor_bias=np.ones(m) if sample.total else np.clip(bias, 0.25, 1),
     )
+
+
+def missed_clusters(sample: Sample, sizes: Sizes, population: Floats) -> Floats:
+    """The variance between PSUs, for the share of an area's units that its weights leave out, over that of its mean.
+
+    Weights that add up to too little show that the sample has passed by some large cluster.
+    """
+    counted = sample.by_area(sample.weight)
+    expected = population * ratio(counted[population > 0].sum(), np.nansum(population))
+    return np.clip(1 - ratio(counted, expected), 0, 1) * sizes.correlation * sizes.effective

@@ -8,11 +8,11 @@ import pandas as pd
 from ...schemas.errors import collected_warnings, count, listing, warn
 from ...schemas.estimation import Indicator, Variance, ceiling_of
 from ...schemas.inputs import Design
-from ..arrays import Floats, numbers, ratio
-from .cascade import Supplied, cascade
+from ..arrays import Floats, above_rounding, numbers, ratio
+from .cascade import Cascade, Supplied, cascade
 from .gvf import Evidence
 from .sample import Sample, sample_of
-from .sizes import sizes_of
+from .sizes import Sizes, missed_clusters, sizes_of
 from .smoothing import smooth
 
 
@@ -22,32 +22,30 @@ class Variances:
     gvf: dict[str, float]
 
 
+def _evidence(sample: Sample, found: Cascade, sizes: Sizes, df: Floats, ceiling: float | None) -> Evidence:
+    # Linearisation, and BRR with it, miss the degree of freedom that the area's own mean takes.
+    bias = np.where((found.method == "taylor") | (found.method == "brr"), sizes.taylor_bias, 1.0)
+    unit = ratio(np.where(found.constant, 0.0, found.variance) * sizes.effective, bias * sizes.unsampled_share)
+    # Heavy tails make a variance less certain than its degrees of freedom say.
+    large = (sample.n >= 5) & above_rounding(sizes.spread, sample.estimate)
+    kurtosis = np.average(ratio(sizes.fourth, sizes.spread**2)[large], weights=sample.n[large]) if large.any() else 3.0
+    certainty = ratio(2 * df, 2 + max(kurtosis - 3, 0) * ratio(df, sizes.effective, 0.0), 0.0)
+    return Evidence(sample.estimate, sizes.effective, unit, certainty, ceiling, sample.total)
+
+
 def _from_sample(
-    sample: Sample, options: Variance, ceiling: float | None, supplied: Supplied | None, seed: int
+    sample: Sample, options: Variance, supplied: Supplied | None, seed: int, ceiling: float | None, units: Floats | None
 ) -> Variances:
+    """`units` is the areas' population, if that is what the sample's weights should add up to."""
     found = cascade(sample, options, supplied, seed)
     sizes = sizes_of(sample)
     df = sizes.df
     if supplied:
         df = np.where(found.method == "replicates", np.minimum(sample.n, len(supplied.columns)) - 1, df)
-    # Linearisation, and BRR with it, miss the degree of freedom that the area's own mean takes.
-    bias = np.where((found.method == "taylor") | (found.method == "brr"), sizes.taylor_bias, 1.0)
-    unit = ratio(np.where(found.constant, 0.0, found.variance) * sizes.effective, bias * sizes.unsampled_share)
-    # Heavy tails make a variance less certain than its degrees of freedom say.
-    large = (sample.n >= 5) & (sizes.spread > (1e-12 * sample.estimate) ** 2)
-    kurtosis = np.average(ratio(sizes.fourth, sizes.spread**2)[large], weights=sample.n[large]) if large.any() else 3.0
-    certainty = ratio(2 * df, 2 + max(kurtosis - 3, 0) * ratio(df, sizes.effective, 0.0), 0.0)
-    evidence = Evidence(sample.estimate, sizes.effective, unit, certainty, ceiling, sample.total)
-    smoothed = smooth(
-        sample.ids,
-        evidence,
-        found.variance,
-        sizes.unsampled_share,
-        options.smooth or "blend",
-        "gvf" in (options.methods or []),
-    )
-    rounding = (1e-12 * sample.estimate) ** 2
-    deff = ratio(smoothed.variance * sample.n, np.where(sizes.spread > rounding, sizes.spread, 0))
+    evidence = _evidence(sample, found, sizes, df, ceiling)
+    kind, fill = options.smooth or "blend", "gvf" in (options.methods or [])
+    smoothed = smooth(sample.ids, evidence, found.variance, sizes.unsampled_share, kind, fill)
+    deff = ratio(smoothed.variance * sample.n, np.where(above_rounding(sizes.spread, sample.estimate), sizes.spread, 0))
     columns = {
         "n": sample.n.astype(float),
         "estimate": sample.estimate,
@@ -59,7 +57,8 @@ def _from_sample(
         "passed_over": found.passed_over,
         "weight_sum": sample.by_area(sample.weight * sample.d),
     }
-    return Variances(columns | smoothed.model, smoothed.gvf)
+    missed = np.full(len(sample.ids), np.nan) if units is None else missed_clusters(sample, sizes, units)
+    return Variances(columns | smoothed.model | {"model_missed": missed}, smoothed.gvf)
 
 
 def survey_variances(
@@ -74,35 +73,26 @@ def survey_variances(
     replicates: list[str] | None = None,
 ) -> Variances:
     """With a population, a total goes to the models as its mean for each unit times that population."""
-    supplied = (
-        Supplied(design.replicates, [numbers(records[name]) for name in replicates])
-        if design.replicates and replicates
-        else None
-    )
+    supplied = None
+    if design.replicates and replicates:
+        supplied = Supplied(design.replicates, [numbers(records[name]) for name in replicates])
     sample = sample_of(records, area, ids, indicator, design)
     if (undefined := (sample.n > 0) & np.isnan(sample.estimate)).any():
+        names = np.array(ids)[undefined]
+        warn(f"no ratio for {count(len(names), 'area')} whose denominator is zero: {listing(names)}.")
+    units = None if indicator.where or indicator.statistic == "ratio" else population
+    found = _from_sample(sample, options, supplied, seed, ceiling_of(indicator.statistic), units)
+    if design.weight and units is not None and not 0.7 < (share := sample.weight.sum() / np.nansum(units)) < 1.4:
         warn(
-            f"no ratio for {count(int(undefined.sum()), 'area')} whose denominator is zero:"
-            f" {listing(np.array(ids)[undefined])}."
+            f"the weights add up to {share:.3g} times the areas' population. Check that population counts "
+            "the survey's own units (households, or persons): finite_population and totals rest on it."
         )
-    found = _from_sample(sample, options, ceiling_of(indicator.statistic), supplied, seed)
-    if population is None:
+    if population is None or not sample.total:
         return found
-    if sample.total:
-        with collected_warnings():  # they would repeat the total's
-            sample = sample_of(records, area, ids, indicator, design, per_unit=True)
-            binary = bool(np.isin(sample.y, (0, 1)).all())
-            found = _as_totals(
-                found, _from_sample(sample, options, 1.0 if binary else None, supplied, seed), population
-            )
-    if design.weight and not indicator.where and indicator.statistic != "ratio":
-        share = sample.weight.sum() / np.nansum(population)
-        if not 0.7 < share < 1.4:
-            warn(
-                f"the weights add up to {share:.3g} times the areas' population. Check that population counts "
-                "the survey's own units (households, or persons): finite_population and totals rest on it."
-            )
-    return found
+    with collected_warnings():  # they would repeat the total's
+        sample = sample_of(records, area, ids, indicator, design, per_unit=True)
+        ceiling = 1.0 if np.isin(sample.y, (0, 1)).all() else None
+        return _as_totals(found, _from_sample(sample, options, supplied, seed, ceiling, population), population)
 
 
 def _as_totals(totals: Variances, means: Variances, population: Floats) -> Variances:
@@ -124,7 +114,7 @@ def ready_variances(
         means = ready_variances(ids, estimate / size, variance / size**2, n, "mean", kind, None)
         own = np.where(means.columns["variance_method"] == "given", variance, means.columns["variance"] * size**2)
         return _as_totals(Variances(means.columns | {"estimate": estimate, "variance": own}, {}), means, size)
-    valid = ~np.isnan(estimate) & (variance > (1e-12 * estimate) ** 2)
+    valid = above_rounding(variance, estimate)
     ceiling = ceiling_of(statistic)
     own = np.where(valid, variance, np.nan)
     size = np.where(n > 0, n, np.nan)
@@ -144,4 +134,4 @@ def ready_variances(
         "passed_over": np.where(valid | np.isnan(estimate), "", "given: the variance is zero or missing"),
         "weight_sum": size * np.nan,
     }
-    return Variances(columns | smoothed.model, smoothed.gvf)
+    return Variances(columns | smoothed.model | {"model_missed": size * np.nan}, smoothed.gvf)

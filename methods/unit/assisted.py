@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, ratio
+from ..arrays import Floats, above_rounding, ratio
 from ..design_matrix import orthonormaliser
 from ..survey.sample import Sample
 from ..survey.taylor import stratum_factors, taylor_variance
@@ -23,7 +23,7 @@ def _design_covariance(sample: Sample, scores: Floats) -> Floats:
 
 def horvitz_thompson(sample: Sample) -> tuple[Floats, Floats]:
     variance = taylor_variance(sample)
-    return sample.estimate, np.where(variance > (1e-12 * sample.estimate) ** 2, variance, np.nan)
+    return sample.estimate, np.where(above_rounding(variance, sample.estimate), variance, np.nan)
 
 
 def assisted_totals(

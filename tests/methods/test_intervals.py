@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,10 @@ from smallarea.methods.models.intervals import widening
 from smallarea.methods.models.outcome import Outcome
 from smallarea.methods.models.transforms import Transform
 from smallarea.methods.publication import benchmark_adjustment
+from smallarea.methods.survey.variances import survey_variances
+from smallarea.schemas.errors import collected_warnings
+from smallarea.schemas.estimation import Indicator, Variance
+from smallarea.schemas.inputs import Design
 
 
 def test_with_many_areas_the_interval_is_the_plain_one():
@@ -34,13 +40,24 @@ def test_an_area_that_is_all_its_own_sample_gets_the_t_interval_of_its_variance(
     assert_allclose(table["upper"] - table["estimate"], stats.t.ppf(0.975, 3) * np.sqrt(world.psi), rtol=1e-3)
 
 
-@pytest.mark.parametrize(("few_areas", "factors"), [(True, [1, 1.5, 2.5, 1, 1]), (False, [1] * 5)])
-def test_guards_widen_for_a_large_unit_variance_and_for_a_disagreeing_sample(few_areas, factors):
+def test_guards_widen_for_missed_clusters_without_a_sample_and_toward_a_disagreeing_one():
     ones = np.ones(5)
-    outcome = Outcome(
-        np.array([0, 1.0, 0, 0, 0]), ones, 0 * ones, np.inf * ones, np.array([1, 1, 9, 1, 0.1]), ones, Transform(), None
-    )
-    assert_allclose(widening(outcome, 0 * ones, 0.5 * ones, few_areas) ** 2, factors)
+    y, missed = np.array([0, 0, np.nan, 2, -2]), np.array([0, 0.5, 0, 0, 0])
+    outcome = Outcome(y, ones, 0 * ones, np.inf * ones, 5 * ones, missed, ones, Transform(), None, smoothed=True)
+    assert_allclose(widening(outcome, 0 * ones, ones / 2, True) ** 2, [[1, 2.5, 1.25, 1, 5], [1, 2.5, 1.25, 5, 1]])
+    assert_allclose(widening(outcome, 0 * ones, ones / 2, False), 1)
+    assert_allclose(widening(replace(outcome, smoothed=False), 0 * ones, ones / 2, True), 1)
+
+
+def test_missed_clusters_are_the_share_that_the_weights_leave_out_times_the_variance_between_psus():
+    """Records are equal within each PSU, so the correlation is 1 and the effective size is the 4 PSUs."""
+    psus = pd.DataFrame({"area": np.repeat(list("abcd"), 4), "psu": range(16), "y": np.sin(range(16)), "w": 10.0})
+    records, population = psus.loc[psus.index.repeat(3)], np.array([240.0, 120, 60, 60])
+    arguments = Indicator(variable="y"), Design(weight="w", psu="psu"), Variance(methods=["taylor"], smooth="none"), 0
+    for unit in (1, 3):  # the weights' overall level says nothing of one area
+        with collected_warnings():
+            found = survey_variances(records, "area", list("abcd"), *arguments, unit * population)
+        assert_allclose(found.columns["model_missed"], [0.5 * 4, 0, 0, 0], atol=1e-12)
 
 
 def test_benchmarking_pushes_no_share_past_its_ceiling():
