@@ -9,7 +9,7 @@ from ..formats import project_file
 from ..formats.waves import waves_of
 from ..methods.diagnostics.waves import suspect_changes
 from ..schemas.errors import InputError, collected_warnings, located
-from ..tasks.modelling import Setting
+from ..tasks.modelling import problem_of
 from ..warehouse.records import StepId
 from .engine import Engine
 from .performers import Local
@@ -45,7 +45,7 @@ def _of_models(steps: list[Step], engine: Engine) -> Iterator[tuple[StepId, str]
             )
             with located(place_of(step.id)):
                 try:
-                    Setting.of(step.settings, tables).problem(step.settings, tables)
+                    problem_of(step.settings, tables)
                 except InputError as error:
                     yield from ((step.id, text) for text in error.args)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,15 @@ from ..schemas.section import Section
 from .arrays import Floats, Ints, coded
 from .evaluate import column, evaluate
 from .models.fitting import empirical_prior
-from .models.outcome import outcome_of
-from .models.problem import AreaPart, Problem, parameter_table
-from .models.regions import regions_of
+from .models.problem import Problem, parameter_table
 from .results import DirectEstimates, ModelFit
+from .setting import Setting
 from .space.graphs import graph_of, links_of
 from .space.layout import Layout, points_of
 from .survey.sample import replicate_columns
 from .survey.variances import ready_variances, survey_variances
 from .threads import one_thread
-from .unit.problem import Frame, unit_parts
+from .unit.problem import Frame
 
 
 @contextmanager
@@ -68,19 +68,16 @@ def _places(areas: Any, coordinates: Sequence[str] | None, crs: Any) -> pd.DataF
     return geography(np.asarray(areas.geometry), crs, None, None)
 
 
-def _finished(
-    problem: Problem, spec: Model, level: float, places: Ints, index: pd.Index
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _fitted(
+    setting: Setting, problem: Problem, level: float, places: Ints, index: pd.Index, notes: list[str]
+) -> ModelFit:
+    spec = setting.spec
     predictions = problem.solve(spec, Release.of({"level": level}).level)[1]
     estimates = pd.DataFrame({name: values[places] for name, values in problem.columns(predictions).items()}, index)
-    return estimates, parameter_table(predictions).set_index(["group", "parameter"] if spec.by else "parameter")[
-        ["value", "se"]
-    ]
-
-
-def _described(spec: Model) -> str:
+    parameters = parameter_table(predictions).set_index(["group", "parameter"] if spec.by else "parameter")
     how = f"{spec.effects} effects, by {spec.method.upper()}" if spec.estimator == "eblup" else spec.estimator
-    return f"{spec.level.capitalize()}-level model ~ {spec.formula}, with {how}"
+    description = f"{spec.level.capitalize()}-level model ~ {spec.formula}, with {how}"
+    return ModelFit(description, estimates, parameters[["value", "se"]], tuple(notes))
 
 
 def _keys(section: type[Section], arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -121,19 +118,21 @@ def fit_area_model(
             evaluate(Column(name), table) if name else np.full(len(ids), np.nan)
             for name in (estimate, variance, n, population)
         )
-        if (bad := (psi < 0) | np.isinf(psi) | np.isinf(y) | (bool(ceiling) & ((y < 0) | (y > (ceiling or 0))))).any():
+        beyond = (y < 0) | (y > ceiling) if ceiling else np.isinf(y)
+        if (bad := (psi < 0) | np.isinf(psi) | beyond).any():
             raise InputError(
                 f"the estimate or the variance is impossible in {listing(np.array(ids)[bad])}. Correct them."
             )
         sizes: Floats | None = units if population else None
         direct = ready_variances(ids, y, psi, size, statistic, "none", sizes).columns
-        regions = regions_of(table, ids, spec, _layout(table, ids, spec, weights, coordinates, crs))
-        outcome = outcome_of(ids, direct, sizes, spec, statistic, smoothed=False)
+        setting = Setting(spec, table, ids, _layout(table, ids, spec, weights, coordinates, crs))
+        problem = setting.of_areas(direct, sizes, statistic, smoothed=False, seed=seed)
         if spec.prior == "empirical":
-            variances = [AreaPart(region, outcome, spec).reml_variance() for region in regions]
-            spec = spec.model_copy(update={"prior": empirical_prior(variances)})
-        problem = Problem(len(ids), [AreaPart(region, outcome, spec) for region in regions], seed)
-        return ModelFit(_described(spec), *_finished(problem, spec, level, places, areas.index), tuple(notes))
+            setting = replace(
+                setting, spec=spec.model_copy(update={"prior": empirical_prior(problem.reml_variances())})
+            )
+            problem = setting.of_areas(direct, sizes, statistic, smoothed=False, seed=seed)
+        return _fitted(setting, problem, level, places, areas.index, notes)
 
 
 def fit_unit_model(
@@ -162,9 +161,9 @@ def fit_unit_model(
         table = areas.iloc[np.argsort(places)]
         frame = Frame(population, area, stratum, count)
         _refuse_unknown(records, area, ids)
-        layout = _layout(table, ids, spec, weights, coordinates, crs)
-        problem = Problem(len(ids), unit_parts(records, area, design, indicator, frame, table, ids, spec, layout), seed)
-        return ModelFit(_described(spec), *_finished(problem, spec, level, places, areas.index), tuple(notes))
+        setting = Setting(spec, table, ids, _layout(table, ids, spec, weights, coordinates, crs))
+        problem = setting.of_units(records, area, design, indicator, frame, seed)
+        return _fitted(setting, problem, level, places, areas.index, notes)
 
 
 def _refuse_unknown(records: pd.DataFrame, area: str, ids: list[str]) -> None:
@@ -194,17 +193,7 @@ def direct_estimates(
         _refuse_unknown(records, area, ids)
         columns = replicate_columns(list(map(str, records.columns)), design) if replicates else None
         found = survey_variances(records, area, ids, indicator, design, options, seed, replicates=columns)
-    shown = [
-        "n",
-        "estimate",
-        "variance",
-        "variance_method",
-        "model_variance",
-        "deff",
-        "n_effective",
-        "df",
-        "passed_over",
-    ]
+    shown = "n estimate variance variance_method model_variance deff n_effective df passed_over".split()
     table = pd.DataFrame({name: found.columns[name][places] for name in shown}, index.rename(area))
     table = table.mask(table == "").astype({"n": int})
     return DirectEstimates(

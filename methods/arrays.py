@@ -55,3 +55,7 @@ def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:
 def above_rounding(variance: Floats, level: Floats) -> Bools:
     """Whether a variance is more than what rounding leaves of zero, for values of this size."""
     return variance > (1e-12 * level) ** 2
+
+
+def cv_percent(se: Any, estimate: Any) -> Floats:
+    return 100 * ratio(se, abs(estimate))

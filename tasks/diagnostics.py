@@ -11,12 +11,11 @@ from ..methods.models.problem import AreaPart, fits_from
 from ..methods.space.layout import Layout
 from ..methods.unit.parts import MixedPart
 from .job import Settings, Tables
-from .modelling import Setting
+from .modelling import problem_of
 
 
 def run(settings: Settings, tables: Tables) -> Tables:
-    setting = Setting.of(settings, tables)
-    problem = setting.problem(settings, tables)
+    setting, problem = problem_of(settings, tables)
     fits = fits_from(tables["nodes"])
     ids = setting.ids
     estimates = tables["estimates"]

@@ -2,19 +2,15 @@
 
 import pandas as pd
 
-from ..methods.models.problem import AreaPart, fits_table
+from ..methods.models.problem import fits_table
 from .job import Settings, Tables
-from .modelling import Setting
+from .modelling import problem_of
 
 
 def run(settings: Settings, tables: Tables) -> Tables:
-    problem = Setting.of(settings, tables).problem(settings, tables)
+    problem = problem_of(settings, tables)[1]
     if settings.get("for_prior"):
-        return {
-            "reml": pd.DataFrame(
-                {"sigma2_u": [part.reml_variance() for part in problem.parts if isinstance(part, AreaPart)]}
-            )
-        }
+        return {"reml": pd.DataFrame({"sigma2_u": problem.reml_variances()})}
     fits = problem.fit()
     traces = {name: fit.traces for name, fit in fits.items() if fit.traces is not None}
     chains = {"traces": pd.concat(traces, names=["group"]).reset_index(level=0)} if traces else {}

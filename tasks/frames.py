@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..methods.arrays import coded
+from ..methods.arrays import Floats, coded
 from ..schemas.names import AREA
+from .job import Settings
 
 
 def in_order(areas: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -15,3 +16,7 @@ def in_order(areas: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 def aligned(table: pd.DataFrame, ids: list[str], key: str = "area") -> pd.DataFrame:
     """One row for each id, empty where the table has none."""
     return table.set_index(key).reindex(pd.Index(ids, name=key)).reset_index()
+
+
+def population_of(areas: pd.DataFrame, settings: Settings) -> Floats | None:
+    return areas[settings["population"]].to_numpy() if settings["population"] else None

@@ -4,26 +4,22 @@ import numpy as np
 import pandas as pd
 
 from ..methods.models.fitting import Fit
+from ..methods.models.prediction import Parameters
 from ..methods.models.problem import AreaPart, fits_from, parameter_table
 from .job import Settings, Tables
-from .modelling import Setting
+from .modelling import problem_of
 
 
 def run(settings: Settings, tables: Tables) -> Tables:
-    setting = Setting.of(settings, tables)
-    problem = setting.problem(settings, tables)
+    setting, problem = problem_of(settings, tables)
     fits = fits_from(tables["nodes"])
     ids = setting.ids
     if "replicates" in settings:
-        return {
-            "errors": pd.DataFrame(
-                {"area": ids, "squared": problem.squared_errors(fits, range(*settings["replicates"]))}
-            )
-        }
+        squared = problem.squared_errors(fits, range(*settings["replicates"]))
+        return {"errors": pd.DataFrame({"area": ids, "squared": squared})}
     batches = [tables[name]["squared"].to_numpy() for name in sorted(tables) if name.startswith("errors")]
-    predictions = problem.predict(
-        fits, settings["level"], np.sum(batches, axis=0) / setting.spec.bootstrap_replicates if batches else None
-    )
+    bootstrap_mse = np.sum(batches, axis=0) / setting.spec.bootstrap_replicates if batches else None
+    predictions = problem.predict(fits, settings["level"], bootstrap_mse)
     found = {
         "estimates": pd.DataFrame({"area": ids} | problem.columns(predictions)),
         "parameters": parameter_table(predictions),
@@ -37,7 +33,7 @@ def run(settings: Settings, tables: Tables) -> Tables:
     return found
 
 
-def _influence(part: AreaPart, fit: Fit, parameters: dict[str, tuple[float, float]], ids: list[str]) -> pd.DataFrame:
+def _influence(part: AreaPart, fit: Fit, parameters: Parameters, ids: list[str]) -> pd.DataFrame:
     """What `explain` needs to split any estimate with one solve."""
     model = part.model
     beta = np.array([parameters[f"beta[{name}]"][0] for name in model.names])

@@ -8,12 +8,12 @@ from scipy.special import ndtri
 
 from ..methods.arrays import Floats, ratio
 from ..methods.models.outcome import INPUTS, outcome_of
+from ..methods.setting import Setting
 from ..methods.simulation.worlds import random_map
 from ..schemas import limits
 from ..schemas.errors import InputError
 from ..schemas.estimation import Model
 from .job import Settings, Tables
-from .modelling import Setting
 from .trials import Trials, settings_of
 
 

@@ -6,7 +6,7 @@ from ..methods.survey.variances import ready_variances, survey_variances
 from ..schemas.estimation import Indicator, Variance
 from ..schemas.inputs import Design
 from ..schemas.names import AREA, REPLICATE
-from .frames import in_order
+from .frames import in_order, population_of
 from .job import Settings, Tables
 
 
@@ -14,7 +14,7 @@ def run(settings: Settings, tables: Tables) -> Tables:
     areas, ids = in_order(tables["areas"])
     options = Variance.of(settings["variance"])
     direct = tables["direct"]
-    population = areas[settings["population"]].to_numpy() if settings["population"] else None
+    population = population_of(areas, settings)
     if "survey" in tables:
         records = tables["survey"]
         indicator = Indicator.of(settings["indicator"])

@@ -1,6 +1,8 @@
 """What one region's fitted model says about itself."""
 
 from dataclasses import dataclass, field
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,16 +12,18 @@ from ..arrays import Floats, ratio
 from ..models.area import AreaModel
 from ..models.fitting import Fit
 from ..models.gibbs import mixing
-from ..models.maximum import find_maximum, null_loglik
+from ..models.maximum import find_maximum, loglik_at
+from ..models.mixed import MixedModel
 from ..models.problem import AreaPart
-from ..models.scan import vertex
+from ..models.scan import best_variance
 from ..models.variogram import semivariogram
 from ..structures.distance import Distance, kernel_values
 from ..structures.independent import Structure
-from ..unit.maximum import find_unit_maximum
-from ..unit.mse import at_maximum
+from ..unit.maximum import at_maximum, find_unit_maximum
 from ..unit.parts import MixedPart
 from . import tests
+
+_Model = TypeVar("_Model", bound=MixedModel)
 
 
 @dataclass
@@ -28,6 +32,11 @@ class Checks:
     cook: Floats
     results: dict[str, tests.Result] = field(default_factory=dict)
     curves: dict[tuple[str, str], tuple[Floats, Floats]] = field(default_factory=dict)  # by curve and series
+
+
+def _unrelated(model: _Model, effects: str) -> _Model:
+    """The model without dependence between areas. CAR in row style keeps its unequal variances at ρ = 0."""
+    return model.with_shape(0.0) if effects == "car" else model.independent()
 
 
 def _independence(structure: Structure, gain: float) -> dict[str, tests.Result]:
@@ -44,10 +53,12 @@ def _variogram(checks: Checks, structure: Structure, shape: float, effects: Floa
         if len(lag) > 2 and not np.isnan(shape):
             x = np.column_stack([np.ones(len(lag)), 1 - kernel_values(structure.kernel, lag / shape)])
             root = np.sqrt(pairs)
-            checks.curves["semivariogram", "kernel"] = (
-                lag,
-                x @ np.linalg.lstsq(root[:, None] * x, root * semivariance)[0],
-            )
+            sills = np.linalg.lstsq(root[:, None] * x, root * semivariance)[0]
+            checks.curves["semivariogram", "kernel"] = lag, x @ sills
+
+
+def _along_variances(model: AreaModel, shape: float, logs: Floats) -> Floats:
+    return model.loglik(np.exp(logs), shape)
 
 
 def _profile(model: AreaModel, sigma2: float, shape: float) -> tuple[Floats, Floats]:
@@ -60,17 +71,8 @@ def _profile(model: AreaModel, sigma2: float, shape: float) -> tuple[Floats, Flo
     for side in (ts[ts >= centre - 1e-9], ts[ts < centre - 1e-9][::-1]):
         u = np.log(sigma2)
         for t in side:
-            us = u + step * np.arange(-1, 2)
-            found = model.loglik(np.exp(us), structure.shape(t))
-            for _ in range(20):
-                if (best := int(np.argmax(found))) == 1:
-                    break
-                us, new = (
-                    us + (best - 1) * step,
-                    model.loglik(np.exp(us[[best]] + (best - 1) * step), structure.shape(t)),
-                )
-                found = np.append(found[1:], new) if best else np.append(new, found[:2])
-            u, values[t] = vertex(us, found) if np.argmax(found) == 1 else (us[1], found.max())
+            along = partial(_along_variances, model, structure.shape(t))
+            u, values[t] = best_variance(along, u + step * np.arange(-1, 2))
     found = np.array([values[t] for t in ts])
     return np.array([structure.shape(t) for t in ts]), found - found.max()
 
@@ -88,11 +90,9 @@ def area_checks(part: AreaPart, fit: Fit) -> Checks:
     checks.results |= tests.inflation(model.names, part.x[model.sampled])
     if model.structure.parameter in ("rho", "range") and not fit.held:
         best = find_maximum(model) if bayes else fit.maximum
-        plain = model.independent()
-        top = model.loglik(np.array([best.sigma2]), best.shape)[0] if best.sigma2 else null_loglik(model)
-        unrelated = model.with_shape(0.0) if part.spec.effects == "car" else plain  # row style keeps D⁻¹ at ρ = 0
-        base = unrelated.loglik(np.array([find_maximum(unrelated).sigma2]), 0.0)[0]
-        checks.results |= _independence(model.structure, top - base)
+        unrelated = _unrelated(model, part.spec.effects)
+        gain = loglik_at(model, best) - unrelated.loglik(np.array([find_maximum(unrelated).sigma2]), 0.0)[0]
+        checks.results |= _independence(model.structure, gain)
         if best.sigma2:
             checks.curves["profile", model.structure.parameter] = _profile(model, best.sigma2, best.shape)
     _variogram(checks, model.structure, shape, model.residual * model.unit, model.sampled)
@@ -106,14 +106,13 @@ def unit_checks(part: MixedPart, fit: Fit) -> Checks:
     areas, _, errors = model.parts(best.theta)
     means = model.mean_residuals()
     found = part.totals(model, at, variances=False)
-    spread = areas[0, 0] * model.backend.diagonal(at.shape) + ratio(
-        np.bincount(model.area, errors[model.group], model.size), model.n**2
-    )
+    noise = ratio(np.bincount(model.area, errors[model.group], model.size), model.n**2)
+    spread = areas[0, 0] * model.backend.diagonal(at.shape) + noise
     checks = Checks(means / np.sqrt(spread), np.full(model.size, np.nan))
     checks.results = tests.wald(part.coding.terms, found.beta, found.beta_covariance)
     checks.results |= tests.inflation(model.names, part.records.x[part.records.sample.counted, model.q :])
     if whole.fixed is None:
-        unrelated = whole.with_shape(0.0) if part.spec.effects == "car" else whole.independent()
+        unrelated = _unrelated(whole, part.spec.effects)
         base = unrelated.loglik(find_unit_maximum(unrelated, effects=True).theta, 0.0)
         checks.results |= _independence(whole.structure, model.loglik(at.theta, at.shape) - base)
     _variogram(checks, whole.structure, best.shape, means * model.unit, model.n > 0)

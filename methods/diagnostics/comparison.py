@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.estimation import Model
-from ..arrays import ratio
+from ..arrays import cv_percent, ratio
 
 
 def counterpart(name: str, models: dict[str, Model]) -> str | None:
@@ -12,29 +12,24 @@ def counterpart(name: str, models: dict[str, Model]) -> str | None:
     own = models[name]
     plain = [n for n, m in models.items() if (m.effects, m.estimator, m.level) == ("iid", "eblup", own.level)]
     spatial = own.needs_weights or own.needs_points
-    return (
-        max(plain, key=lambda n: (models[n].formula == own.formula, models[n].method == own.method))
-        if plain and spatial
-        else None
-    )
+    if not (plain and spatial):
+        return None
+    return max(plain, key=lambda n: (models[n].formula == own.formula, models[n].method == own.method))
 
 
 def compared(
     models: dict[str, Model], estimates: dict[str, pd.DataFrame], direct: pd.DataFrame, limits: list[float]
 ) -> pd.DataFrame:
     """Rows of model, diagnostic and value. All the tables have the areas in one order."""
-    direct_cv = pd.Series(100 * ratio(np.sqrt(direct["variance"]), abs(direct["estimate"])))
+    direct_cv = cv_percent(np.sqrt(direct["variance"]), direct["estimate"])
     rows = []
     for name, table in estimates.items():
         cv = table["cv_percent"]
-        published = pd.Series(100 * ratio(table["se"], abs(table["estimate"])))
-        found = {f"mean_{term}": table[term].mean() for term in ("mse", "g1", "g2", "g3", "g4")} | {
-            "median_cv_percent": cv.median()
-        }
-        found |= {
-            "areas_ok": (published <= limits[0]).sum(),
-            "areas_caution": published.between(*limits, inclusive="right").sum(),
-        }
+        published = pd.Series(cv_percent(table["se"], table["estimate"]))
+        found = {f"mean_{term}": table[term].mean() for term in ("mse", "g1", "g2", "g3", "g4")}
+        found["median_cv_percent"] = cv.median()
+        found["areas_ok"] = (published <= limits[0]).sum()
+        found["areas_caution"] = published.between(*limits, inclusive="right").sum()
         found["areas_suppressed"] = len(table) - found["areas_ok"] - found["areas_caution"]
         found["error_reduction"] = pd.Series(ratio(direct_cv, cv)).mean()
         if plain := counterpart(name, models):

@@ -1,16 +1,14 @@
 """The Gaussian area-level model y = Xβ + Zv + e at given variance parameters."""
 
-import copy
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats, ratio
-from ..backends.diagonal import Diagonal
 from ..backends.interface import Backend, System
 from ..design_matrix import orthonormaliser
-from ..structures.independent import Structure
 from .likelihood import least_squares, log_likelihood
+from .mixed import MixedModel
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,7 @@ class Blup:
     beta_covariance: Floats
 
 
-class AreaModel:
+class AreaModel(MixedModel):
     """Inside, Z is divided out, y is a residual in units of a typical √ψ, and X is orthonormal.
 
     `nugget` is the variance of a finite population's mean around the model. It adds to the noise of y, and
@@ -46,12 +44,7 @@ class AreaModel:
         fixed: float | None = None,
         synthetic_only: bool = False,
     ) -> None:
-        self.backend = backend
-        self.structure = backend.structure
-        self.names = names
-        self.restricted = restricted
-        self.synthetic_only = synthetic_only and bool(self.structure.parameter)
-        self.fixed = fixed if self.structure.parameter else 0.0
+        super().__init__(backend, names, restricted, fixed, synthetic_only)
         self.known = ~np.isnan(x).any(axis=1) & ~np.isnan(scale)
         self.sampled = s = self.known & ~np.isnan(y + psi)
         scale = np.where(self.known, scale, 1.0)
@@ -73,23 +66,6 @@ class AreaModel:
         self.offset = self.x.T @ (self.y / self.to_data)
         self.residual = self.sampled * (self.y / self.to_data - self.x @ self.offset)
         self.whitened = self.root[:, None] * np.column_stack([self.x, self.residual])
-
-    def with_outcome(self, y: Floats) -> "AreaModel":
-        twin = copy.copy(self)
-        twin._observe(y)
-        return twin
-
-    def with_shape(self, fixed: float | None) -> "AreaModel":
-        twin = copy.copy(self)
-        twin.fixed = fixed
-        return twin
-
-    def independent(self) -> "AreaModel":
-        """The same data with independent effects, which is also what σ² = 0 leaves of any structure."""
-        twin = self.with_shape(0.0)
-        twin.structure, twin.synthetic_only = Structure(len(self.y)), False
-        twin.backend = Diagonal(twin.structure)
-        return twin
 
     def loglik(self, sigma2: Floats, shape: float) -> Floats:
         """At several σ² in the inner units, without a constant."""

@@ -12,7 +12,8 @@ from ...schemas.estimation import GammaPrior, Model
 from ..structures.distance import Distance
 from . import gibbs
 from .area import AreaModel
-from .maximum import Maximum, State, find_maximum
+from .maximum import Maximum, find_maximum
+from .mixed import State
 from .quadrature import Nodes, Prior, integrate
 from .variogram import variogram_range
 
@@ -47,9 +48,10 @@ def fit(model: AreaModel, spec: Model, seed: int) -> Fit:
     held = model.fixed is not None
     if spec.method == "hb":
         _check_posterior(model, prior := prior_of(spec))
-        nodes, traces = (
-            gibbs.sample(model, prior, spec.draws, seed) if spec.sampler == "gibbs" else (integrate(model, prior), None)
-        )
+        if spec.sampler == "gibbs":
+            nodes, traces = gibbs.sample(model, prior, spec.draws, seed)
+        else:
+            nodes, traces = integrate(model, prior), None
         model.structure.check(float(nodes.shape[np.argmax(nodes.weight)]))
         return Fit(nodes, "interior", held, traces)
     best = Maximum(0.0, 0.0, "interior") if spec.effects == "none" else find_maximum(model)

@@ -14,9 +14,15 @@ from .quadrature import Nodes, Prior, clamped_shape, log_uniform
 CHAINS = 4
 
 
+def _log_density(prior: Prior, areas: int, t: float, logdet: float, square: float) -> float:
+    """Of the shape's t given the effects, with σ² integrated out, since the two move together."""
+    return logdet / 2 - (prior.shape + areas / 2) * np.log(prior.rate + square / 2) + float(log_uniform(t))
+
+
 def _chain(model: AreaModel, prior: Prior, draws: int, rng: np.random.Generator) -> Iterator[Floats]:
     """Rows of (σ², shape, β) in the inner units, after a warm-up of half as many."""
     backend, x, root, m = model.backend, model.x, model.root, len(model.y)
+    prior = Prior(prior.shape, prior.rate / model.unit**2)
     beta, t, stride = np.zeros(x.shape[1]), rng.normal(), 1.0
     sigma2 = max(np.mean(model.residual[model.sampled] ** 2), 0.1) * np.exp(rng.normal())
     for step in range(-(draws // 2), draws):
@@ -32,22 +38,16 @@ def _chain(model: AreaModel, prior: Prior, draws: int, rng: np.random.Generator)
         effects = theta - x @ beta
         square = effects @ (weighted[:, -1] - weighted[:, :-1] @ beta)
 
-        def marginal(t: float, logdet: float, square: float) -> float:
-            return (
-                logdet / 2
-                - (prior.shape + m / 2) * np.log(prior.rate / model.unit**2 + square / 2)
-                + float(log_uniform(t))
-            )
-
-        if model.fixed is None:  # with σ² integrated out, since the two move together
+        if model.fixed is None:
             trial = t + stride * rng.normal()
             trial_logdet, pulled = backend.precision(clamped_shape(model, trial), effects)
-            gain = marginal(trial, trial_logdet, effects @ pulled) - marginal(t, logdet, square)
+            gain = _log_density(prior, m, trial, trial_logdet, effects @ pulled)
+            gain -= _log_density(prior, m, t, logdet, square)
             if accepted := np.log(rng.random()) < gain:
                 t, square = trial, effects @ pulled
             if step < 0:
                 stride *= np.exp((accepted - 0.44) / 10)
-        sigma2 = (prior.rate / model.unit**2 + square / 2) / rng.gamma(prior.shape + m / 2)
+        sigma2 = (prior.rate + square / 2) / rng.gamma(prior.shape + m / 2)
         if step >= 0:
             yield np.concatenate([[sigma2, clamped_shape(model, t)], beta])
 

@@ -30,10 +30,3 @@ def least_squares(gram: Floats) -> tuple[Floats, Floats]:
     """β̂ and its covariance, from [X y]ᵀV⁻¹[X y]."""
     covariance = np.linalg.inv(gram[:-1, :-1])
     return covariance @ gram[:-1, -1], covariance
-
-
-def criteria(value: float, observations: int, coefficients: int, variances: int, restricted: bool) -> dict[str, float]:
-    """The log-likelihood with its constant, AIC and BIC, as lme4 counts them."""
-    loglik = value - (observations - restricted * coefficients) * np.log(2 * np.pi) / 2
-    k = coefficients + variances
-    return {"loglik": loglik, "aic": 2 * k - 2 * loglik, "bic": k * np.log(observations) - 2 * loglik}

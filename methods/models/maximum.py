@@ -2,17 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from ...schemas.errors import InputError
 from ..arrays import Floats
 from .area import AreaModel
+from .mixed import State
 from .newton import Objective, maximise
 from .scan import RUNG, hills, profile
-
-State = Literal["interior", "zero", "bound", "unconverged"]
 
 
 @dataclass(frozen=True)
@@ -20,10 +18,6 @@ class Maximum:
     sigma2: float  # in the model's inner units
     shape: float  # NaN where σ² = 0 leaves it unidentified
     state: State
-
-
-def shape_at(model: AreaModel, t: float) -> float:
-    return model.structure.shape(t) if model.fixed is None else model.fixed
 
 
 def on_working_scale(model: AreaModel, shape_of: Callable[[float], float] | None = None) -> Objective:
@@ -46,38 +40,38 @@ def null_loglik(model: AreaModel) -> float:
     return float(model.independent().loglik(np.zeros(1), 0.0)[0])
 
 
-def scanned(model: AreaModel, null: float, grid: Floats | None = None) -> Floats:
+def scanned(model: AreaModel, null: float) -> Floats:
     """Rows of (log σ², t, log-likelihood) along the ridge."""
     top = np.log(max(np.mean(model.residual[model.sampled] ** 2), 1.0))
     rungs = np.arange(max(-2 * np.log(model.root.max()) - 3, top - 20), top + 2 * RUNG, RUNG)
     if not model.backend.cheap:  # start where independent effects, which cost nothing, would be
         rungs = rungs[np.argmax(model.independent().loglik(np.exp(rungs), 0.0))] + RUNG * np.arange(-1, 2)
-    if grid is None:
-        grid = model.structure.grid if model.fixed is None else np.zeros(1)
-    return profile(lambda u, t: model.loglik(np.exp(u), shape_at(model, t)), grid, rungs, null, model.backend.cheap)
+    return profile(
+        lambda u, t: model.loglik(np.exp(u), model.shape_at(t)), model.grid, rungs, null, model.backend.cheap
+    )
 
 
 def find_maximum(model: AreaModel, near: Maximum | None = None, tolerance: float = 1e-4) -> Maximum:
     """Scan, then climb each hill. A bootstrap replicate climbs from the full fit, `near`, alone."""
     null = null_loglik(model)
-    grid = model.structure.grid
     size = 2 if model.fixed is None else 1
     if near and near.state == "interior":
-        t = model.structure.working(near.shape) if model.fixed is None else 0.0
-        starts = [np.array([np.log(near.sigma2), t])]
+        starts = [np.array([np.log(near.sigma2), model.working(near.shape)])]
     else:
         rows = scanned(model, null)
         if not np.isfinite(rows[:, 2]).any():
             raise InputError("the likelihood cannot be computed for these data. Check the variances and W.")
         starts = hills(rows, null)
     objective = on_working_scale(model)
-    low = np.array([-60.0, grid[0]])
-    high = np.array([80.0, grid[-1]])
+    low = np.array([-60.0, model.grid[0]])
+    high = np.array([80.0, model.grid[-1]])
     optima = [maximise(objective, start[:size], low[:size], high[:size], tolerance) for start in starts]
     best = max(optima, key=lambda optimum: optimum.value, default=None)
     if best is None or best.value < null + 1e-9:
-        return Maximum(0.0, np.nan if model.fixed is None else model.fixed, "zero")
+        return Maximum(0.0, model.unidentified_shape, "zero")
     t = best.point[-1]
-    at_bound = model.fixed is None and min(t - grid[0], grid[-1] - t) < 0.05
-    state = "bound" if at_bound else "interior" if best.converged else "unconverged"
-    return Maximum(float(np.exp(best.point[0])), shape_at(model, t), state)
+    return Maximum(float(np.exp(best.point[0])), model.shape_at(t), model.state_at(t, best.converged))
+
+
+def loglik_at(model: AreaModel, best: Maximum) -> float:
+    return float(model.loglik(np.array([best.sigma2]), best.shape)[0]) if best.sigma2 else null_loglik(model)

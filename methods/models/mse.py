@@ -21,6 +21,11 @@ class Expansion:
     bias: Floats  # bᵀ∇g1
     reduced: bool  # the shape was estimated, but is treated as known
 
+    @classmethod
+    def none(cls, size: int) -> "Expansion":
+        """For a model that has no δ."""
+        return cls(np.zeros((2, 2)), np.zeros(size), np.zeros(size), np.zeros(size), reduced=False)
+
 
 def _information(model: AreaModel, best: Maximum, sensitivity: Sensitivity) -> tuple[Floats, Floats]:
     """½ tr(P G_k P G_l), and the h of ML's bias. P differs from V⁻¹ by terms of the rank of X."""

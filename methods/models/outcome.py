@@ -33,10 +33,6 @@ class Outcome:
     def part(self, index: Ints) -> "Outcome":
         return replace(self, **{name: v[index] for name, v in vars(self).items() if isinstance(v, np.ndarray)})
 
-    def published(self, values: Floats) -> Floats:
-        values = values * self.multiplier
-        return np.clip(values, 0, self.ceiling) if self.ceiling else values
-
 
 def _refuse_unusable(ids: list[str], y: Floats, name: str) -> None:
     if np.isnan(y).all():

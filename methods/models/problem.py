@@ -9,13 +9,15 @@ import pandas as pd
 from ...schemas.errors import located
 from ...schemas.estimation import Model
 from ...schemas.names import derived_seed
-from ..arrays import Floats, Ints, ratio
+from ..arrays import Floats, Ints, cv_percent
 from . import fitting
+from .bayes import posterior_means
 from .bootstrap import squared_errors
+from .eblup import eblup
 from .fitting import Fit
 from .maximum import find_maximum
 from .outcome import Outcome
-from .prediction import Prediction, predict
+from .prediction import Prediction
 from .quadrature import Nodes
 from .regions import Region, place_of
 
@@ -50,10 +52,6 @@ class AreaPart:
         with located(place_of(region.name)):
             self.model = region.model(self.outcome, spec)
 
-    def reml_variance(self) -> float:
-        """What the empirical prior is fitted to."""
-        return find_maximum(self.model).sigma2 * self.model.unit**2
-
     def fit(self, seed: int) -> Fit:
         return fitting.fit(self.model, self.spec, seed)
 
@@ -63,7 +61,12 @@ class AreaPart:
         return squared_errors(fit.model(self.model), fit.maximum, parametric, estimated, seed, replicates)
 
     def predict(self, fit: Fit, level: float, bootstrap_mse: Floats | None) -> Prediction:
-        return predict(self.model, self.outcome, fit, self.spec, level, bootstrap_mse)
+        model, outcome = fit.model(self.model), self.outcome
+        if self.spec.method == "hb":
+            found = posterior_means(model, outcome, fit, self.spec, level)
+        else:
+            found = eblup(model, outcome, fit.maximum, self.spec, level, bootstrap_mse)
+        return found.published(outcome.multiplier, outcome.ceiling, model.sampled)
 
 
 class Problem:
@@ -78,6 +81,11 @@ class Problem:
             with located(place_of(part.name)):
                 fits[part.name] = part.fit(derived_seed(self.seed, part.name))
         return fits
+
+    def reml_variances(self) -> list[float]:
+        """What the empirical prior is fitted to."""
+        models = [part.model for part in self.parts if isinstance(part, AreaPart)]
+        return [find_maximum(model).sigma2 * model.unit**2 for model in models]
 
     def squared_errors(self, fits: dict[str, Fit], replicates: range) -> Floats:
         total = np.full(self.size, np.nan)
@@ -105,28 +113,25 @@ class Problem:
             for name, values in predictions[part.name].columns.items():
                 found[name][part.index] = values
         estimate = found["estimate"]
-        found["lower"], found["upper"] = (np.minimum(found["lower"], estimate), np.maximum(found["upper"], estimate))
-        found["cv_percent"] = 100 * ratio(np.sqrt(found["mse"]), abs(estimate))
+        found["lower"] = np.minimum(found["lower"], estimate)
+        found["upper"] = np.maximum(found["upper"], estimate)
+        found["cv_percent"] = cv_percent(np.sqrt(found["mse"]), estimate)
         found["effect"] = estimate - found["synthetic"]
         order = ["estimate", "mse", "cv_percent", *_COLUMNS[2:-1], "effect", "sampled", "se"]
         return {name: found[name] for name in order}
 
 
 def fits_table(fits: dict[str, Fit]) -> pd.DataFrame:
-    frames = [
-        {"group": name, "variance": f.nodes.sigma2, "shape": f.nodes.shape, "weight": f.nodes.weight}
-        | {"state": f.state, "held": f.held}
-        for name, f in fits.items()
-    ]
-    return pd.concat(map(pd.DataFrame, frames), ignore_index=True)
+    frames = []
+    for name, fit in fits.items():
+        nodes = {"variance": fit.nodes.sigma2, "shape": fit.nodes.shape, "weight": fit.nodes.weight}
+        frames.append(pd.DataFrame({"group": name, **nodes, "state": fit.state, "held": fit.held}))
+    return pd.concat(frames, ignore_index=True)
 
 
 def fits_from(table: pd.DataFrame) -> dict[str, Fit]:
-    return {
-        str(name): Fit(
-            Nodes(*rows[["variance", "shape", "weight"]].to_numpy().T),
-            rows["state"].iloc[0],
-            bool(rows["held"].iloc[0]),
-        )
-        for name, rows in table.fillna({"group": ""}).groupby("group", sort=False)
-    }
+    fits = {}
+    for name, rows in table.fillna({"group": ""}).groupby("group", sort=False):
+        nodes = Nodes(*rows[["variance", "shape", "weight"]].to_numpy().T)
+        fits[str(name)] = Fit(nodes, rows["state"].iloc[0], bool(rows["held"].iloc[0]))
+    return fits

@@ -42,10 +42,7 @@ class Nodes:
 
 
 def clamped_shape(model: AreaModel, t: float) -> float:
-    if model.fixed is not None:
-        return model.fixed
-    grid = model.structure.grid
-    return model.structure.shape(min(max(t, grid[0] - _BEYOND), grid[-1] + _BEYOND))
+    return model.shape_at(min(max(t, model.grid[0] - _BEYOND), model.grid[-1] + _BEYOND))
 
 
 def log_uniform(t: Floats | float) -> Floats:
@@ -53,48 +50,49 @@ def log_uniform(t: Floats | float) -> Floats:
     return -2 * np.logaddexp(t, np.negative(t))
 
 
+@dataclass(frozen=True)
+class _Accuracy:
+    tolerance: float  # of the mode
+    steps: tuple[float, float]  # of the lattice, in the posterior's deviations
+    depth: float  # how far below the top the log density is followed
+    agreement: float  # of every second node's sum with that of them all
+
+
+_FIVE_DIGITS = _Accuracy(tolerance=0.01, steps=(0.7, 0.7), depth=15.0, agreement=0.005)
+_TWO_DIGITS = _Accuracy(tolerance=0.3, steps=(0.9, 1.4), depth=6.5, agreement=0.8)
+
+
+def _seeds(model: AreaModel, rate: float, near: Maximum | None) -> Floats:
+    """Points (log σ², t) from which the lattice spreads: a fit, or the likelihood's ridge and its pull by the prior."""
+    if near:
+        t = model.working(near.shape) if near.sigma2 else 0.0
+        return np.array([[np.log(near.sigma2) if near.state == "interior" else -2.0, np.clip(t, -2, 2)]])
+    ridge = scanned(model, null_loglik(model))[:, :2]
+    return np.concatenate([ridge, np.maximum(ridge, [np.log(rate or 0.1), -np.inf])])
+
+
 def integrate(model: AreaModel, prior: Prior, near: Maximum | None = None) -> Nodes:
     """Nodes that give about five digits; or, starting `near` a fit, the two that an interval needs."""
+    accuracy = _TWO_DIGITS if near else _FIVE_DIGITS
     likelihood = on_working_scale(model, lambda t: clamped_shape(model, t))
     size = 2 if model.fixed is None else 1
     rate = prior.rate / model.unit**2
 
-    def log_prior(points: Floats) -> Floats:
-        return -prior.shape * points[:, 0] - rate * np.exp(-points[:, 0]) + log_uniform(points[:, 1:size]).sum(axis=1)
-
     def density(points: Floats) -> Floats:
-        return likelihood(points) + log_prior(points)
+        of_variance = -prior.shape * points[:, 0] - rate * np.exp(-points[:, 0])
+        return likelihood(points) + of_variance + log_uniform(points[:, 1:]).sum(axis=1)
 
-    if near:
-        t = model.structure.working(near.shape) if size == 2 and near.sigma2 else 0.0
-        seeds = np.array([[np.log(near.sigma2) if near.state == "interior" else -2.0, np.clip(t, -2, 2)]])[:, :size]
-    else:
-        seeds = scanned(model, null_loglik(model))[:, :size]
-        seeds = np.concatenate([seeds, seeds + np.eye(size)[0] * (np.maximum(np.log(rate or 0.1) - seeds[:, :1], 0))])
-    start = seeds[0] if near else seeds[np.argmax(density(seeds))]
-    mode = maximise(
-        density, start, np.array([-80.0, -20])[:size], np.array([80.0, 20])[:size], tolerance=0.3 if near else 0.01
-    )
+    seeds = _seeds(model, rate, near)[:, :size]
+    box = np.array([80.0, 20.0])[:size]
+    mode = maximise(density, seeds[0] if near else seeds[np.argmax(density(seeds))], -box, box, accuracy.tolerance)
     if not np.isfinite(mode.value):
         raise InputError("the posterior cannot be computed for these data. Check the variances and the prior.")
     spread = 1 / np.sqrt(np.maximum(-mode.hessian.diagonal(), 0.5))
     lattice = _Lattice(density, mode.point, spread, tilt=0 if near else prior.moments(model) - 1)
-    steps = np.array([0.9, 1.4] if near else [0.7, 0.7])[:size]
-    halvings = 0
-    while True:
-        index, points, logs = lattice.filled(steps, seeds, depth=6.5 if near else 15.0)
-        weight = np.exp(logs - logs.max())
-        # Every second node alone has about the square root of the error of them all.
-        settled = np.array([abs(2 * weight[axis % 2 == 0].sum() / weight.sum() - 1) for axis in index.T]) < (
-            0.8 if near else 0.005
-        )
-        if settled.all() or halvings == 4:
-            if not settled.all():
-                warn("the quadrature did not settle, so the posterior has fewer digits than usual.")
-            shapes = np.array([clamped_shape(model, t) for t in points[:, -1]])
-            order = np.lexsort([points[:, 0], shapes])
-            return Nodes(np.exp(points[order, 0]), shapes[order], weight[order] / weight.sum())
-        steps, halvings = np.where(settled, steps, steps / 2), halvings + 1
+    points, weight = lattice.settled(seeds, accuracy)
+    shapes = np.array([clamped_shape(model, t) for t in points[:, -1]])
+    order = np.lexsort([points[:, 0], shapes])
+    return Nodes(np.exp(points[order, 0]), shapes[order], weight[order])
 
 
 class _Lattice:
@@ -110,13 +108,29 @@ class _Lattice:
         keys = list(map(tuple, positions.tolist()))
         new = [i for i, key in enumerate(keys) if key not in self.values]
         if new:
-            found = self.density(np.clip(points[new], -200, 200)) + np.log(np.cosh(positions[new] / _STRETCH)).sum(
-                axis=1
-            )
+            jacobian = np.log(np.cosh(positions[new] / _STRETCH)).sum(axis=1)
+            found = self.density(np.clip(points[new], -200, 200)) + jacobian
             self.values.update(zip([keys[i] for i in new], found.tolist(), strict=True))
         return points, np.array([self.values[key] for key in keys])
 
-    def filled(self, steps: Floats, seeds: Floats, depth: float) -> tuple[Ints, Floats, Floats]:
+    def settled(self, seeds: Floats, accuracy: _Accuracy) -> tuple[Floats, Floats]:
+        """The nodes and their weights, with the steps halved on each axis until they are fine enough."""
+        steps = np.array(accuracy.steps[: len(self.centre)])
+        halvings = 0
+        while True:
+            index, points, logs = self._filled(steps, seeds, accuracy.depth)
+            weight = np.exp(logs - logs.max())
+            weight /= weight.sum()
+            # Every second node alone has about the square root of the error of them all.
+            fine = abs(2 * weight @ (index % 2 == 0) - 1) < accuracy.agreement
+            if fine.all() or halvings == 4:
+                if not fine.all():
+                    warn("the quadrature did not settle, so the posterior has fewer digits than usual.")
+                return points, weight
+            steps = np.where(fine, steps, steps / 2)
+            halvings += 1
+
+    def _filled(self, steps: Floats, seeds: Floats, depth: float) -> tuple[Ints, Floats, Floats]:
         """Spread from the mode and the seeds for as long as a node matters, to the mass or to σ²'s moments."""
         placed = np.rint(_STRETCH * np.arcsinh((seeds - self.centre) / self.scale) / steps).astype(int)
         frontier = {(0,) * len(steps), *map(tuple, placed.tolist())}

@@ -46,7 +46,11 @@ class Region:
 
     def model(self, outcome: Outcome, spec: Model) -> AreaModel:
         return AreaModel(
-            *(outcome.y, outcome.psi, self.x, self.coding.names, self.backend),
+            outcome.y,
+            outcome.psi,
+            self.x,
+            self.coding.names,
+            self.backend,
             scale=np.where(np.isnan(outcome.multiplier), np.nan, self.scale),
             nugget=outcome.nugget,
             restricted=spec.method != "ml",

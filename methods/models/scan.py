@@ -11,11 +11,14 @@ RUNG = float(np.log(4))
 _HOPELESS = 50.0
 
 
-def _best_variance(along: Callable[[Floats], Floats], rungs: Floats, null: float, reach: int) -> tuple[float, float]:
-    """The top of a parabola through the best rungs. The ladder grows while its best rung is an end."""
+def best_variance(
+    along: Callable[[Floats], Floats], rungs: Floats, null: float = -np.inf, reach: int = 1
+) -> tuple[float, float]:
+    """The top of a parabola through the best of some even rungs. The ladder grows while its best rung is an end."""
+    step = rungs[1] - rungs[0]
     values = along(rungs)
     for _ in range(60 // reach):
-        best, more = int(np.argmax(values)), RUNG * np.arange(1, reach + 1)
+        best, more = int(np.argmax(values)), step * np.arange(1, reach + 1)
         if not np.isfinite(values[best]) or (best == 0 and abs(values[0] - null) < 1e-4):
             break
         if best == 0:
@@ -53,7 +56,7 @@ def profile(
             if not thorough and inner and inner[2] < max(row[2] for row in found.values()) - _HOPELESS:
                 break
             ladder = rungs if thorough or not inner else inner[0] + RUNG * np.arange(-1, 2)
-            u, value = _best_variance(lambda us, t=grid[i]: likelihood(us, t), ladder, null, 4 if thorough else 1)
+            u, value = best_variance(lambda us, t=grid[i]: likelihood(us, t), ladder, null, 4 if thorough else 1)
             found[i] = (u, grid[i], value)
     return np.array([found[i] for i in sorted(found)])
 

@@ -88,14 +88,15 @@ def _conditional(draws: pd.DataFrame, level: float) -> pd.DataFrame:
     terms["coverage"] = rows["truth"].between(rows["lower"], rows["upper"]).astype(float).where(rows["lower"].notna())
     terms["coverage_by_variance"] = rows["error"].abs() <= ndtri((1 + level) / 2) * deviation
     means, size = terms.groupby(keys).mean(), terms.groupby(keys).size()
-    found = {"replicates": size, "relative_bias": ratio(means["error"], means["truth"])}
-    found |= {
+    found = {
+        "replicates": size,
+        "relative_bias": ratio(means["error"], means["truth"]),
         "relative_rmse": ratio(np.sqrt(means["square"]), abs(means["truth"])),
         "cv": ratio(means["deviation"], abs(means["truth"])),
+        "bias_ratio": ratio(means["error"], means["deviation"]),
+        "coverage": means["coverage"],
+        "coverage_by_variance": means["coverage_by_variance"],
     }
-    found |= {"bias_ratio": ratio(means["error"], means["deviation"])} | dict(
-        means[["coverage", "coverage_by_variance"]].items()
-    )
     return pd.DataFrame(found)[size > 1].reset_index()
 
 
@@ -116,26 +117,19 @@ def summarise(draws: pd.DataFrame, baseline: str, classes: list[float], level: f
     by_area, by_class, fits = [], [], []
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         for model, own in arrays.items():
-            head = {
-                "model": model,
-                "area": areas,
-                "expected_n": expected,
-                "replicates": (~np.isnan(own["estimate"])).sum(axis=0),
-            }
+            replicates = (~np.isnan(own["estimate"])).sum(axis=0)
+            head = {"model": model, "area": areas, "expected_n": expected, "replicates": replicates}
             by_area.append(pd.DataFrame(head | _measures(own, reference, level, None)))
+            subsets = {label: (own, members) for label, members in groups.items()}
             unsampled = {name: np.where(own["n"] == 0, values, np.nan) for name, values in own.items()}
-            subsets = {label: (own, members) for label, members in groups.items()} | {
-                "when unsampled": (unsampled, (own["n"] == 0).sum(axis=0) > 1)
-            }
+            subsets["when unsampled"] = unsampled, (own["n"] == 0).sum(axis=0) > 1
             for label, (values, members) in subsets.items():
                 if members.any():
                     head = {"model": model, "size_class": label, "areas": int(members.sum())}
                     by_class.append(pd.DataFrame(head | _measures(values, reference, level, members)))
             states = by_model[model]["state"].iloc[:: len(areas)]
-            fits.append(
-                {"model": model, "replicates": len(states)}
-                | {s: int((states == s).sum()) for s in ("failed", "zero", "bound", "unconverged")}
-            )
+            ends = {state: int((states == state).sum()) for state in ("failed", "zero", "bound", "unconverged")}
+            fits.append({"model": model, "replicates": len(states)} | ends)
     return {
         "by_area": pd.concat(by_area),
         "by_class": pd.concat(by_class),

@@ -68,9 +68,8 @@ def ground_length(lines: Floats, crs: Any) -> Floats:
 
 def geography(shapes: Floats | None, crs: Any, coordinates: Floats | None, coordinates_crs: Any) -> pd.DataFrame:
     """The geo_ covariates, and the points between which distances run. Empty where they cannot be known."""
-    table = pd.DataFrame(
-        np.nan, range(len(coordinates if coordinates is not None else shapes if shapes is not None else [])), COLUMNS
-    )
+    rows = max(len(given) for given in (shapes, coordinates, []) if given is not None)
+    table = pd.DataFrame(np.nan, range(rows), COLUMNS)
     if shapes is not None and crs:
         flat, projection = flattened(shapes, crs)
         centres = shapely.centroid(flat)

@@ -26,8 +26,8 @@ def deviations(sample: Sample, area: Floats | slice, residual: Floats, base_chan
 
 def _mean_square(batches: Iterable[Floats]) -> Floats:
     """Over the replicates in which each area remains."""
-    squares, used = sum(np.array([np.nansum(b**2, axis=1), (~np.isnan(b)).sum(axis=1)]) for b in batches)  # pyright: ignore
-    return ratio(squares, used)
+    sums = [[np.nansum(batch**2, axis=1), (~np.isnan(batch)).sum(axis=1)] for batch in batches]
+    return ratio(*np.sum(sums, axis=0))
 
 
 def replicate_variance(sample: Sample, scheme: Scheme, replicates: int, scale: float) -> Floats:

@@ -60,10 +60,10 @@ class Sample:
     @cached_property
     def base(self) -> Floats:
         """What an area's residuals are divided by: Σwd, or 1 for a total. Zero where it has no estimate."""
+        if self.total:
+            return 1.0 * (self.n > 0)
         base = self.by_area(self.weight * self.d)
-        return (
-            1.0 * (self.n > 0) if self.total else base * (abs(base) > 1e-13 * self.by_area(self.weight * abs(self.d)))
-        )
+        return base * (abs(base) > 1e-13 * self.by_area(self.weight * abs(self.d)))
 
     @cached_property
     def estimate(self) -> Floats:

@@ -45,17 +45,16 @@ def assisted_totals(
     mean = ratio(sample.by_area(w * residual), counted, 0.0)
     effective = ratio(counted**2, squares, 0.0)
     free = (counted - ratio(squares, counted, 0.0)).sum()
-    within = (
-        (w * (residual - mean[sample.area]) ** 2).sum() / free
-        if free > 1e-9 * w.sum()
-        else np.average(residual**2, weights=w)
-    )
+    if free > 1e-9 * w.sum():
+        within = (w * (residual - mean[sample.area]) ** 2).sum() / free
+    else:  # no area has two records
+        within = np.average(residual**2, weights=w)
     between = max(float(np.average(mean**2 - ratio(within, effective, 0.0), weights=effective)), 0.0)
     bias = size**2 * between + size * within
     synthetic_mse = ((x_total @ covariance) * x_total).sum(axis=1) + bias
 
-    share = {"synthetic": 0 * size, "regression": 1.0 * (sample.n > 0)}.get(estimator)
-    share = np.minimum(ratio(counted, size, 0.0), 1) if share is None else share
+    dampened = np.minimum(ratio(counted, size, 0.0), 1)
+    share = {"synthetic": 0 * size, "regression": 1.0 * (sample.n > 0), "dampened": dampened}[estimator]
     # Inside one PSU the design gives no usable variance, and the residuals' pooled variances stand in.
     pooled = within * np.maximum(squares - 2 * counted + size, 0) + between * (counted - size) ** 2
     regression_mse = np.where(sample.psus > 1, np.nan_to_num(taylor_variance(residuals)), pooled)

@@ -26,11 +26,9 @@ class Units:
         place = np.full(size + 1, -1)
         place[index] = np.arange(len(index))
         kept = place[self.area] >= 0
-        return (
-            self
-            if kept.all() and len(index) == size
-            else Units(self.table[kept], place[self.area][kept], self.count[kept])
-        )
+        if kept.all() and len(index) == size:  # spares a large register its copy
+            return self
+        return Units(self.table[kept], place[self.area][kept], self.count[kept])
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ def _linear(tree: Expression, constant: set[str]) -> bool:
 class Layers:
     """The columns of the model: X with any fixed stratum effects, random stratum effects, and slopes."""
 
-    def __init__(self, spec: Model, stratum: str | None, records: Units, population: Units) -> None:
+    def __init__(self, spec: Model, stratum: str | None, records: pd.DataFrame, population: pd.DataFrame) -> None:
         formula = parse_formula(spec.formula)
         self.spec = spec
         self.stratum = stratum or ""
@@ -69,15 +67,15 @@ class Layers:
             factor = Call("C", (Column(self.stratum),))
             added = [(factor,), *((factor, Column(name)) for name in spec.stratum_slopes)]
             formula = Formula(formula.intercept, tuple(dict.fromkeys([*formula.terms, *added])))
-        self.coding = Coding.of(formula, population.table)
+        self.coding = Coding.of(formula, population)
         for factor, levels in self.coding.levels.items():
-            self._same_levels(spelled(factor), categories(factor, records.table), levels, needs_sample=True)
+            self._same_levels(spelled(factor), categories(factor, records), levels, needs_sample=True)
         self.strata = self._levels(self.stratum, records, population, False) if spec.strata == "random" else []
         self.groups = self._levels(spec.error_by, records, population, True) if spec.error_by else [""]
 
-    def _levels(self, name: str, records: Units, population: Units, needs_sample: bool) -> list[str]:
-        levels = coded(column(population.table, name))[1]
-        self._same_levels(name, column(records.table, name), levels, needs_sample)
+    def _levels(self, name: str, records: pd.DataFrame, population: pd.DataFrame, needs_sample: bool) -> list[str]:
+        levels = coded(column(population, name))[1]
+        self._same_levels(name, column(records, name), levels, needs_sample)
         return levels
 
     @staticmethod

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...schemas.errors import InputError
 from ..arrays import Floats, ratio
-from ..models.maximum import State
+from ..models.mixed import State
 from ..models.newton import Optimum, maximise
 from ..models.scan import RUNG, hills, profile
 from .model import UnitModel, symmetric
@@ -46,19 +46,15 @@ def _climb(model: UnitModel, theta: Floats, t: float, effects: bool, tolerance: 
         whole[free] = point
         areas, strata, logs = np.split(whole[:-1], model.cuts)
         low = [s * np.tril(symmetric(v, len(b))) for s, v, b in zip(scales, (areas, strata), blocks, strict=True)]
-        shape = model.structure.shape(whole[-1]) if model.fixed is None else model.fixed
-        return model.joined(low[0] @ low[0].T, low[1] @ low[1].T, np.exp(logs)), shape
+        return model.joined(low[0] @ low[0].T, low[1] @ low[1].T, np.exp(logs)), model.shape_at(whole[-1])
+
+    def objective(points: Floats) -> Floats:
+        return np.array([model.loglik(*decoded(point)) for point in points])
 
     low, high = np.full(len(start), -1e4), np.full(len(start), 1e4)
     low[model.cuts[1] :], high[model.cuts[1] :] = -40, 40
     low[-1], high[-1] = model.structure.grid[[0, -1]]
-    found = maximise(
-        lambda points: np.array([model.loglik(*decoded(p)) for p in points]),
-        start[free],
-        low[free],
-        high[free],
-        tolerance,
-    )
+    found = maximise(objective, start[free], low[free], high[free], tolerance)
     return decoded(found.point)[0], found
 
 
@@ -71,33 +67,31 @@ def find_unit_maximum(
     def guess(variance: float) -> Floats:
         return model.joined(variance * slopes, 0.3 * np.eye(model.r1), np.full(len(model.counts), error))
 
+    def along(logs: Floats, t: float) -> Floats:
+        return np.array([model.loglik(guess(np.exp(u)), model.shape_at(t)) for u in logs])
+
     if near and near.state == "interior":
-        starts = [(near.theta, model.structure.working(near.shape) if model.fixed is None else 0.0)]
+        starts = [(near.theta, model.working(near.shape))]
     elif effects:
-
-        def along(us: Floats, t: float) -> Floats:
-            shape = model.structure.shape(t) if model.fixed is None else model.fixed
-            return np.array([model.loglik(guess(np.exp(u)), shape) for u in us])
-
-        grid = model.structure.grid if model.fixed is None else np.zeros(1)
         rungs = np.log(max(np.nanvar(model.mean_residuals()), 1e-6)) + RUNG * np.arange(-2, 1)
-        rows = profile(along, grid, rungs, model.independent().loglik(guess(0), 0.0), thorough=False)
+        rows = profile(along, model.grid, rungs, model.independent().loglik(guess(0), 0.0), thorough=False)
         starts = [(guess(np.exp(u)), t) for u, t in hills(rows, -np.inf)]
     else:
         starts = []
     theta, null = _climb(model.independent(), guess(0), 0.0, False, tolerance)
     best = max((_climb(model, *start, True, tolerance) for start in starts), key=lambda f: f[1].value, default=None)
     if best is None or best[1].value < null.value + 1e-7:
-        return UnitMaximum(theta, np.nan if model.fixed is None else model.fixed, "zero" if effects else "interior")
+        return UnitMaximum(theta, model.unidentified_shape, "zero" if effects else "interior")
     theta, optimum = best
-    t, grid = optimum.point[-1], model.structure.grid
-    at_bound = model.fixed is None and min(t - grid[0], grid[-1] - t) < 0.05
-    state = "bound" if at_bound else "interior" if optimum.converged else "unconverged"
-    return UnitMaximum(
-        theta * (abs(theta) > 1e-12 * error), model.structure.shape(t) if model.fixed is None else model.fixed, state
-    )
+    t = optimum.point[-1]
+    return UnitMaximum(theta * (abs(theta) > 1e-12 * error), model.shape_at(t), model.state_at(t, optimum.converged))
 
 
 def singular(covariance: Floats) -> bool:
     deviation = np.sqrt(covariance.diagonal())
     return bool(len(covariance)) and np.linalg.det(ratio(covariance, np.outer(deviation, deviation), 0.0)) < 1e-6
+
+
+def at_maximum(model: UnitModel, best: UnitMaximum) -> tuple[UnitModel, UnitMaximum]:
+    """Without area variance, no structure is left."""
+    return (model.independent(), UnitMaximum(best.theta, 0.0, "zero")) if best.state == "zero" else (model, best)

@@ -5,7 +5,6 @@ take. Random stratum effects are few, and join X with a prior. θ holds the vari
 so that V is linear in it.
 """
 
-import copy
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,11 +13,10 @@ from scipy.linalg import block_diag
 
 from ...schemas.errors import InputError
 from ..arrays import Floats, Ints, ratio
-from ..backends.diagonal import Diagonal
 from ..backends.interface import Backend
 from ..design_matrix import orthonormaliser
 from ..models.likelihood import least_squares, log_likelihood
-from ..structures.independent import Structure
+from ..models.mixed import MixedModel
 from .data import Sums, by_area
 
 
@@ -55,18 +53,13 @@ def _standardiser(z: Floats) -> Floats:
     return matrix
 
 
-class UnitModel:
+class UnitModel(MixedModel):
     def __init__(
         self, y: Floats, z: Floats, x: Floats, area: Ints, group: Ints, rest: Sums, names: list[str],
         backend: Backend, *, strata: int, restricted: bool, fixed: float | None, synthetic_only: bool,
     ) -> None:  # fmt: skip
-        self.backend = backend
-        self.structure = backend.structure
-        self.names = names
+        super().__init__(backend, names, restricted, fixed, synthetic_only)
         self.size = len(rest.z)
-        self.restricted = restricted
-        self.synthetic_only = synthetic_only and bool(self.structure.parameter)
-        self.fixed = fixed if self.structure.parameter else 0.0
         self.area = area
         self.group = group
         self.strata = strata
@@ -74,9 +67,9 @@ class UnitModel:
         self.r, self.r1 = z.shape[1], self.q // strata if strata else 0
         self.z_basis = _standardiser(z)
         self.basis = np.sqrt(len(y)) * orthonormaliser(x[:, self.q :], names, "record")
-        self.stratum_basis = (
-            _standardiser(x[:, : self.q].reshape(len(y), strata, -1).sum(axis=1)) if strata else np.eye(0)
-        )
+        self.stratum_basis = np.eye(0)
+        if strata:
+            self.stratum_basis = _standardiser(x[:, : self.q].reshape(len(y), strata, -1).sum(axis=1))
         whole = block_diag(np.kron(np.eye(strata), self.stratum_basis), self.basis)
         self.z = z @ self.z_basis
         self.x = x @ whole
@@ -106,20 +99,6 @@ class UnitModel:
         self.zb = self._crossed(b)
         self.bb = np.array([(part := b[self.group == g]).T @ part for g in range(len(self.counts))])
         self.reduced = lru_cache(8)(self._reduced)
-
-    def with_outcome(self, y: Floats) -> "UnitModel":
-        (twin := copy.copy(self))._observe(y)
-        return twin
-
-    def with_shape(self, fixed: float | None) -> "UnitModel":
-        (twin := copy.copy(self)).fixed = fixed
-        return twin
-
-    def independent(self) -> "UnitModel":
-        twin = self.with_shape(0.0)
-        twin.structure, twin.synthetic_only = Structure(self.size), False
-        twin.backend = Diagonal(twin.structure)
-        return twin
 
     def _reduced(self, errors: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
         """Each area's root of zᵀR⁻¹z, its observations, and the cross products that are left within the areas."""
@@ -167,9 +146,8 @@ class UnitModel:
 
     @property
     def loglik_shift(self) -> float:
-        return float(
-            self.restricted * np.log(abs(self.unit * np.diag(self.basis))).sum() - len(self.y) * np.log(self.unit)
-        )
+        of_basis = np.log(abs(self.unit * np.diag(self.basis))).sum()
+        return float(self.restricted * of_basis - len(self.y) * np.log(self.unit))
 
     def totals(self, theta: Floats, shape: float, variances: bool = True) -> Totals:
         """The sample's total and the prediction for the other units."""

@@ -1,4 +1,4 @@
-"""The MSE of the unit-level EBLUP: to second order, and by the parametric bootstrap."""
+"""The MSE of the unit-level EBLUP, to second order."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from ..arrays import Floats
 from ..models.mse import Expansion
 from ..models.newton import derivatives
 from ..models.posterior import Mixture
-from .maximum import UnitMaximum, find_unit_maximum
+from .maximum import UnitMaximum
 from .model import Totals, UnitModel, root_of, symmetric
 
 _STEP = 5e-4
@@ -71,9 +71,8 @@ def expand(model: UnitModel, best: UnitMaximum, effects: bool) -> Expansion:
             whole = centre.copy()
             whole[free] += scale[free] * point
             logdet, gram = model.terms(whole[:-1], whole[-1])
-            rows.append(
-                np.append([logdet, np.linalg.slogdet(gram[:-1, :-1])[1]], model.totals(whole[:-1], whole[-1]).g1)
-            )
+            g1 = model.totals(whole[:-1], whole[-1]).g1
+            rows.append(np.append([logdet, np.linalg.slogdet(gram[:-1, :-1])[1]], g1))
         return np.array(rows)
 
     origin = np.zeros(int(free.sum()))
@@ -117,30 +116,3 @@ def over_the_area_variance(model: UnitModel, best: UnitMaximum, terms: Expansion
         logs.append(model.loglik(theta, best.shape))
     weight = np.exp(np.array(logs) - max(logs))
     return Mixture(weight / weight.sum(), np.array([f.value for f in found]), np.array([f.g1 + f.g2 for f in found]))
-
-
-def drawn(model: UnitModel, best: UnitMaximum, beta: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """A sample's outcomes and the population's totals, from the fitted model."""
-    areas, strata, errors = model.parts(best.theta)
-    backend = model.backend if areas.any() else model.independent().backend
-    effects = backend.draw(best.shape, rng.standard_normal((model.size, model.r))) @ root_of(areas).T
-    fixed = np.append(
-        rng.standard_normal((model.strata, model.r1)) @ root_of(strata).T,
-        np.linalg.solve(model.basis, beta) / model.unit,
-    )
-    y = model.x @ fixed + (model.z * effects[model.area]).sum(axis=1)
-    y += np.sqrt(errors[model.group]) * rng.standard_normal(len(y))
-    rest = model.rest.x @ fixed + (model.rest.z * effects).sum(axis=1)
-    rest += np.sqrt(model.rest.groups @ errors) * rng.standard_normal(model.size)
-    return y, np.bincount(model.area, y, model.size) + rest
-
-
-def refit(model: UnitModel, best: UnitMaximum, effects: bool) -> tuple[UnitModel, UnitMaximum]:
-    """A replicate's fit, with the model that it leaves."""
-    found = find_unit_maximum(model, effects, near=best, tolerance=0.02)
-    return at_maximum(model, found)
-
-
-def at_maximum(model: UnitModel, best: UnitMaximum) -> tuple[UnitModel, UnitMaximum]:
-    """Without area variance, no structure is left."""
-    return (model.independent(), UnitMaximum(best.theta, 0.0, "zero")) if best.state == "zero" else (model, best)

@@ -6,26 +6,26 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...schemas import limits
-from ...schemas.errors import InputError, warn
+from ...schemas.errors import InputError, listing, warn
 from ...schemas.estimation import ceiling_of
 from ..arrays import Floats, Ints, ratio
 from ..backends.choice import backend_for
 from ..models.fitting import Fit, report_state
 from ..models.intervals import WELL_KNOWN
-from ..models.likelihood import criteria
 from ..models.mse import Expansion, analytic_mse
-from ..models.prediction import Parameters, Prediction, coefficients
+from ..models.prediction import Parameters, Prediction, coefficients, criteria
 from ..models.quadrature import Nodes
 from ..models.variogram import variogram_range
 from ..space.layout import Layout
 from ..structures.choice import fixed_shape, structure_of
 from ..structures.distance import Distance
 from ..survey.sample import Sample
-from . import mse as errors
 from .assisted import assisted_totals, horvitz_thompson
+from .bootstrap import drawn
 from .data import Layers, Sums
-from .maximum import UnitMaximum, find_unit_maximum, singular
+from .maximum import UnitMaximum, at_maximum, find_unit_maximum, singular
 from .model import Totals, UnitModel
+from .mse import expand, over_the_area_variance
 from .pseudo import pseudo_expansion, pseudo_totals
 
 
@@ -57,13 +57,9 @@ class UnitPart:
     def _prediction(
         self, totals: dict[str, Floats], parameters: Parameters, level: float, unit: float = 1.0
     ) -> Prediction:
-        power = {"estimate": 1, "synthetic": 1, "se": 1}
-        columns = {name: values * (unit * self.to_output) ** power.get(name, 2) for name, values in totals.items()}
-        half = ndtri((1 + level) / 2) * columns["se"]
-        columns |= {"lower": columns["estimate"] - half, "upper": columns["estimate"] + half}
-        if self.ceiling:
-            columns |= {name: np.clip(columns[name], 0, self.ceiling) for name in ("estimate", "lower", "upper")}
-        return Prediction(columns | {"sampled": self.records.sample.n > 0}, parameters)
+        half = ndtri((1 + level) / 2) * totals["se"]
+        columns = totals | {"lower": totals["estimate"] - half, "upper": totals["estimate"] + half}
+        return Prediction(columns, parameters).published(unit * self.to_output, self.ceiling, self.records.sample.n > 0)
 
 
 class AssistedPart(UnitPart):
@@ -93,8 +89,11 @@ class AssistedPart(UnitPart):
 
 
 class MixedPart(UnitPart):
-    def on(self, layout: Layout) -> "MixedPart":
-        spec, records, sample = self.spec, self.records, self.records.sample
+    def __init__(
+        self, name: str, index: Ints, records: Records, population: Sums, layers: Layers, statistic: str, layout: Layout
+    ) -> None:
+        super().__init__(name, index, records, population, layers, statistic)
+        spec, sample = self.spec, records.sample
         self.effects = spec.effects != "none"
         structure = structure_of(spec, layout)
         used = sample.counted
@@ -108,12 +107,16 @@ class MixedPart(UnitPart):
                 'Fit by region, use effects = "iid", or drop the slopes and fix rho or use mse = "bootstrap".'
             )
         rest = self.population - self.layers.sums(z, x, group, area, np.ones(len(area)), layout.size)
+        if (over := (rest.groups < 0).any(axis=1)).any():
+            names = listing(np.array(sample.ids)[over])
+            raise InputError(
+                f'a class of "{spec.error_by}" has more records than units in {names}. Correct the population.'
+            )
         self.model = UnitModel(
             sample.y[used], z, x, area, group, rest, self.coding.names, backend_for(structure, z.shape[1]),
             strata=len(self.layers.strata), restricted=spec.method == "reml", fixed=fixed_shape(spec, structure),
             synthetic_only=spec.unsampled == "synthetic",
         )  # fmt: skip
-        return self
 
     def fit(self, seed: int) -> Fit:
         model = self.model
@@ -140,21 +143,21 @@ class MixedPart(UnitPart):
 
     def squared_errors(self, fit: Fit, seed: int, replicates: range) -> Floats:
         model, best = self.fitted(fit)
-        beta = self.totals(*errors.at_maximum(model, best)).beta
+        beta = self.totals(*at_maximum(model, best)).beta
         total = np.zeros(model.size)
         for replicate in replicates:
-            y, truth = errors.drawn(model, best, beta, np.random.default_rng([seed, replicate]))
-            total += (
-                self.totals(*errors.refit(model.with_outcome(y), best, self.effects), variances=False).value - truth
-            ) ** 2
+            y, truth = drawn(model, best, beta, np.random.default_rng([seed, replicate]))
+            twin = model.with_outcome(y)
+            refit = find_unit_maximum(twin, self.effects, near=best, tolerance=0.02)
+            total += (self.totals(*at_maximum(twin, refit), variances=False).value - truth) ** 2
         return total
 
     def predict(self, fit: Fit, level: float, bootstrap_mse: Floats | None) -> Prediction:
-        model, best = errors.at_maximum(*self.fitted(fit))
+        model, best = at_maximum(*self.fitted(fit))
         if model.size * model.r > limits.DENSE_AREAS:  # the shape's own standard error would need a dense matrix
             model = model.with_shape(best.shape)
         found = self.totals(model, best)
-        terms = errors.expand(model, best, self.effects)
+        terms = expand(model, best, self.effects)
         if self.spec.estimator == "pseudo_eblup":
             terms = pseudo_expansion(model, best.theta, self.weight, terms)
         totals = {"estimate": found.value, "synthetic": found.synthetic, "g1": found.g1, "g2": found.g2}
@@ -165,11 +168,10 @@ class MixedPart(UnitPart):
             mse = bootstrap_mse
         se = np.sqrt(mse)
         if self.effects and terms.covariance[0, 0] > (WELL_KNOWN * best.theta[0]) ** 2:
-            reach = errors.over_the_area_variance(model, best, terms).reach(found.value, 0.95) / ndtri(0.975)
+            reach = over_the_area_variance(model, best, terms).reach(found.value, 0.95) / ndtri(0.975)
             se = np.where(model.rest.z[:, 0] > 0, reach, se)
-        return self._prediction(
-            totals | {"mse": mse, "se": se}, self._parameters(model, best, fit, found, terms), level, model.unit
-        )
+        parameters = self._parameters(model, best, fit, found, terms)
+        return self._prediction(totals | {"mse": mse, "se": se}, parameters, level, model.unit)
 
     def _parameters(self, model: UnitModel, best: UnitMaximum, fit: Fit, found: Totals, terms: Expansion) -> Parameters:
         def in_data_units(theta: Floats) -> Floats:
@@ -187,8 +189,7 @@ class MixedPart(UnitPart):
             parameters[name] = (fit.nodes.shape[0], np.sqrt(terms.covariance[-1, -1]) or np.nan)
         parameters |= coefficients(model.names, found.beta, found.beta_covariance.diagonal())
         value = model.loglik(best.theta, best.shape) + model.loglik_shift
-        measures = criteria(value, len(model.y), len(model.names), free, model.restricted)
-        return parameters | {name: (measure, np.nan) for name, measure in measures.items()}
+        return parameters | criteria(value, len(model.y), len(model.names), free, model.restricted)
 
 
 def _entries(effect: str, slopes: list[str]) -> list[str]:

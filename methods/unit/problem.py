@@ -9,7 +9,7 @@ from ...schemas.errors import InputError, count, listing, located, warn
 from ...schemas.estimation import Indicator, Model
 from ...schemas.expressions import Column
 from ...schemas.inputs import Design
-from ..arrays import Ints, positions
+from ..arrays import Floats, Ints, positions
 from ..evaluate import column, evaluate
 from ..models.regions import place_of, split
 from ..space.layout import Layout
@@ -33,32 +33,37 @@ def _with_context(table: pd.DataFrame, area: Ints, areas: pd.DataFrame, names: s
     return table.assign(**{name: column(areas, name).array.take(area, allow_fill=True) for name in sorted(names)})
 
 
-def unit_parts(
-    records: pd.DataFrame, area: str, design: Design, indicator: Indicator, frame: Frame,
-    areas: pd.DataFrame, ids: list[str], spec: Model, layout: Layout,
-) -> list[MixedPart | AssistedPart]:  # fmt: skip
-    context = {name for name in spec.columns if name not in records.columns and name in areas.columns}
+def _population(frame: Frame, areas: pd.DataFrame, ids: list[str], context: set[str], stratum: str | None) -> Units:
+    """With the areas' covariates, and with its strata under the name that the survey gives them."""
     place = positions(column(frame.table, frame.area), ids)
     counts = evaluate(Column(frame.count), frame.table) if frame.count else np.ones(len(place))
     if not (counts[place >= 0] >= 0).all():
         raise InputError(f'the population\'s count "{frame.count}" is missing or negative in some cells. Correct them.')
     table = _with_context(frame.table, place, areas, context)
-    if spec.strata != "none":
-        if not (design.stratum and frame.stratum):
-            raise InputError("strata needs a stratum column, in the survey and in the population.")
-        table = table.assign(**{design.stratum: column(table, frame.stratum)})
-    for name in spec.columns:
-        with located("the population"):
-            column(table, name)
-    population = Units(table, np.where(counts > 0, place, -1), counts)
+    if stratum and frame.stratum:
+        table = table.assign(**{stratum: column(table, frame.stratum)})
+    return Units(table, np.where(counts > 0, place, -1), counts)
 
-    sample = sample_of(records, area, ids, indicator, design)
-    needed = [*(set(spec.columns) - context), *([design.stratum] if spec.strata != "none" and design.stratum else [])]
-    table = pd.DataFrame({name: column(records, name) for name in sorted(set(needed))}, index=records.index).iloc[
-        sample.rows
-    ]
-    sample, table = replace(sample, total=True), _with_context(table, sample.area, areas, context)
-    if spec.estimator not in ("eblup", "pseudo_eblup") and design.replicates:
+
+def unit_parts(
+    records: pd.DataFrame, area: str, design: Design, indicator: Indicator, frame: Frame,
+    areas: pd.DataFrame, ids: list[str], spec: Model, layout: Layout,
+) -> list[MixedPart | AssistedPart]:  # fmt: skip
+    stratum = design.stratum if spec.strata != "none" else None
+    if spec.strata != "none" and not (stratum and frame.stratum):
+        raise InputError("strata needs a stratum column, in the survey and in the population.")
+    context = {name for name in spec.columns if name not in records.columns and name in areas.columns}
+    population = _population(frame, areas, ids, context, stratum)
+    with located("the population"):
+        for name in spec.columns:
+            column(population.table, name)
+
+    sample = replace(sample_of(records, area, ids, indicator, design), total=True)
+    needed = sorted({*spec.columns, *filter(None, [stratum])} - context)
+    table = pd.DataFrame({name: column(records, name) for name in needed}, index=records.index)
+    table = _with_context(table.iloc[sample.rows], sample.area, areas, context)
+    mixed = spec.estimator in ("eblup", "pseudo_eblup")
+    if design.replicates and not mixed:
         warn("this estimator's variance is linearised from stratum and psu. It does not use the replicate weights.")
     parts = []
     for name, index in split(areas, ids, spec.by).items():
@@ -67,21 +72,12 @@ def unit_parts(
             units = population.within(index, len(ids))
             inside = np.append(positions(ids, own), -1)[np.where(sample.counted, sample.area, -1)]
             _check_sizes(inside, units, own)
-            layers = Layers(spec, design.stratum, Units(table[inside >= 0], inside[inside >= 0], np.ones(1)), units)
+            layers = Layers(spec, design.stratum, table[inside >= 0], units.table)
             if frame.count:
                 layers.refuse_nonlinear(context)
             found = _records(replace(sample, ids=own, area=inside), table, layers)
-            totals = layers.totals(units, own)
-            if spec.estimator in ("eblup", "pseudo_eblup"):
-                part = MixedPart(name, index, found, totals, layers, indicator.statistic).on(layout.part(index))
-                if (over := (part.model.rest.groups < 0).any(axis=1)).any():
-                    raise InputError(
-                        f'a class of "{spec.error_by}" has more records than units in {listing(np.array(own)[over])}.'
-                        " Correct the population."
-                    )
-            else:
-                part = AssistedPart(name, index, found, totals, layers, indicator.statistic)
-            parts.append(part)
+            shared = name, index, found, layers.totals(units, own), layers, indicator.statistic
+            parts.append(MixedPart(*shared, layout.part(index)) if mixed else AssistedPart(*shared))
     return parts
 
 
@@ -114,8 +110,11 @@ def _records(sample: Sample, table: pd.DataFrame, layers: Layers) -> Records:
     whole = ~(np.isnan(x).any(axis=1) | np.isnan(z).any(axis=1) | (group < 0))
     if not whole.all():
         warn(f"left out of the model: {count(int((~whole).sum()), 'record')} without a covariate.")
-    spread = []
-    for values, empty in ((z, 0), (x, 0), (group, 0), (sample.area[inside], -1), (sample.y[inside], 0)):
-        spread.append(np.full((len(table), *values.shape[1:]), empty, dtype=values.dtype))
-        spread[-1][inside[whole]] = values[whole]
-    return Records(replace(sample, area=spread[3], y=spread[4]), *spread[:3])
+
+    def spread(values: Floats, empty: int = 0) -> Floats:
+        rows = np.full((len(table), *values.shape[1:]), empty, dtype=values.dtype)
+        rows[inside[whole]] = values[whole]
+        return rows
+
+    kept = replace(sample, area=spread(sample.area[inside], -1), y=spread(sample.y[inside]))
+    return Records(kept, spread(z), spread(x), spread(group))

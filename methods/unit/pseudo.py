@@ -43,7 +43,6 @@ def pseudo_expansion(model: UnitModel, theta: Floats, weight: Floats, plain: Exp
     _, _, squares = _shrinkage(model, theta, weight)
     direction = np.array([within, -between, 0])
     size = model.rest.z[:, 0] + model.n
-    g3 = (
-        size**2 * ratio(squares**2, (between + within * squares) ** 3, 0.0) * (direction @ plain.covariance @ direction)
-    )
+    spread = direction @ plain.covariance @ direction
+    g3 = size**2 * ratio(squares**2, (between + within * squares) ** 3, 0.0) * spread
     return Expansion(plain.covariance, g3, 0 * g3, plain.bias, reduced=False)

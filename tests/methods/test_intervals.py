@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from smallarea.methods import fit_area_model
+from smallarea.methods.benchmarking import benchmark_adjustment
 from smallarea.methods.models.intervals import widening
 from smallarea.methods.models.outcome import Outcome
 from smallarea.methods.models.transforms import Transform
-from smallarea.methods.publication import benchmark_adjustment
 from smallarea.methods.survey.variances import survey_variances
 from smallarea.schemas.errors import collected_warnings
 from smallarea.schemas.estimation import Indicator, Variance
