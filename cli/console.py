@@ -6,7 +6,7 @@ import re
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -29,13 +29,11 @@ def error(text: str) -> None:
     say(f"Error: {text}", to_errors=True)
 
 
-def show(document: dict[str, Any], as_json: bool, command: str) -> int:
-    from . import texts
-
+def show(document: dict[str, Any], as_json: bool, in_words: Callable[[dict[str, Any]], Iterable[str]]) -> int:
     if as_json:
         print(json.dumps(document, indent=1), flush=True)
     else:
-        say("\n".join(getattr(texts, command)(document)))
+        say("\n".join(in_words(document)))
     return 0
 
 
@@ -72,17 +70,15 @@ def progress(quiet: bool) -> Iterator[Callable[[str, int, int], None]]:
 def report(failure: BaseException) -> tuple[list[str], int]:
     """Print what went wrong. Returns the messages and the exit status."""
     if isinstance(failure, SmallAreaError):
-        texts = [str(InputError(problem)) for problem in failure.args]
+        texts = failure.problems
     elif isinstance(failure, OSError | MemoryError):
         texts = [f"{str(failure) or 'the memory ran out'}. Mend that and run again: finished stages are kept."]
     elif os.environ.get("SMALLAREA_DEBUG"):
         raise failure
     else:
         where = " ".join(getattr(failure, "__notes__", []))
-        texts = [
-            f"a fault in smallarea ({type(failure).__name__}: {failure}). {where} Please report it; SMALLAREA_DEBUG=1"
-            " shows the traceback."
-        ]
+        remedy = "Please report it; SMALLAREA_DEBUG=1 shows the traceback."
+        texts = [f"a fault in smallarea ({type(failure).__name__}: {failure}). {where} {remedy}"]
     for text in texts:
         error(text)
     return texts, 2 if isinstance(failure, InputError) else 1

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from cyclopts import App, CycloptsError, Parameter
 
-from . import console
+from . import console, explanation, texts
 
 
 def _version() -> str:
@@ -87,7 +87,7 @@ def init(
     """Write a commented project file from the files in a folder."""
     from .starting import copy_example, guess_project
 
-    return console.show(copy_example(folder) if example else guess_project(folder), json, "init")
+    return console.show(copy_example(folder) if example else guess_project(folder), json, texts.init)
 
 
 @app.command
@@ -96,7 +96,7 @@ def check(project: Project = HERE, /, *, json: Json = False) -> int:
     from ..flows.checking import check
 
     found = check(_file(project))
-    console.show(found, json, "check")
+    console.show(found, json, texts.check)
     for problem in found["problems"]:
         console.error(problem)
     return 0 if found["ok"] else 2
@@ -107,7 +107,7 @@ def status(project: Project = HERE, /, *, json: Json = False) -> int:
     """Show what a run would recompute, and why."""
     from ..flows.inspecting import status
 
-    return console.show(status(_file(project)), json, "status")
+    return console.show(status(_file(project)), json, texts.status)
 
 
 @app.command
@@ -115,7 +115,7 @@ def history(project: Project = HERE, /, *, json: Json = False) -> int:
     """List the past runs."""
     from ..flows.inspecting import history
 
-    return console.show(history(_file(project).parent), json, "history")
+    return console.show(history(_file(project).parent), json, texts.history)
 
 
 @app.command
@@ -133,7 +133,7 @@ def explain(
     """Show where one number came from."""
     from ..flows.explaining import explain
 
-    return console.show(explain(_file(project).parent, area, indicator, model, wave, run), json, "explain")
+    return console.show(explain(_file(project).parent, area, indicator, model, wave, run), json, explanation.explain)
 
 
 @app.command
@@ -143,7 +143,7 @@ def verify(project: Project = HERE, /, *, run: Run = None, json: Json = False) -
 
     with console.progress(json) as progress:
         found = verify(_file(project).parent, run, progress)
-    console.show(found, json, "verify")
+    console.show(found, json, texts.verify)
     return 0 if found["ok"] else 1
 
 
@@ -159,7 +159,7 @@ def diff(
     """Show what changed between two runs, and why."""
     from ..flows.comparing import diff
 
-    return console.show(diff(_file(project).parent, start, to), json, "diff")
+    return console.show(diff(_file(project).parent, start, to), json, texts.diff)
 
 
 @app.command
@@ -178,7 +178,7 @@ def export(
     """Write the release, or its lineage, to a file."""
     from ..flows.exporting import export
 
-    return console.show(export(_file(project).parent, format, to, wave, run), json, "export")
+    return console.show(export(_file(project).parent, format, to, wave, run), json, texts.export)
 
 
 @app.command
@@ -192,7 +192,7 @@ def prune(
     """Forget some runs, and free what no other run uses."""
     from ..flows.inspecting import prune
 
-    return console.show(prune(_file(project).parent, run), json, "prune")
+    return console.show(prune(_file(project).parent, run), json, texts.prune)
 
 
 @app.command
@@ -210,7 +210,7 @@ def serve(
     try:
         serve(_file(project), cron, port, lambda text: console.say(text, to_errors=json))
     except KeyboardInterrupt:
-        console.show({"stopped": True}, json, "serve")
+        console.show({"stopped": True}, json, texts.serve)
     return 0
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..flows.running import RunResult, perform
 from ..flows.session import Request, Session
-from . import console
+from . import console, texts
 
 
 def _summaries(session: Session) -> list[dict[str, Any]]:
@@ -25,8 +25,8 @@ def performed(request: Request, verbose: bool, as_json: bool) -> int:
     document = {"run": result.run, "warnings": result.warnings, "stages": result.stages, "summary": _summaries(session)}
     document["outputs"] = list(map(str, result.folders))
     if not as_json and (result.folders or not failure):
-        console.show(document | {"verbose": verbose}, False, "run")
+        console.say("\n".join(texts.run(document, verbose)))
     errors, status = console.report(failure) if failure else ([], 0)
     if as_json:
-        console.show(document | {"errors": errors}, True, "run")
+        console.show(document | {"errors": errors}, True, texts.run)
     return status

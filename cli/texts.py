@@ -2,14 +2,13 @@
 
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..schemas.errors import count
-from .explanation import explain, figure
+from .explanation import figure
 
-__all__ = ["explain"]
 Document = dict[str, Any]
 Lines = Iterator[str]
 
@@ -38,89 +37,79 @@ def _warnings(texts: list[str], most: int | None = None) -> Lines:
 
 
 def _near(path: str) -> str:
-    return os.path.relpath(path) if path.startswith(os.getcwd() + os.sep) else path
+    return os.path.relpath(path) if (path + os.sep).startswith(os.getcwd() + os.sep) else path
 
 
-def run(document: Document) -> Lines:
+def _gain(summary: Document) -> list[str]:
+    publishable = [summary[f"{side}ok"] + summary[f"{side}caution"] for side in ("direct_", "")]
+    cvs = summary["direct_median_cv"], summary["median_cv"]
+    return [
+        summary["wave"],
+        summary["indicator"],
+        summary["model"] or "(direct)",
+        f"{summary['sampled']:,.0f} of {summary['areas']:,.0f}",
+        " -> ".join(f"{areas:,.0f}" for areas in publishable),
+        "" if None in cvs else " -> ".join(f"{cv:.1f}%" for cv in cvs),
+    ]
+
+
+def run(document: Document, verbose: bool = False) -> Lines:
     computed = Counter(stage["stage"] for stage in document["stages"] if stage["action"] == "computed")
     kinds = f" ({', '.join(f'{name} {n}' for name, n in computed.items())})" if computed else ""
-    yield (
-        f"Run {document['run']}: {count(computed.total(), 'stage')} computed{kinds},"
-        f" {len(document['stages']) - computed.total():,} reused."
-    )
-    rows = [
-        (
-            s["wave"],
-            s["indicator"],
-            s["model"] or "(direct)",
-            f"{s['sampled']:,.0f} of {s['areas']:,.0f}",
-            f"{s['direct_ok'] + s['direct_caution']:,.0f} -> {s['ok'] + s['caution']:,.0f}",
-            f"{s['direct_median_cv']:.1f}% -> {s['median_cv']:.1f}%" if s["median_cv"] is not None else "",
-        )
-        for s in document["summary"]
-    ]
-    if rows:
+    reused = len(document["stages"]) - computed.total()
+    yield f"Run {document['run']}: {count(computed.total(), 'stage')} computed{kinds}, {reused:,} reused."
+    if rows := list(map(_gain, document["summary"])):
         yield ""
         yield from _table(["wave", "indicator", "model", "areas sampled", "publishable", "median CV"], rows[-20:])
         yield "  (direct -> published)" + (f"; the last 20 of {len(rows)}" if len(rows) > 20 else "")
-    yield from _warnings(document["warnings"], None if document["verbose"] else 10)
+    yield from _warnings(document["warnings"], None if verbose else 10)
     if folders := document["outputs"]:
-        yield from (
-            "",
-            (
-                f"The results are in {_near(folders[0] if len(folders) == 1 else os.path.dirname(folders[0]))}. Open"
-                f" {_near(os.path.join(folders[-1], 'report.html'))}"
-            ),
-        )
+        place = folders[0] if len(folders) == 1 else os.path.dirname(folders[0])
+        yield f"\nThe results are in {_near(place)}. Open {_near(os.path.join(folders[-1], 'report.html'))}"
 
 
 def init(document: Document) -> Lines:
     yield f"Wrote {_near(document['project'])}."
     yield from (f"  {guess}" for guess in document["guesses"])
-    yield (
-        f"{'Look over the lines marked as guesses, then' if document['guesses'] else 'Next'}: smallarea run"
-        f" {_near(os.path.dirname(document['project']))}"
-    )
+    lead = "Look over the lines marked as guesses, then" if document["guesses"] else "Next"
+    folder = _near(os.path.dirname(document["project"]))
+    yield f"{lead}: smallarea run" + ("" if folder == "." else f' "{folder}"' if " " in folder else f" {folder}")
 
 
 def check(document: Document) -> Lines:
     yield from (f"{file['path']}: {file['how']}" for file in document["files"])
     yield from _warnings(document["warnings"])
-    yield (
-        "\nThe project is ready to run."
-        if document["ok"]
-        else f"\n{count(len(document['problems']), 'problem')} to mend:"
-    )
+    problems = len(document["problems"])
+    yield f"\n{count(problems, 'problem')} to mend:" if problems else "\nThe project is ready to run."
 
 
 def status(document: Document) -> Lines:
     stale = [stage for stage in document["stages"] if stage["action"] == "computed"]
     yield from (f"{_stage(stage)}: {stage['reason']}" for stage in stale)
     total = len(document["stages"])
-    yield (
-        f"\nA run would compute up to {len(stale)} of {total} stages."
-        if stale
-        else f"All {total} stages are up to date."
-    )
+    if stale:
+        yield f"\nA run would compute up to {len(stale)} of {total} stages."
+    else:
+        yield f"All {total} stages are up to date."
+
+
+def _past_run(run: Document) -> list[object]:
+    waves = run["waves"]
+    return [
+        run["run"],
+        run["started"][:19].replace("T", " "),
+        run["user"],
+        run["trigger"] + (" study" if run["command"] == "simulate" else ""),
+        *(run[key] for key in ("status", "computed", "reused")),
+        ", ".join(waves) if len(waves) < 5 else f"{waves[0]} to {waves[-1]}",
+    ]
 
 
 def history(document: Document) -> Lines:
     if not document["runs"]:
         yield "There has been no run yet."
         return
-    rows = [
-        (
-            r["run"],
-            r["started"][:19].replace("T", " "),
-            r["user"],
-            r["trigger"] + " study" * (r["command"] == "simulate"),
-            r["status"],
-            r["computed"],
-            r["reused"],
-            ", ".join(r["waves"]) if len(r["waves"]) < 5 else f"{r['waves'][0]} to {r['waves'][-1]}",
-        )
-        for r in document["runs"]
-    ]
+    rows = list(map(_past_run, document["runs"]))
     yield from _table(["run", "started (UTC)", "user", "trigger", "status", "computed", "reused", "waves"], rows)
     yield from (f"\nRun {r['run']}: {r['message']}" for r in document["runs"][-10:] if r["message"])
 
@@ -137,40 +126,34 @@ def verify(document: Document) -> Lines:
         yield "Rounding means last digits, as another machine gives them. No stored value behind them was altered."
 
 
+def _changes(name: str, changes: list[Document]) -> Lines:
+    """The largest few of one table."""
+    changes = sorted(changes, key=lambda change: -abs(change["standard_errors"] or 0))
+    large = sum(abs(change["standard_errors"] or 0) > 1 for change in changes)
+    yield f"\n{name}: {count(len(changes), 'area')} changed, {large} by more than one standard error"
+    rows = []
+    for change in changes[:5]:
+        errors = "" if change["standard_errors"] is None else f"{change['standard_errors']:+.2f}"
+        rows.append((change["area"], figure(change["before"]), figure(change["after"]), errors))
+    yield from _table(["area", "before", "after", "standard errors"], rows)
+
+
 def diff(document: Document) -> Lines:
     yield f"From run {document['from']} to run {document['to']}"
-    yield from (
-        f"  {key.replace('_', ' ')}: {', '.join(document[key])}"
-        for key in ("new_waves", "absent_waves")
-        if document[key]
-    )
-    reasons: dict[str, list[str]] = {}
+    for key in ("new_waves", "absent_waves"):
+        if document[key]:
+            yield f"  {key.replace('_', ' ')}: {', '.join(document[key])}"
+    reasons, tables = defaultdict(list), defaultdict(list)
     for cause in document["causes"]:
-        reasons.setdefault(cause["reason"], []).append(_stage(cause))
-    yield from (
-        f"  {reason} ({', '.join(stages[:3])}{', ...' * (len(stages) > 3)})" for reason, stages in reasons.items()
-    )
-    groups: dict[str, list[Document]] = {}
+        reasons[cause["reason"]].append(_stage(cause))
+    for reason, stages in reasons.items():
+        yield f"  {reason} ({', '.join(stages[:3])}{', ...' if stages[3:] else ''})"
     for change in document["changes"]:
-        groups.setdefault(
-            "/".join(filter(None, (change[key] for key in ("table", "wave", "indicator", "model")))), []
-        ).append(change)
-    if not groups:
+        tables["/".join(filter(None, (change[key] for key in ("table", "wave", "indicator", "model"))))].append(change)
+    if not tables:
         yield "No estimate moved."
-    for name, changes in groups.items():
-        changes.sort(key=lambda change: -abs(change["standard_errors"] or 0))
-        large = sum(abs(change["standard_errors"] or 0) > 1 for change in changes)
-        yield f"\n{name}: {count(len(changes), 'area')} changed, {large} by more than one standard error"
-        rows = [
-            (
-                c["area"],
-                figure(c["before"]),
-                figure(c["after"]),
-                "" if c["standard_errors"] is None else f"{c['standard_errors']:+.2f}",
-            )
-            for c in changes[:5]
-        ]
-        yield from _table(["area", "before", "after", "standard errors"], rows)
+    for name, changes in tables.items():
+        yield from _changes(name, changes)
 
 
 def export(document: Document) -> Lines:

@@ -40,12 +40,10 @@ def _of_models(steps: list[Step], engine: Engine) -> Iterator[tuple[StepId, str]
     for step in steps:
         record = engine.records[step.id]
         if step.id.stage == "fit" and record.action == "stale" and set(record.inputs) == set(step.inputs):
-            tables = engine.shelf.frames(
-                {name: (found, step.inputs[name].columns) for name, found in record.inputs.items()}
-            )
+            wanted = {name: (digest, step.inputs[name].columns) for name, digest in record.inputs.items()}
             with located(place_of(step.id)):
                 try:
-                    problem_of(step.settings, tables)
+                    problem_of(step.settings, engine.shelf.frames(wanted))
                 except InputError as error:
                     yield from ((step.id, text) for text in error.args)
 
@@ -60,32 +58,26 @@ def _across_waves(engine: Engine) -> None:
             suspect_changes(waves)
 
 
-def _plain(problems: Any) -> list[str]:
-    return [str(InputError(problem)) for problem in problems]
-
-
 def check(file: Path) -> dict[str, Any]:
     try:
         steps = _steps(file)
     except InputError as error:
-        return {"ok": False, "problems": _plain(error.args), "warnings": [], "files": []}
+        return {"ok": False, "problems": error.problems, "warnings": [], "files": []}
     engine = Engine(Shelf(file.parent, None), Local({"ingest", "direct", "variance", "weights"})).walk(steps)
     if (failure := engine.failure()) and not isinstance(failure, InputError):
         raise failure
     second = _behind_the_areas(steps, engine)
     errors = [(step, error) for step, error in (second.errors | engine.errors).items() if isinstance(error, InputError)]
+    found = [(step, text) for step, error in errors for text in error.args]
     with collected_warnings() as notes:
-        problems = merged_problems(
-            [*((step, text) for step, error in errors for text in error.args), *_of_models(steps, engine)]
-        )
+        problems = merged_problems([*found, *_of_models(steps, engine)])
         _across_waves(engine)
-    readings = [
-        r.outputs["reading"] for r in (*engine.records.values(), *second.records.values()) if "reading" in r.outputs
-    ]
+    records = [*engine.records.values(), *second.records.values()]
+    readings = [record.outputs["reading"] for record in records if "reading" in record.outputs]
     files = {(row["path"], row["how"]): row for digest in readings for row in engine.shelf.table(digest).to_pylist()}
     return {
         "ok": not problems,
-        "problems": _plain(problems),
+        "problems": InputError(*problems).problems,
         "warnings": [*engine.warnings, *notes],
         "files": list(files.values()),
     }

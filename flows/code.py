@@ -12,15 +12,9 @@ _PACKAGE = (__package__ or "").partition(".")[0]
 _IMPORT = re.compile(r"^[ \t]*(?:from (\.*)([\w.]*) import (\([^)]*\)|.*)|import (\w+))", re.M)
 # The libraries whose version can move a number, by the name that imports them.
 LIBRARIES = {
-    name: name
-    for name in (
-        "numpy scipy pandas pyarrow numba pymetis libpysal geopandas shapely pyproj pyogrio pyreadstat jinja2".split()
-    )
-}
-LIBRARIES |= {
-    "python_calamine": "python-calamine",
-    "charset_normalizer": "charset-normalizer",
-    "arviz_stats": "arviz-stats",
+    name.replace("-", "_"): name
+    for name in """numpy scipy pandas pyarrow numba pymetis libpysal geopandas shapely pyproj pyogrio pyreadstat jinja2
+    python-calamine charset-normalizer arviz-stats""".split()
 }
 
 
@@ -75,5 +69,5 @@ def code_of(*module: str) -> tuple[str, dict[str, str]]:
 
 
 def versions() -> dict[str, str]:
-    names = ["smallarea", *LIBRARIES.values(), "arviz-stats", "prefect", "duckdb", "pandera", "pydantic"]
+    names = ["smallarea", *LIBRARIES.values(), "prefect", "duckdb", "pandera", "pydantic"]
     return {name: version(name) for name in names} | {"python": platform.python_version()}

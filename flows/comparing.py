@@ -1,5 +1,6 @@
 """What changed between two runs, and why."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -7,66 +8,57 @@ import numpy as np
 import pandas as pd
 
 from ..schemas.errors import InputError
+from ..warehouse.records import StepId
 from ..warehouse.store import Warehouse
 from .past import PastWave, frames, plain, published_by
-from .recipes import causes
+from .reasons import causes
 
-_VALUES = {"variance": "variances", "mse": "estimates", "release": "release"}
+# By stage: the stored table, its name in the outputs, and its column of errors.
+_COMPARED = {
+    "variance": ("variances", "direct", "variance"),
+    "mse": ("estimates", "estimates", "mse"),
+    "release": ("release", "release", "se"),
+}
 
 
-def _causes(old: PastWave, new: PastWave) -> list[dict[str, Any]]:
-    before, found = {step.id: step.result for step in old.steps}, []
+def _causes(old: PastWave, new: PastWave) -> Iterator[tuple[StepId, str]]:
+    before = {step.id: step.result for step in old.steps}
     for step in new.steps:
         last = before.pop(step.id, None)
         if step.result and step.id.stage not in ("report", "diagnostics") and not step.id.part:
             reasons = causes(last.ingredients, step.result.ingredients, derived=False) if last else ["it is new"]
-            found += [step.id.fields | {"reason": reason} for reason in reasons]
-    found += [
-        identity.fields | {"reason": "it is gone"}
-        for identity in before
-        if identity.stage in ("direct", "fit") and not identity.part
-    ]
-    for name in set(old.project.indicators) & set(new.project.indicators):
-        if (models := [wave.project.published_model(name) for wave in (old, new)])[0] != models[1]:
-            found.append(
-                {
-                    "stage": "release",
-                    "wave": new.name,
-                    "indicator": name,
-                    "name": None,
-                    "reason": f"the published model changed from {models[0]} to {models[1]}",
-                }
-            )
-    return found
+            yield from ((step.id, reason) for reason in reasons)
+    yield from ((gone, "it is gone") for gone in before if gone.stage in ("direct", "fit") and not gone.part)
+    for name in [name for name in new.project.indicators if name in old.project.indicators]:
+        then, now = old.project.published_model(name), new.project.published_model(name)
+        if then != now:
+            yield StepId("release", new.name, name), f"the published model changed from {then} to {now}"
 
 
-def _moves(warehouse: Warehouse, old: PastWave, new: PastWave) -> list[dict[str, Any]]:
-    before, found = {step.id: step for step in old.steps}, []
+def _moved(before: pd.DataFrame, after: pd.DataFrame, spread: str) -> pd.DataFrame:
+    """The areas whose estimate or standard error differs."""
+    columns = {}
+    for side, table in (("before", before.set_index("area")), ("after", after.set_index("area"))):
+        columns |= {side: table["estimate"], f"se_{side}": table[spread] if spread == "se" else table[spread] ** 0.5}
+    both = pd.concat(columns, axis=1)
+    old, new = both[["before", "se_before"]].to_numpy(), both[["after", "se_after"]].to_numpy()
+    differs = ((old != new) & ~(np.isnan(old) & np.isnan(new))).any(axis=1)
+    both["change"] = both["after"] - both["before"]
+    both["standard_errors"] = both["change"] / both["se_before"].where(both["se_before"] > 0)
+    return both[differs].reset_index()
+
+
+def _moves(warehouse: Warehouse, old: PastWave, new: PastWave) -> Iterator[dict[str, Any]]:
+    before = {step.id: step for step in old.steps}
     for step in new.steps:
-        table, last = _VALUES.get(step.id.stage), before.get(step.id)
-        if table not in step.outputs or not last or last.outputs[table] == step.outputs[table]:
+        if step.id.stage not in _COMPARED or step.id.part or step.id not in before:
             continue
-        sides = frames(warehouse, {"before": last.outputs[table], "after": step.outputs[table]})
-        spread = {"variances": "variance", "estimates": "mse", "release": "se"}[table]
-        both = pd.concat({side: frame.set_index("area")[["estimate", spread]] for side, frame in sides.items()}, axis=1)
-        errors = {side: both[side, spread] if spread == "se" else np.sqrt(both[side, spread]) for side in sides}
-        moved = pd.DataFrame(
-            {side: both[side, "estimate"] for side in sides} | {f"se_{side}": errors[side] for side in sides}
-        )
-        moved["change"] = moved["after"] - moved["before"]
-        moved["standard_errors"] = moved["change"] / moved["se_before"].where(moved["se_before"] > 0)
-        differs = [
-            (moved[a] != moved[b]) & (moved[a].notna() | moved[b].notna())
-            for a, b in (("before", "after"), ("se_before", "se_after"))
-        ]
-        labels = {
-            "table": "direct" if table == "variances" else table,
-            "wave": new.name,
-            "indicator": step.id.indicator,
-            "model": step.id.name,
-        }
-        found += [labels | plain(row) for row in moved[differs[0] | differs[1]].reset_index().to_dict("records")]
-    return found
+        table, name, spread = _COMPARED[step.id.stage]
+        digests = {"before": before[step.id].outputs[table], "after": step.outputs[table]}
+        if digests["before"] != digests["after"]:
+            labels = {"table": name, "wave": new.name, "indicator": step.id.indicator, "model": step.id.name}
+            moved = _moved(**frames(warehouse, digests), spread=spread)
+            yield from (labels | plain(row) for row in moved.to_dict("records"))
 
 
 def diff(root: Path, start: int | None, end: int | None) -> dict[str, Any]:
@@ -78,13 +70,13 @@ def diff(root: Path, start: int | None, end: int | None) -> dict[str, Any]:
     start = earlier[-1] if start is None else start
     old = published_by(warehouse, start)
     new = published_by(warehouse, end)
-    reasons = []
-    changes = []
-    for wave in [name for name in new if name in old]:
-        reasons += [reason for reason in _causes(old[wave], new[wave]) if reason not in reasons]
-        changes += _moves(warehouse, old[wave], new[wave])
-    waves = {
-        "new_waves": [name for name in new if name not in old],
-        "absent_waves": [name for name in old if name not in new],
+    both = [wave for wave in new if wave in old]
+    reasons = dict.fromkeys(cause for wave in both for cause in _causes(old[wave], new[wave]))
+    return {
+        "from": start,
+        "to": end,
+        "causes": [step.fields | {"reason": reason} for step, reason in reasons],
+        "changes": [change for wave in both for change in _moves(warehouse, old[wave], new[wave])],
+        "new_waves": [wave for wave in new if wave not in old],
+        "absent_waves": [wave for wave in old if wave not in new],
     }
-    return {"from": start, "to": end, "causes": reasons, "changes": changes} | waves

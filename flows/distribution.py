@@ -17,6 +17,15 @@ from .performers import Finished
 from .session import Session
 from .steps import Step
 
+_LOCAL_CLUSTER = {
+    "threads_per_worker": 1,
+    "memory_limit": 0,
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    "silence_logs": logging.CRITICAL,
+}
+
 
 def _unwrapped(work: Callable[[], Done]) -> Done:
     try:
@@ -74,19 +83,10 @@ def performer_for(session: Session) -> Iterator[Tasks]:
         return
     from prefect_dask.task_runners import DaskTaskRunner
 
-    local = {
-        "n_workers": workers,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "silence_logs": logging.CRITICAL,
-    }
-    local |= {"memory_limit": 0, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    runner = (
-        DaskTaskRunner(address=address, client_kwargs={"timeout": 15})
-        if address
-        else DaskTaskRunner(cluster_kwargs=local)
-    )
+    if address:
+        runner = DaskTaskRunner(address=address, client_kwargs={"timeout": 15})
+    else:
+        runner = DaskTaskRunner(cluster_kwargs=_LOCAL_CLUSTER | {"n_workers": workers})
     with ExitStack() as stack:
         try:
             client: Any = stack.enter_context(runner).client

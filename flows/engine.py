@@ -10,9 +10,10 @@ from ..formats.waves import of_wave
 from ..schemas.errors import InputError, SmallAreaError
 from ..warehouse.records import Result, StepId, StepRecord
 from .code import code_of, versions
-from .recipes import Recipe, causes, key_of, sentence, text_of, widened
+from .reasons import why_computed
+from .recipes import Recipe, key_of, text_of, widened
 from .shelf import Shelf
-from .steps import Input, Step, merged_problems, told
+from .steps import Input, Step, files_of, merged_problems, warnings_of
 
 
 class Pending(Protocol):
@@ -77,9 +78,12 @@ class Engine:
         code, libraries = code_of("tasks", step.function)
         if step.tells_of:
             records = [self.records[identity] for identity in step.tells_of]
-            files = {path: digest for record in records for path, digest in record.files.items()}
-            notes = [told(r.id._replace(wave=None), note) for r in records if r.result for note in r.result.warnings]
-            settings = settings | {"files": files, "warnings": list(dict.fromkeys(notes)), "versions": versions()}
+            shown = {
+                "files": files_of(records),
+                "warnings": warnings_of(records, one_wave=True),
+                "versions": versions(),
+            }
+            settings = settings | shown
         prints = {
             name: digest and self.shelf.fingerprint(digest, step.inputs[name].columns)
             for name, digest in inputs.items()
@@ -93,17 +97,9 @@ class Engine:
             "inputs": prints,
         }
 
-    def _reason(self, step: Step, recipe: Recipe, stale: list[StepId]) -> str:
-        last = self.shelf.memory.latest.get(step.id)
-        if not (last and last.result):
-            return "it has not been computed before"
-        before = last.result.ingredients
-        if stale:  # its warnings are not known yet either
-            recipe = recipe | {
-                "settings": recipe["settings"] | {k: v for k, v in before["settings"].items() if k == "warnings"}
-            }
-        reasons = causes(before, recipe) + [f"it follows {identity}" for identity in stale[:2]]
-        return sentence(reasons) or "it was forced"
+    def _last(self, step: Step) -> Result | None:
+        record = self.shelf.memory.latest.get(step.id)
+        return record.result if record else None
 
     def _begin(self, step: Step, busy: set[str], running: dict[StepId, tuple[_Started, Pending]]) -> bool:
         """False if the same work is under way for another step."""
@@ -111,40 +107,33 @@ class Engine:
         if any(self.records[need].action in ("failed", "blocked") for need in required):
             self.records[step.id] = StepRecord(step.id, "blocked", "a stage before it failed")
             return True
-        stale = [
-            need for need in dict.fromkeys(step.needs) if need in self.records and self.records[need].action == "stale"
-        ]
+        known = [need for need in dict.fromkeys(step.needs) if need in self.records]
+        stale = [need for need in known if self.records[need].action == "stale"]
         digests = {name: self._digest(source) for name, source in step.inputs.items()}
         try:
             recipe = self._recipe(step, {name: digest for name, digest in digests.items() if digest or stale})
         except SmallAreaError as error:
             self._fail(step, error, {})
             return True
-        last = self.shelf.memory.latest.get(step.id)
-        if step.id.stage == "ingest" and last and last.result and not (stale or self.force):
-            recipe = widened(recipe, last.result.ingredients)
+        last = self._last(step)
+        if step.id.stage == "ingest" and last and not (stale or self.force):
+            recipe = widened(recipe, last.ingredients)
         key = "" if stale else key_of(recipe)
         inputs = {name: digest for name, digest in digests.items() if digest}
         if key in busy:
             return False
         if result := self.fresh.get(key) or (None if self.force else self.shelf.memory.results.get(key)):
-            unchanged = last and last.result and last.result.key == key
-            reason = (
-                "nothing that it reads has changed"
-                if unchanged
-                else f"the same was computed in run {result.computed_in}"
-            )
+            reason = f"the same was computed in run {result.computed_in}"
+            if last and last.key == key:
+                reason = "nothing that it reads has changed"
             self._record(StepRecord(step.id, "reused", reason, result, inputs, recipe["files"]), {})
         elif stale or not (self.performer and self.performer.takes(step)):
-            self.records[step.id] = StepRecord(
-                step.id, "stale", self._reason(step, recipe, stale), None, inputs, recipe["files"]
-            )
+            reason = why_computed(last, recipe, stale)
+            self.records[step.id] = StepRecord(step.id, "stale", reason, None, inputs, recipe["files"])
         else:
             self.on_start(step.id)
-            running[step.id] = (
-                _Started(step, recipe, key, inputs),
-                self.performer.start(step, key, lambda: self._job(step, recipe, inputs)),
-            )
+            pending = self.performer.start(step, key, lambda: self._job(step, recipe, inputs))
+            running[step.id] = _Started(step, recipe, key, inputs), pending
         return True
 
     def _job(self, step: Step, recipe: Recipe, inputs: dict[str, str]) -> Any:
@@ -167,12 +156,10 @@ class Engine:
             return self._fail(step, error, recipe["files"])
         tables = self.shelf.put(done.tables)
         outputs = {kind: digest for kind, (digest, _) in tables.items()}
-        result = self.fresh[started.key] = Result(
-            started.key, self.run, text_of(recipe), outputs, done.warnings, done.seconds
-        )
-        record = StepRecord(
-            step.id, "computed", self._reason(step, recipe, []), result, started.inputs, recipe["files"]
-        )
+        result = Result(started.key, self.run, text_of(recipe), outputs, done.warnings, done.seconds)
+        self.fresh[started.key] = result
+        reason = why_computed(self._last(step), recipe, [])
+        record = StepRecord(step.id, "computed", reason, result, started.inputs, recipe["files"])
         self._record(record, {digest: (kind, table) for kind, (digest, table) in tables.items()})
 
     def _fail(self, step: Step, error: BaseException, files: dict[str, str]) -> None:
@@ -187,9 +174,7 @@ class Engine:
 
     @property
     def warnings(self) -> list[str]:
-        return list(
-            dict.fromkeys(told(r.id, note) for r in self.records.values() if r.result for note in r.result.warnings)
-        )
+        return warnings_of(self.records.values())
 
     def failure(self) -> BaseException | None:
         """All that is wrong with the input as one error, unless something else went wrong too."""

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ..formats.ids import Known
+from ..formats.outputs import COLUMNS
 from ..methods.arrays import label_of
 from ..schemas.errors import InputError, listing, nearest
 from ..schemas.estimation import Model
 from ..schemas.names import AREA, folded
+from ..schemas.project import Project
 from ..warehouse.store import Warehouse
 from .past import PastWave, chosen, frames, plain, published_by
-from .steps import told
+from .steps import files_of, warnings_of
 
 
 def _area(text: str, release: pd.DataFrame) -> str:
@@ -70,77 +72,70 @@ def _split(
     ]
 
 
+def _row(table: pd.DataFrame, area: str) -> dict[str, Any]:
+    return plain(table[table["area"] == area].iloc[0].drop("area"))
+
+
+def _of_model(
+    warehouse: Warehouse, past: PastWave, spec: Model, tables: dict[str, pd.DataFrame], area: str
+) -> dict[str, Any]:
+    found = _row(tables["estimates"], area)
+    found["settings"] = {"formula": spec.formula, "effects": spec.effects, "method": spec.method} | spec.settings()
+    parameters = tables["parameters"]
+    if spec.by:
+        areas = frames(warehouse, {"areas": past.output("areas", "ingest", None, "areas")})["areas"]
+        parameters = parameters[parameters["group"] == label_of(areas.loc[areas[AREA] == area, spec.by].iloc[0])]
+    found["parameters"] = [plain(row) for _, row in parameters.iterrows()]
+    if "weights" in tables:
+        links = tables["weights"][tables["weights"]["area"] == area]
+        pairs = zip(links["neighbour"], links["weight"].tolist(), strict=True)
+        found["neighbours"] = [{"area": neighbour, "weight": weight} for neighbour, weight in pairs]
+    if "influence" in tables and found["estimate"] is not None:
+        row_style = past.project.weights_of(spec.weights)[1].style == "row"
+        found["contributions"] = _split(area, spec, row_style, tables, found["effect"])
+    return found
+
+
+def _indicator(project: Project, indicator: str | None, model: str | None) -> str:
+    """By default the first that the model covers."""
+    covered = [name for name in project.indicators if model in project.models_of(name)]
+    return chosen("indicator", indicator, covered if covered and not indicator else project.indicators)
+
+
 def explain(
     root: Path, area: str, indicator: str | None, model: str | None, wave: str | None, run: int | None
 ) -> dict[str, Any]:
     warehouse = Warehouse(root)
     waves = published_by(warehouse, run)
-    own = [name for name, found in waves.items() if found.run.run == run]
-    past = waves[chosen("published wave", wave, waves if wave or not own else own, default=-1)]
+    of_the_run = [name for name, found in waves.items() if found.run.run == run]
+    past = waves[chosen("published wave", wave, waves if wave or not of_the_run else of_the_run, default=-1)]
     project = past.project
-    indicator = chosen(
-        "indicator",
-        indicator,
-        [i for i in project.indicators if indicator or model in (None, *project.models_of(i))] or project.indicators,
-    )
+    indicator = _indicator(project, indicator, model)
     published = project.published_model(indicator)
     model = chosen("model of this indicator", model, project.models_of(indicator)) if model else published
     tables = _tables(warehouse, past, indicator, model)
     area = _area(area, tables["release"])
-    rows = {
-        name: plain(t[t["area"] == area].iloc[0].drop("area"))
-        for name, t in tables.items()
-        if name in ("release", "adjustments", "variances", "estimates")
-    }
-    direct = {
-        key: rows["variances"][key]
-        for key in "n estimate variance variance_method passed_over model_variance deff n_effective df".split()
-    }
-    steps = [
-        s
-        for s in past.steps
-        if s.id.indicator in (None, indicator) and (s.id.stage in ("ingest", "weights") or s.id.name in (None, model))
-    ]
-    files = {path: digest for step in steps for path, digest in step.files.items()}
-    found: dict[str, Any] = {
+    direct, release = _row(tables["variances"], area), _row(tables["release"], area)
+    steps = [step for step in past.steps if step.id.indicator in (None, indicator)]
+    steps = [step for step in steps if step.id.stage in ("ingest", "weights") or step.id.name in (None, model)]
+    return {
         "run": past.run.run,
         "wave": past.name,
         "indicator": indicator,
         "model": model,
         "area": area,
-    }
-    found |= {"name": rows["release"].pop("name"), "estimate": direct["estimate"], "mse": direct["variance"]}
-    found |= {"inputs": [{"path": path, "sha256": digest} for path, digest in files.items()], "direct": direct}
-    if model:
-        spec = project.model_for(model, indicator)
-        estimate = rows["estimates"]
-        parameters = tables["parameters"]
-        found |= estimate | {
-            "settings": {"formula": spec.formula, "effects": spec.effects, "method": spec.method} | spec.settings()
-        }
-        if spec.by:
-            areas = frames(warehouse, {"areas": past.output("areas", "ingest", None, "areas")})["areas"]
-            parameters = parameters[parameters["group"] == label_of(areas.loc[areas[AREA] == area, spec.by].iloc[0])]
-        found["parameters"] = [plain(row) for _, row in parameters.iterrows()]
-        if "weights" in tables:
-            links = tables["weights"][tables["weights"]["area"] == area]
-            found["neighbours"] = [
-                {"area": a, "weight": w} for a, w in zip(links["neighbour"], links["weight"].tolist(), strict=True)
-            ]
-        if "influence" in tables and estimate["estimate"] is not None:
-            found["contributions"] = _split(
-                area, spec, project.weights_of(spec.weights)[1].style == "row", tables, estimate["effect"]
-            )
-    found |= {
-        "release": rows["release"] | {"model": published},
-        "benchmark": rows["adjustments"] if project.release.benchmark else None,
-    }
-    found |= {
+        "name": release.pop("name"),
+        "estimate": direct["estimate"],
+        "mse": direct["variance"],
+        "inputs": [{"path": path, "sha256": digest} for path, digest in files_of(steps).items()],
+        "direct": {key: direct[key] for key in COLUMNS["direct"].split() if key in direct},
+        **(_of_model(warehouse, past, project.model_for(model, indicator), tables, area) if model else {}),
+        "release": release | {"model": published},
+        "benchmark": _row(tables["adjustments"], area) if project.release.benchmark else None,
         "started": past.run.started,
         "user": past.run.user,
         "trigger": past.run.trigger,
         "seed": project.seed,
         "versions": past.run.versions,
+        "warnings": warnings_of(steps, one_wave=True),
     }
-    notes = [told(s.id._replace(wave=None), note) for s in steps if s.result for note in s.result.warnings]
-    return found | {"warnings": list(dict.fromkeys(notes))}

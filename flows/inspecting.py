@@ -8,12 +8,14 @@ from ..formats import project_file
 from ..formats.waves import waves_of
 from ..schemas.errors import SmallAreaError
 from ..schemas.names import natural
+from ..warehouse import pruning
 from ..warehouse.database import NAME
 from ..warehouse.store import Warehouse
 from . import state
 from .engine import Engine
 from .performers import Local
 from .planning import plan_waves
+from .publishing import OUTPUT
 from .shelf import Shelf
 
 
@@ -31,10 +33,8 @@ def is_up_to_date(file: Path) -> bool:
         engine = _previewed(file, ingest=False)
     except SmallAreaError:
         return False
-    pages = [identity for identity in engine.records if identity.stage == "report"]
-    return all(r.action == "reused" for r in engine.records.values()) and all(
-        (file.parent / "output" / str(p.wave) / "report.html").exists() for p in pages
-    )
+    pages = [file.parent / OUTPUT / str(step.wave) / "report.html" for step in engine.records if step.stage == "report"]
+    return all(record.action == "reused" for record in engine.records.values()) and all(map(Path.exists, pages))
 
 
 def status(file: Path) -> dict[str, Any]:
@@ -65,11 +65,9 @@ def history(root: Path) -> dict[str, Any]:
 
 
 def prune(root: Path, runs: list[int]) -> dict[str, Any]:
-    from ..warehouse.pruning import prune
-
     warehouse = Warehouse(root)
     with state.turn(root):
         before = warehouse.file.stat().st_size
         known = [warehouse.run(number).run for number in runs]
-        prune(warehouse.file, known)
+        pruning.prune(warehouse.file, known)
     return {"pruned": known, "freed_bytes": max(before - warehouse.file.stat().st_size, 0)}

@@ -1,6 +1,6 @@
 """What stood published after a run, from the warehouse alone."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ from ..formats import project_file
 from ..schemas.errors import InputError, nearest
 from ..schemas.names import natural
 from ..schemas.project import Project
-from ..warehouse.records import RunRecord, StepRecord
+from ..warehouse.records import RunRecord, StepId, StepRecord
 from ..warehouse.store import Warehouse
 
 
@@ -24,14 +24,8 @@ class PastWave:
         return project_file.parse(self.run.project_file, self.run.project_name)
 
     def step(self, stage: str, indicator: str | None = None, name: str | None = None) -> StepRecord | None:
-        return next(
-            (
-                s
-                for s in self.steps
-                if (s.id.stage, s.id.indicator, s.id.name, s.id.part) == (stage, indicator, name, None)
-            ),
-            None,
-        )
+        wanted = StepId(stage, None, indicator, name)
+        return next((step for step in self.steps if step.id._replace(wave=None) == wanted), None)
 
     def output(self, table: str, stage: str, indicator: str | None = None, name: str | None = None) -> str | None:
         step = self.step(stage, indicator, name)
@@ -53,17 +47,14 @@ def published_by(warehouse: Warehouse, number: int | None) -> dict[str, PastWave
     if not sources:
         raise InputError(f"nothing had been published by run {last}. `smallarea history` lists the runs.")
     steps = {run: warehouse.steps(run) for run in set(sources.values())}
-    return {
-        wave: PastWave(
-            wave,
-            runs[sources[wave]],
-            [step for step in steps[sources[wave]] if step.id.wave in (None, wave) and step.result],
-        )
-        for wave in sorted(sources, key=natural)
-    }
+    found = {}
+    for wave in sorted(sources, key=natural):
+        own = [step for step in steps[sources[wave]] if step.id.wave in (None, wave) and step.result]
+        found[wave] = PastWave(wave, runs[sources[wave]], own)
+    return found
 
 
-def frames(warehouse: Warehouse, digests: dict[Any, str | None]) -> dict[Any, Any]:
+def frames(warehouse: Warehouse, digests: Mapping[Any, str | None]) -> dict[Any, Any]:
     """Those of some tables that there are, in one visit."""
     tables = warehouse.tables(filter(None, digests.values()))
     return {name: tables[digest].to_pandas() for name, digest in digests.items() if digest}

@@ -5,15 +5,14 @@ from typing import Any
 from ..schemas.estimation import Model
 from ..schemas.expressions import Kind
 from ..schemas.inputs import Design
-from ..schemas.names import AREA, NAME, REPLICATE, derived_seed, input_name
+from ..schemas.names import AREA, MODEL_INPUTS, NAME, REPLICATE, derived_seed, input_name
 from ..schemas.project import MAP_SUFFIXES, Project
 from ..warehouse.records import StepId
 from .sources import Sources, design_columns
-from .steps import Input, Plan, Step, columns_of
+from .steps import Input, Plan, Step, batches, columns_of
 
 BATCH = 50  # bootstrap replicates in one task
 _DESCRIPTIVE = ["label", "unit", "model", "variance_methods"]
-_FOR_MODELS = [f"model_{name}" for name in ("estimate", "variance", "n", "binomial_n", "unit_variance", "df", "missed")]
 
 
 def plan_waves(project: Project, waves: list[str], wanted: list[str]) -> list[Step]:
@@ -58,152 +57,134 @@ class Wave:
         columns = [*design_columns(Design.of(design)), *self.project.indicators[indicator].columns]
         return columns_of(self.sample, "survey" if self.project.survey else "given", AREA, *columns, *more)
 
+    def _show(self, step: StepId, *tables: str) -> None:
+        """In the report."""
+        owners = [name for name in (step.indicator, step.name) if name]
+        self.shown |= {input_name(table, *owners): Input(step, table) for table in tables}
+
     def _indicator(self, name: str) -> None:
-        project = self.project
-        sources = self.sources
-        indicator = self.project.indicators[name]
-        kind = "survey" if project.survey else "given"
-        options = project.variance_of(name)
-        what = indicator.settings(without=_DESCRIPTIVE)
-        weight = {k: v for k, v in self.design.items() if k == "weight"}
-        inputs = {"areas": sources.areas(), kind: self._records(name, weight)}
-        direct = self._add(StepId("direct", None, name), "direct", {"indicator": what, "design": weight}, inputs)
-
-        population = self.population if project.survey or indicator.statistic == "total" else None
-        settings: dict[str, Any] = {
-            "variance": options.settings(),
-            "population": population,
-            "statistic": indicator.statistic,
-        }
-        inputs = {"areas": sources.areas(population), "direct": Input(direct, "direct")}
-        if methods := options.methods:
-            unused = {"half": "brr", "replicates": "replicates"}
-            design = {key: value for key, value in self.design.items() if unused.get(key, methods[0]) in methods}
-            settings |= {"indicator": what, "design": design} | (
-                self._seed("variance", name) if "bootstrap" in methods else {}
-            )
-            inputs["survey"] = self._records(name, design, *([REPLICATE + "*"] if "replicates" in design else []))
-        variance = self._add(StepId("variance", None, name), "variance", settings, inputs)
-        self.shown |= {input_name(table, name): Input(variance, table) for table in ("variances", "gvf")}
-
-        estimates = {model: Input(self._model(name, model, variance), "estimates") for model in project.models_of(name)}
+        variance = self._variance(name, self._direct(name))
+        estimates = {m: Input(self._model(name, m, variance), "estimates") for m in self.project.models_of(name)}
         if estimates:
-            compared = [
-                (model, project.models[model].settings("level", "formula", "effects", "method", "estimator"))
-                for model in estimates
-            ]
-            inputs = {input_name("estimates", model): source for model, source in estimates.items()} | {
-                "variances": Input(variance, "variances")
-            }
-            step = self._add(
-                StepId("diagnostics", None, name),
-                "comparison",
-                {"models": compared, "cv_percent": project.release.cv_percent},
-                inputs,
-            )
-            self.shown[input_name("comparison", name)] = Input(step, "comparison")
+            self._comparison(name, variance, estimates)
+        self._release(name, variance, estimates)
 
-        published = project.published_model(name)
-        benchmark = project.release.benchmark
+    def _measured(self, indicator: str) -> dict[str, Any]:
+        return self.project.indicators[indicator].settings(without=_DESCRIPTIVE)
+
+    def _direct(self, name: str) -> StepId:
+        weight = {key: value for key, value in self.design.items() if key == "weight"}
+        records = self._records(name, weight)
+        settings = {"indicator": self._measured(name), "design": weight}
+        inputs = {"areas": self.sources.areas(), records.table: records}
+        return self._add(StepId("direct", None, name), "direct", settings, inputs)
+
+    def _variance(self, name: str, direct: StepId) -> StepId:
+        options, statistic = self.project.variance_of(name), self.project.indicators[name].statistic
+        population = self.population if self.project.survey or statistic == "total" else None
+        settings: dict[str, Any] = {"variance": options.settings(), "population": population, "statistic": statistic}
+        inputs = {"areas": self.sources.areas(population), "direct": Input(direct, "direct")}
+        if methods := options.methods:
+            unused = [key for key, method in (("half", "brr"), ("replicates", "replicates")) if method not in methods]
+            design = {key: value for key, value in self.design.items() if key not in unused}
+            settings |= {"indicator": self._measured(name), "design": design}
+            if "bootstrap" in methods:
+                settings |= self._seed("variance", name)
+            inputs["survey"] = self._records(name, design, *([REPLICATE + "*"] if "replicates" in design else []))
+        step = self._add(StepId("variance", None, name), "variance", settings, inputs)
+        self._show(step, "variances", "gvf")
+        return step
+
+    def _comparison(self, name: str, variance: StepId, estimates: dict[str, Input]) -> None:
+        keys = "level", "formula", "effects", "method", "estimator"
+        models = [(model, self.project.models[model].settings(*keys)) for model in estimates]
+        settings = {"models": models, "cv_percent": self.project.release.cv_percent}
+        inputs = {input_name("estimates", model): source for model, source in estimates.items()}
+        inputs["variances"] = Input(variance, "variances")
+        self._show(self._add(StepId("diagnostics", None, name), "comparison", settings, inputs), "comparison")
+
+    def _release(self, name: str, variance: StepId, estimates: dict[str, Input]) -> None:
+        project, benchmark = self.project, self.project.release.benchmark
         population = self.population if benchmark else None
-        inputs = {"areas": sources.areas(NAME, benchmark, population), "variances": Input(variance, "variances")}
+        inputs = {"areas": self.sources.areas(NAME, benchmark, population), "variances": Input(variance, "variances")}
         settings = {
             "release": project.release.settings(without=["model"]),
-            "statistic": indicator.statistic,
+            "statistic": project.indicators[name].statistic,
             "population": population,
         }
-        if published:
+        if published := project.published_model(name):
             inputs["estimates"] = estimates[published]
             settings["design_based"] = project.models[published].estimator == "direct"
-        release = self._add(StepId("release", None, name), "release", settings, inputs)
-        self.shown |= {
-            input_name(table, name): Input(release, table) for table in ("release", "summary", "adjustments")
-        }
+        step = self._add(StepId("release", None, name), "release", settings, inputs)
+        self._show(step, "release", "summary", "adjustments")
         if self.earlier:
-            self.shown[input_name("previous release", name)] = Input(
-                release._replace(wave=self.earlier[-1].wave), "release", optional=True
-            )
+            previous = step._replace(wave=self.earlier[-1].wave)
+            self.shown[input_name("previous release", name)] = Input(previous, "release", optional=True)
 
     def _data(self, indicator: str, model: Model, variance: StepId) -> tuple[dict[str, Any], dict[str, Input]]:
         """What every stage of a model reads, but for the model's own settings."""
         project, of = self.project, self.project.indicators[indicator]
-        population = (
-            self.population if model.level == "area" and (model.finite_population or of.statistic == "total") else None
-        )
+        counts_units = model.level == "area" and (model.finite_population or of.statistic == "total")
+        population = self.population if counts_units else None
         settings, inputs = self.sources.model_inputs(model, population)
         if model.level == "area":
-            inputs["variances"] = columns_of(variance, "variances", "area", *_FOR_MODELS)
-            return settings | {
-                "population": population,
-                "statistic": of.statistic,
-                "smoothed": project.variance_of(indicator).smooth != "none",
-            }, inputs
+            inputs["variances"] = columns_of(variance, "variances", "area", *MODEL_INPUTS)
+            smoothed = project.variance_of(indicator).smooth != "none"
+            return settings | {"population": population, "statistic": of.statistic, "smoothed": smoothed}, inputs
         assert project.population
         frame = project.population.settings("count", *(["stratum"] if model.strata != "none" else []))
         kinds: dict[str, Kind] = {"stratum": "label", "count": "number"}
-        source = self.sources.population(
-            project.population, {v: kinds[k] for k, v in project.population.settings(*kinds).items()}
-        )
+        columns: dict[str, Kind] = {name: kinds[key] for key, name in project.population.settings(*kinds).items()}
+        source = self.sources.population(project.population, columns)
         design = {key: value for key, value in self.design.items() if key != "half"}
         inputs["survey"] = self._records(indicator, design, *model.columns)
         inputs["population"] = columns_of(source, "population", AREA, *frame.values(), *model.columns)
-        return settings | {"frame": frame, "design": design, "indicator": of.settings(without=_DESCRIPTIVE)}, inputs
+        return settings | {"frame": frame, "design": design, "indicator": self._measured(indicator)}, inputs
 
     def _model(self, indicator: str, name: str, variance: StepId) -> StepId:
         model = self.project.model_for(name, indicator)
         shared, inputs = self._data(indicator, model, variance)
 
-        def add(
-            stage: str, dropped: str, more: dict[str, Any], extra: dict[str, Input], part: str | None = None
-        ) -> StepId:
-            own = {"model": model.settings(without=["indicators", "weights", *dropped.split()])}
-            return self._add(StepId(stage, None, indicator, name, part), stage, shared | own | more, inputs | extra)
+        def add(stage: str, without: str, settings: dict[str, Any], part: str | None = None, **more: Input) -> StepId:
+            own = {"model": model.settings(without=["indicators", "weights", *without.split()])}
+            return self._add(StepId(stage, None, indicator, name, part), stage, shared | own | settings, inputs | more)
 
-        later = "mse bootstrap_replicates unsampled"
+        of_mse = "mse bootstrap_replicates unsampled"
+        gibbs = model.sampler == "gibbs"
         if model.prior == "empirical":
-            rho = "rho" * (model.rho == "reml")
+            of_bayes = "method prior sampler draws" + (" rho" if model.rho == "reml" else "")
             self.for_prior[indicator, name] = add(
-                "fit", f"{later} method prior sampler draws {rho}", {"for_prior": True}, {}, "REML for the prior"
+                "fit", f"{of_mse} {of_bayes}", {"for_prior": True}, "REML for the prior"
             )
-            inputs |= {
-                input_name("reml", wave.wave): Input(wave.for_prior[indicator, name], "reml")
-                for wave in [*self.earlier, self]
-            }
-        fit = add("fit", later, self._seed("fit", indicator, name) if model.sampler == "gibbs" else {}, {})
-        inputs["nodes"], batches = Input(fit, "nodes"), {}
-        for start in range(0, model.bootstrap_replicates if model.bootstraps else 0, BATCH):
-            end = min(start + BATCH, model.bootstrap_replicates)
-            more = {"replicates": [start, end]} | self._seed("mse", indicator, name)
-            batches[f"errors {start:05}"] = Input(
-                add("mse", "bootstrap_replicates", more, {}, f"replicates {start + 1}-{end}"), "errors"
-            )
-        mse = add("mse", "", {"level": self.project.release.level}, batches)
+            for wave in [*self.earlier, self]:
+                inputs[input_name("reml", wave.wave)] = Input(wave.for_prior[indicator, name], "reml")
+        fit = add("fit", of_mse, self._seed("fit", indicator, name) if gibbs else {})
+        inputs["nodes"] = Input(fit, "nodes")
 
-        results = {table: Input(mse, table) for table in ("estimates", "parameters")}
-        extra = (
-            results
-            | {"compared": Input(variance, "variances")}
-            | ({"traces": Input(fit, "traces")} if model.sampler == "gibbs" else {})
-        )
-        checks = add("diagnostics", later, {}, extra | self._neighbours(model))
-        results |= {table: Input(checks, table) for table in ("diagnostics", "residuals", "curves")}
-        self.shown |= {input_name(table, indicator, name): source for table, source in results.items()}
+        errors = {}
+        for part, span in batches(model.bootstrap_replicates if model.bootstraps else 0, BATCH):
+            batch = add("mse", "bootstrap_replicates", {"replicates": span} | self._seed("mse", indicator, name), part)
+            errors[f"errors {span[0]:05}"] = Input(batch, "errors")
+        mse = add("mse", "", {"level": self.project.release.level}, None, **errors)
+        self._show(mse, "estimates", "parameters")
+
+        checked = {table: Input(mse, table) for table in ("estimates", "parameters")}
+        checked |= {"compared": Input(variance, "variances")} | self._neighbours(model)
+        if gibbs:
+            checked["traces"] = Input(fit, "traces")
+        self._show(add("diagnostics", of_mse, {}, None, **checked), "diagnostics", "residuals", "curves")
         return mse
 
     def _neighbours(self, model: Model) -> dict[str, Input]:
         """The W for Moran's I: the model's own, else the map's queen contiguity, else the project's first."""
         project = self.project
-        spatial = [m.weights for m in self.project.models.values() if m.needs_weights]
+        uses_queen = any(other.needs_weights and not other.weights for other in project.models.values())
+        own_map = (project.map_path or "").lower().endswith(MAP_SUFFIXES)
         if model.needs_weights:
             step = self.sources.weights(model.weights)
-        elif project.map_path and (
-            project.map_path.lower().endswith(MAP_SUFFIXES)
-            or getattr(project.areas, "geometry", None)
-            or None in spatial
-        ):
-            step = self.sources.weights(
-                None, optional=None not in spatial and project.weights_of(None)[0] not in project.weights
-            )
+        elif uses_queen or own_map or (project.areas and project.areas.geometry):
+            only_for_this = not uses_queen and project.weights_of(None)[0] not in project.weights
+            step = self.sources.weights(None, optional=only_for_this)
         elif project.weights:
             step = self.sources.weights(next(iter(project.weights)))
         else:
@@ -219,12 +200,5 @@ class Wave:
         }
         settings |= {"wave": self.wave, "previous": self.earlier[-1].wave if self.earlier else None}
         upstream = [step.id for step in self.plan.leading_to(self.own) if step.id.wave in (None, self.wave)]
-        return self.plan.add(
-            Step(
-                StepId("report", self.wave),
-                "report",
-                settings,
-                inputs,
-                tells_of=tuple(dict.fromkeys([*upstream, *self.sources.planned.values()])),
-            )
-        )
+        tells_of = tuple(dict.fromkeys([*upstream, *self.sources.planned.values()]))
+        return self.plan.add(Step(StepId("report", self.wave), "report", settings, inputs, tells_of=tells_of))

@@ -39,11 +39,9 @@ def child(
     module: str, arguments: list[str], env: Mapping[str, str], log: IO[bytes], folder: Path
 ) -> Iterator["subprocess.Popen[Any]"]:
     """In a group of its own, so that Ctrl-C reaches only the parent, which then stops things in order."""
-    apart: dict[str, Any] = (
-        {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-        if sys.platform == "win32"
-        else {"start_new_session": True}
-    )
+    apart: dict[str, Any] = {"start_new_session": True}
+    if sys.platform == "win32":
+        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
     command = [sys.executable, "-P", "-m", f"{__package__}.{module}", *arguments]
     with subprocess.Popen(
         command, env=dict(env), stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, cwd=folder, **apart

@@ -46,11 +46,8 @@ def _contents(shelf: Shelf, records: list[StepRecord], study: bool) -> dict[str,
 
 def publish(shelf: Shelf, folder: Path, name: str, records: list[StepRecord], study: bool = False) -> Publication:
     """Files that are there already, unaltered, are left alone. The last record is the page's."""
-    key = hashlib.sha256(
-        text_of(
-            [[(*r.id, r.outputs) for r in records if r.id.stage != "ingest"], code_of("formats", "outputs")[0]]
-        ).encode()
-    ).hexdigest()
+    sources = [(*record.id, record.outputs) for record in records if record.id.stage != "ingest"]
+    key = hashlib.sha256(text_of([sources, code_of("formats", "outputs")[0]]).encode()).hexdigest()
     last = shelf.memory.publications.get(name)
     if last and last.key == key and digests(folder, last.files) == last.files:
         return last

@@ -3,9 +3,8 @@
 import asyncio
 import sys
 
+from .deployment import EVENT, resource_of
 from .processes import end_with_parent
-
-EVENT = "smallarea.input.arrived"
 
 
 async def main(file: str, name: str, cron: str) -> None:
@@ -20,7 +19,7 @@ async def main(file: str, name: str, cron: str) -> None:
     arrival = DeploymentEventTrigger(
         name=f"arrival in {name}",
         expect={EVENT},
-        match={"prefect.resource.id": f"smallarea.project.{name}"},  # pyright: ignore
+        match=resource_of(name),
         parameters={"project": file, "trigger": "arrival"},
     )
     schedules = [Cron(cron, timezone=get_localzone_name(), parameters={"trigger": "schedule"})] if cron else []

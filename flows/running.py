@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..formats.outputs import COLUMNS
 from ..formats.project_file import locate
+from ..schemas.errors import count
 from .publishing import blocks_of, labels_of
 from .session import Progress, Request, Session, opened
 
@@ -63,10 +64,8 @@ class RunResult:
 
     def __repr__(self) -> str:
         computed = sum(stage["action"] == "computed" for stage in self.stages)
-        return (
-            f"Run {self.run}: {computed} stages computed, {len(self.stages) - computed} reused, {len(self.warnings)}"
-            " warnings"
-        )
+        reused, warnings = len(self.stages) - computed, count(len(self.warnings), "warning")
+        return f"Run {self.run}: {count(computed, 'stage')} computed, {reused:,} reused, {warnings}"
 
 
 def perform(request: Request, progress: Progress = lambda *_: None, verbose: bool = False) -> Session:
@@ -85,8 +84,9 @@ def perform(request: Request, progress: Progress = lambda *_: None, verbose: boo
             from .pipeline import run_in_flow
 
             for function in dict.fromkeys(step.function for step in session.steps):
-                with suppress(ImportError):  # the stage itself will report it
-                    _ = api.starting() and import_module(f"..tasks.{function}", __package__)
+                if api.starting():  # the wait is put to use
+                    with suppress(ImportError):  # the stage itself will report it
+                        import_module(f"..tasks.{function}", __package__)
             run_in_flow(session, api)
     return session
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import httpx
 from platformdirs import user_cache_path
@@ -37,9 +38,8 @@ _SERVER = {
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
 }
 _IDLE = "SCHEDULER LATE_RUNS CANCELLATION_CLEANUP PAUSE_EXPIRATIONS FOREMAN REPOSSESSOR TRIGGERS"
-_FOR_ONE_RUN = {f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false" for name in _IDLE.split()} | {
-    "PREFECT_SERVER_UI_ENABLED": "false"
-}
+_FOR_ONE_RUN = {f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false" for name in _IDLE.split()}
+_FOR_ONE_RUN["PREFECT_SERVER_UI_ENABLED"] = "false"
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,9 @@ class Api:
     def answers(self, patience: float) -> bool:
         with suppress(httpx.HTTPError):
             user, _, password = self.auth.partition(":")
-            return httpx.get(
-                f"{self.url}/admin/version", auth=(user, password), timeout=patience, trust_env=False, verify=False
-            ).is_success
+            # Plain HTTP on loopback: loading certificates would take longer than the call.
+            options: dict[str, Any] = {"timeout": patience, "trust_env": False, "verify": False}
+            return httpx.get(f"{self.url}/admin/version", auth=(user, password), **options).is_success
         return False
 
     def starting(self) -> bool:
@@ -82,11 +82,14 @@ class Api:
 
 def quieten(verbose: bool = True) -> None:
     """To be called before Prefect is imported."""
-    for name, value in (PRIVATE | ({} if verbose else {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"})).items():
+    for name, value in PRIVATE.items():
         os.environ.setdefault(name, value)
+    if not verbose:
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     if any(name.lower() in ("http_proxy", "all_proxy", "https_proxy") for name in os.environ):
+        exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
         os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(
-            filter(None, ["127.0.0.1", os.environ.get("no_proxy") or os.environ.get("NO_PROXY")])
+            dict.fromkeys(["127.0.0.1", *filter(None, exempt.split(","))])
         )
 
 
@@ -127,31 +130,39 @@ def password_file(root: Path) -> Path:
     return state.folder(root) / "password"
 
 
-@contextmanager
-def started(root: Path, port: int = 0, serving: bool = False) -> Iterator[Api]:
-    """Returns at once, while the server is still starting."""
-    home, secret = state.folder(root) / "prefect", password_file(root)
-    home.mkdir(exist_ok=True)
-    if not secret.exists() or not secret.stat().st_size:
-        secret.touch(mode=0o600)
-        secret.write_text(f"smallarea:{secrets.token_urlsafe(24)}")
+def _password(root: Path) -> str:
+    file = password_file(root)
+    if not file.exists() or not file.stat().st_size:
+        file.touch(mode=0o600)
+        file.write_text(f"smallarea:{secrets.token_urlsafe(24)}")
+    return file.read_text().strip()
+
+
+def _is_migrated(home: Path) -> bool:
+    """A missing database is first copied from the template, if there is one."""
+    mark = home / "version"
     if not (home / "prefect.db").exists():
-        (home / "version").unlink(missing_ok=True)
+        mark.unlink(missing_ok=True)
         if _template().is_file():
             with replacing(home / "prefect.db") as draft:
                 shutil.copyfile(_template(), draft)
-            (home / "version").write_text(version("prefect"))
+            mark.write_text(version("prefect"))
         else:
             (home / "new").touch()
-    migrated = (home / "version").is_file() and (home / "version").read_text() == version("prefect")
+    return mark.is_file() and mark.read_text() == version("prefect")
+
+
+@contextmanager
+def started(root: Path, port: int = 0, serving: bool = False) -> Iterator[Api]:
+    """Returns at once, while the server is still starting."""
+    home, auth = state.folder(root) / "prefect", _password(root)
+    home.mkdir(exist_ok=True)
     env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")} | PRIVATE | _SERVER
     env |= {
         "PREFECT_HOME": str(home),
-        "PREFECT_SERVER_API_AUTH_STRING": (auth := secret.read_text().strip()),
+        "PREFECT_SERVER_API_AUTH_STRING": auth,
         "PREFECT_API_AUTH_STRING": auth,
-    }
-    env |= {
-        "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(not migrated),
+        "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(not _is_migrated(home)),
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
     }
     env |= {"PREFECT_API_BLOCKS_REGISTER_ON_START": "true"} if serving else _FOR_ONE_RUN

@@ -92,11 +92,8 @@ class Session:
         if record.id in self.pages and record.result:
             records = [*(self.engine.records[identity] for identity in self.pages[record.id].tells_of), record]
             study = self.request.command == "simulate"
-            name, folder = (
-                (f"/{STUDY}", self.root / STUDY)
-                if study
-                else (record.id.wave or "", self.root / OUTPUT / (record.id.wave or ""))
-            )
+            wave = record.id.wave or ""
+            name, folder = (f"/{STUDY}", self.root / STUDY) if study else (wave, self.root / OUTPUT / wave)
             try:
                 self.journal.published(publish(self.shelf, folder, name, records, study))
                 self.published[name] = folder

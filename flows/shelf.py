@@ -8,7 +8,8 @@ from typing import Any
 from ..formats.waves import sha256, with_companions
 from ..schemas.errors import PassingError, Problems
 from ..warehouse.journal import Journal
-from ..warehouse.store import Memory, Warehouse
+from ..warehouse.records import Memory
+from ..warehouse.store import Warehouse
 from .recipes import text_of
 
 Columns = tuple[str, ...] | None
@@ -87,9 +88,7 @@ class Shelf:
 
     def tidy(self) -> None:
         """Between waves, let go of what the warehouse has, if it is much."""
-        if self.journal and (
-            len(self.tables) > _KEPT_TABLES
-            or sum(table.get_total_buffer_size() for table in self.tables.values()) > _KEPT_BYTES
-        ):
+        size = sum(table.get_total_buffer_size() for table in self.tables.values())
+        if self.journal and (len(self.tables) > _KEPT_TABLES or size > _KEPT_BYTES):
             self.journal.flush()
             self.tables = {key: table for key, table in self.tables.items() if key[0] not in self.journal.stored}

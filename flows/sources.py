@@ -34,23 +34,16 @@ class Sources:
         self, name: str, function: str, settings: dict[str, Any], inputs: dict[str, Input], *files: str | None
     ) -> StepId:
         if name not in self.planned:
-            step = Step(
-                StepId("ingest", self.wave, None, name),
-                f"ingest_{function}",
-                settings,
-                inputs,
-                tuple(filter(None, files)),
-            )
-            self.planned[name] = self.plan.add(step)
+            identity, paths = StepId("ingest", self.wave, None, name), tuple(filter(None, files))
+            self.planned[name] = self.plan.add(Step(identity, f"ingest_{function}", settings, inputs, paths))
         return self.planned[name]
 
     def _areas(self) -> StepId:
         project, areas = self.project, self.project.areas
         assert areas
-        regions = [
-            project.release.benchmark if project.release.benchmark != "all" else None,
-            *(m.by for m in project.models.values()),
-        ]
+        regions = [model.by for model in project.models.values()]
+        if project.release.benchmark != "all":
+            regions.insert(0, project.release.benchmark)
         numbers = of_kind("number", areas.population, *(areas.coordinates or []))
         columns = merged(self.area_columns, numbers, of_kind("label", *regions), project.study_columns)
         settings = {
@@ -111,15 +104,10 @@ class Sources:
             "population": section.settings(),
             "columns": merged(columns, outcomes or {}),
             "covariates": self.unit_columns,
+            "outcomes": sorted(set(outcomes or {}) - set(self.unit_columns) - set(columns)),
         }
-        outside = sorted(set(outcomes or {}) - set(self.unit_columns) - set(columns))
-        return self._matched(
-            "universe" if outcomes else "population",
-            "population",
-            settings | {"outcomes": outside},
-            settings["population"]["path"],
-            context=True,
-        )
+        name = "universe" if outcomes else "population"
+        return self._matched(name, "population", settings, settings["population"]["path"], context=True)
 
     def weights(self, named: str | None, optional: bool = False) -> StepId:
         name, spec = self.project.weights_of(named)

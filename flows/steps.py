@@ -6,7 +6,8 @@ from typing import Any
 
 from ..formats.waves import of_wave
 from ..schemas.errors import count
-from ..warehouse.records import StepId
+from ..schemas.names import DEFAULT_WAVE
+from ..warehouse.records import StepId, StepRecord
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,12 @@ class Input:
 
 def columns_of(step: StepId, table: str, *columns: str | None) -> Input:
     return Input(step, table, tuple(sorted({name for name in columns if name})))
+
+
+def batches(replicates: int, size: int) -> list[tuple[str, list[int]]]:
+    """Each with its name as a part of a stage, and its start and end."""
+    spans = [[start, min(start + size, replicates)] for start in range(0, replicates, size)]
+    return [(f"replicates {start + 1}-{end}", [start, end]) for start, end in spans]
 
 
 @dataclass(frozen=True)
@@ -58,11 +65,8 @@ class Plan:
     def add(self, step: Step) -> StepId:
         """A step that nothing ties to its wave serves them all, and is planned once."""
         identity, wave = step.id, step.id.wave
-        if (
-            self.has_waves
-            and not any("{wave}" in path for path in step.files)
-            and not any(need.wave for need in step.needs)
-        ):
+        tied = any("{wave}" in path for path in step.files) or any(need.wave for need in step.needs)
+        if self.has_waves and not tied:
             identity = identity._replace(wave=None)
         settings = _for_wave(step.settings, wave) if step.files else step.settings
         files = tuple(dict.fromkeys(of_wave(path, wave) for path in step.files))
@@ -85,7 +89,7 @@ def place_of(step: StepId) -> str:
     if step.stage == "ingest":
         return ""
     owner = {"weights": "matrix", "simulation": "study"}.get(step.stage, "model")
-    parts = {"wave": step.wave if step.wave != "default" else None, "indicator": step.indicator, owner: step.name}
+    parts = {"wave": step.wave if step.wave != DEFAULT_WAVE else None, "indicator": step.indicator, owner: step.name}
     return ", ".join(f"{noun} {name}" for noun, name in parts.items() if name)
 
 
@@ -93,11 +97,25 @@ def told(step: StepId, text: str) -> str:
     return f"{place}: {text}" if (place := place_of(step)) else text
 
 
+def warnings_of(records: Iterable[StepRecord], one_wave: bool = False) -> list[str]:
+    """Each once, after its place."""
+    notes = [(record.id, note) for record in records if record.result for note in record.result.warnings]
+    return list(dict.fromkeys(told(step._replace(wave=None) if one_wave else step, note) for step, note in notes))
+
+
+def files_of(records: Iterable[StepRecord]) -> dict[str, str]:
+    return {path: digest for record in records for path, digest in record.files.items()}
+
+
 def merged_problems(found: Iterable[tuple[StepId, str]]) -> list[str]:
     """A fault that several waves or indicators share is told once."""
     places: dict[str, list[StepId]] = {}
     for step, text in found:
         places.setdefault(text, []).append(step)
-    counts = {text: len(set(map(place_of, steps))) - 1 for text, steps in places.items()}
-    also = {text: f" (The same holds in {count(n, 'other place')}.)" * bool(n) for text, n in counts.items()}
-    return [told(steps[0], text) + also[text] for text, steps in places.items()]
+    merged = []
+    for text, steps in places.items():
+        others = len(set(map(place_of, steps))) - 1
+        merged.append(
+            told(steps[0], text) + (f" (The same holds in {count(others, 'other place')}.)" if others else "")
+        )
+    return merged

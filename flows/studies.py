@@ -2,8 +2,10 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
+from ..formats.waves import of_wave
 from ..schemas.errors import InputError
 from ..schemas.estimation import Model
 from ..schemas.expressions import merged
@@ -12,20 +14,26 @@ from ..schemas.project import Project
 from ..schemas.simulation import Simulation
 from ..warehouse.records import StepId
 from .sources import Sources
-from .steps import Input, Plan, Step, columns_of
+from .steps import Input, Plan, Step, batches, columns_of
 
 BATCH = 100
-TABLES = ("by_area", "by_class", "conditional", "fits")
-# A cell's indicator and name, its models, its other settings and its other inputs.
-Cell = tuple[str | None, str, dict[str, Model], dict[str, Any], dict[str, Input]]
+_SHOWN = ("by_area", "by_class", "fits")
 
 
-def _model_cells(project: Project, study: Simulation) -> Iterator[Cell]:
+@dataclass(frozen=True)
+class _Cell:
+    indicator: str | None
+    name: str
+    models: dict[str, Model]
+    settings: dict[str, Any]
+    inputs: dict[str, Input]
+
+
+def _model_cells(project: Project, study: Simulation) -> Iterator[_Cell]:
     world = Model.of({"formula": study.formula, "effects": study.effects, "weights": study.weights})
     shared = {key: getattr(study, key) for key in ("map", "coefficients", "unit_variance", "n")}
-    for areas, rho, sigma2 in itertools.product(
-        study.areas or [None], study.rho if world.needs_weights else [None], study.sigma2_u
-    ):
+    rhos = study.rho if world.needs_weights else [None]
+    for areas, rho, sigma2 in itertools.product(study.areas or [None], rhos, study.sigma2_u):
         values = {"areas": areas, "rho": rho, "sigma2_u": sigma2}
         name = " ".join(f"{key}={value:g}" for key, value in values.items() if value is not None)
         seeds = {
@@ -33,10 +41,10 @@ def _model_cells(project: Project, study: Simulation) -> Iterator[Cell]:
             "map_seed": derived_seed(project.seed, "map", areas),
         }
         truth = world.model_copy(update={} if rho is None else {"rho": rho})
-        yield None, name, {"blup": truth} | project.models, shared | values | seeds, {}
+        yield _Cell(None, name, {"blup": truth} | project.models, shared | values | seeds, {})
 
 
-def _design_cells(project: Project, study: Simulation, sources: Sources) -> Iterator[Cell]:
+def _design_cells(project: Project, study: Simulation, sources: Sources) -> Iterator[_Cell]:
     universe = study.population
     population = project.areas.population if project.areas else None
     assert universe
@@ -61,24 +69,32 @@ def _design_cells(project: Project, study: Simulation, sources: Sources) -> Iter
             "sample_size": size,
             "per_cluster": study.per_cluster,
             "population": population,
-        } | labels
-        settings |= {
             "indicator": spec.settings("variable", "denominator", "where", "statistic"),
             "variance": options.settings(),
+            "seed": derived_seed(project.seed, "simulation", size),
         }
-        columns = [
-            *labels.values(),
-            *spec.columns,
-            *(c for model in models.values() if model.level == "unit" for c in model.columns),
-        ]
-        inputs = {"areas": sources.areas(population), "universe": columns_of(step, "population", AREA, *columns)}
-        yield (
-            indicator,
-            f"{study.design} n={size}",
-            models,
-            settings | {"seed": derived_seed(project.seed, "simulation", size)},
-            inputs,
-        )
+        covariates = [name for model in models.values() if model.level == "unit" for name in model.columns]
+        units = columns_of(step, "population", AREA, *labels.values(), *spec.columns, *covariates)
+        inputs = {"areas": sources.areas(population), "universe": units}
+        yield _Cell(indicator, f"{study.design} n={size}", models, settings | labels, inputs)
+
+
+def _plan_cell(cell: _Cell, study: Simulation, sources: Sources) -> StepId:
+    """Its batches, and the summary of them."""
+    plan, level = sources.plan, sources.project.release.level
+    models, inputs = [], dict(cell.inputs)
+    for name, spec in cell.models.items():
+        own, tables = ({}, {}) if study.areas else sources.model_inputs(spec, None)
+        models.append((name, own | {"model": spec.settings(without=["indicators", "weights"])}))
+        inputs |= {input_name(kind, name): source for kind, source in tables.items()}
+    identity, draws = StepId("simulation", None, cell.indicator, cell.name), {}
+    for part, span in batches(study.replicates, BATCH):
+        settings = cell.settings | {"models": models, "level": level, "replicates": span}
+        batch = Step(identity._replace(part=part), f"study_{study.kind}", settings, inputs)
+        draws[f"draws {span[0]:06}"] = Input(plan.add(batch), "draws")
+    settings = {"indicator": cell.indicator, "cell": cell.name, "level": level}
+    settings |= {"baseline": study.baseline, "size_classes": study.size_classes}
+    return plan.add(Step(identity, "study_summary", settings, draws))
 
 
 def plan_study(project: Project) -> list[Step]:
@@ -86,46 +102,13 @@ def plan_study(project: Project) -> list[Step]:
         raise InputError("the project has no [simulation] section. Add one: docs/simulation.md lists its keys.")
     plan, shown = Plan(has_waves=False), dict[str, Input]()
     sources = Sources(plan, project, None)
-    level = {"level": project.release.level}
-    for indicator, name, models, settings, inputs in (
-        _model_cells(project, study) if study.kind == "model" else _design_cells(project, study, sources)
-    ):
-        settings["models"] = []
-        for model, spec in models.items():
-            own, tables = ({}, {}) if study.areas else sources.model_inputs(spec, None)
-            settings["models"].append((model, own | {"model": spec.settings(without=["indicators", "weights"])}))
-            inputs |= {input_name(kind, model): source for kind, source in tables.items()}
-        batches = {}
-        for start in range(0, study.replicates, BATCH):
-            end = min(start + BATCH, study.replicates)
-            batch = Step(
-                StepId("simulation", None, indicator, name, f"replicates {start + 1}-{end}"),
-                f"study_{study.kind}",
-                settings | level | {"replicates": [start, end]},
-                inputs,
-            )
-            batches[f"draws {start:06}"] = Input(plan.add(batch), "draws")
-        settings = {
-            "indicator": indicator,
-            "cell": name,
-            "baseline": study.baseline,
-            "size_classes": study.size_classes,
-        }
-        cell = plan.add(Step(StepId("simulation", None, indicator, name), "study_summary", settings | level, batches))
-        shown |= {
-            input_name(table, f"{len(shown):06}"): Input(cell, table) for table in TABLES if table != "conditional"
-        }
-    if any(
-        "{wave}" in path
-        for path in project.paths
-        if any(path.replace("{wave}", "") in step.files for step in plan.steps.values())
-    ):
+    cells = _model_cells(project, study) if study.kind == "model" else _design_cells(project, study, sources)
+    for number, cell in enumerate(cells):
+        summary = _plan_cell(cell, study, sources)
+        shown |= {input_name(table, f"{number:06}"): Input(summary, table) for table in _SHOWN}
+    read = {path for step in plan.steps.values() for path in step.files}
+    if any("{wave}" in path and of_wave(path, None) in read for path in project.paths):
         raise InputError("a study needs one list of areas and one map, so their paths cannot hold {wave}.")
-    page = Step(
-        StepId("report", None, None, "simulation"),
-        "study_page",
-        {"project": project.settings()},
-        shown,
-        tells_of=tuple(plan.steps),
-    )
+    identity = StepId("report", None, None, "simulation")
+    page = Step(identity, "study_page", {"project": project.settings()}, shown, tells_of=tuple(plan.steps))
     return [*plan.steps.values(), page]

@@ -44,13 +44,10 @@ def _verdict(shelf: Shelf, step: StepRecord, intact: Callable[[str], bool]) -> t
         return "altered", "its recorded settings or files no longer give its key"
     if not all(map(intact, step.inputs.values())):
         return "altered", "a table that it read has been altered"
-    wanted = {
-        name: (digest, tuple(recipe["inputs"][name].get("cut", ())) or None) for name, digest in step.inputs.items()
-    }
-    if any(
-        (content.hash_of(shelf.table(*source)) if source[1] else source[0]) != recipe["inputs"][name]["hash"]
-        for name, source in wanted.items()
-    ):
+    read = recipe["inputs"]
+    wanted = {name: (digest, tuple(read[name].get("cut", ())) or None) for name, digest in step.inputs.items()}
+    hashes = {name: content.hash_of(shelf.table(d, cut)) if cut else d for name, (d, cut) in wanted.items()}
+    if any(found != read[name]["hash"] for name, found in hashes.items()):
         return "altered", "the tables that it points to are not those that it read"
     if step.id.stage in ("ingest", "report"):  # the files may be gone, and a page holds no number of its own
         return "identical", "its stored tables are intact"
@@ -58,19 +55,14 @@ def _verdict(shelf: Shelf, step: StepRecord, intact: Callable[[str], bool]) -> t
         found = shelf.put(carry_out(Job(recipe["function"], recipe["settings"], shelf.frames(wanted))).tables)
     except SmallAreaError as error:
         return "different", f"it is now refused: {error}"
-    changed = [kind for kind, digest in step.outputs.items() if kind not in found or found[kind][0] != digest]
-    gaps = {
-        k: _largest_difference(shelf.table(step.outputs[k]).to_pandas(), found[k][1].to_pandas())
-        if k in found
-        else np.inf
-        for k in changed
-    }
+    gaps = dict.fromkeys(set(step.outputs) - set(found), np.inf)
+    for kind, (digest, table) in found.items():
+        if step.outputs.get(kind, digest) != digest:
+            gaps[kind] = _largest_difference(shelf.table(step.outputs[kind]).to_pandas(), table.to_pandas())
     if not (largest := max(gaps.values(), default=0.0)):
         return "identical", "recomputed to the last digit"
-    detail = f"the {' and '.join(gaps)} table differs" + (
-        f" by up to {largest:.1e} of its size" if np.isfinite(largest) else " in its rows"
-    )
-    return "rounding" if largest <= ROUNDING else "different", detail
+    how = f"by up to {largest:.1e} of its size" if np.isfinite(largest) else "in its rows"
+    return "rounding" if largest <= ROUNDING else "different", f"the {' and '.join(gaps)} table differs {how}"
 
 
 def verify(root: Path, number: int | None, progress: Callable[[str, int, int], None]) -> dict[str, Any]:

@@ -40,9 +40,8 @@ def _being_written(files: Snapshot) -> bool:
     if psutil.LINUX:
         for process in psutil.process_iter():
             with suppress(psutil.Error, OSError):
-                if any(
-                    found.path in wanted and getattr(found, "mode", "r") in ("w", "a") for found in process.open_files()
-                ):
+                writing = {found.path for found in process.open_files() if getattr(found, "mode", "r") in ("w", "a")}
+                if writing & wanted:
                     return True
     return False
 

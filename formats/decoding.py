@@ -1,66 +1,16 @@
-"""From a file's bytes, packed or not and in any encoding, to UTF-8 text."""
+"""From bytes in any encoding to UTF-8 text."""
 
-import bz2
 import codecs
-import gzip
-import lzma
 import re
-import zipfile
 from collections.abc import Iterable
-from pathlib import Path
-from typing import IO, Any
 
-import pyarrow as pa
+from ..schemas.errors import InputError, secret, warn
 
-from ..schemas.errors import InputError, listing, secret, warn
-from .raw import damaged_as_error, within_limits
-
-_OPENERS: dict[bytes, Any] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-    b"\x28\xb5\x2f\xfd": lambda file: pa.input_stream(str(file), compression="zstd"),
-}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
 }  # fmt: skip
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp1255", "cp1256", "cp932", "gb18030"]
-
-
-def members(file: Path) -> list[str]:
-    with damaged_as_error("a zip archive"), zipfile.ZipFile(file) as archive:
-        within_limits(size=sum(member.file_size for member in archive.infolist()))
-        return [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-
-
-def _drained(stream: IO[bytes]) -> bytes:
-    pieces, size = [], 0
-    while piece := stream.read(2**24):
-        within_limits(size=(size := size + len(piece)))
-        pieces.append(piece)
-    return b"".join(pieces)
-
-
-def unpacked(file: Path) -> bytes:
-    with file.open("rb") as stream:
-        start = stream.read(8)
-    within_limits(size=file.stat().st_size)
-    with damaged_as_error("a compressed file"):
-        if start.startswith(b"PK\x03\x04"):
-            names = members(file)
-            tables = [name for name in names if name.lower().endswith((".csv", ".tsv"))] or names
-            if len(tables) != 1:
-                raise InputError(
-                    f"the archive must hold one table, and holds {listing(names) or 'nothing'}. Unpack it."
-                )
-            with zipfile.ZipFile(file) as archive, archive.open(tables[0]) as stream:
-                return _drained(stream)
-        for magic, opener in _OPENERS.items():
-            if start.startswith(magic):
-                with opener(file) as stream:
-                    return _drained(stream)
-    return file.read_bytes()
 
 
 def _code_page(data: bytes, known: Iterable[str]) -> str:
@@ -76,11 +26,8 @@ def _code_page(data: bytes, known: Iterable[str]) -> str:
         return next(iter(pages), "cp1252")
     words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", sample)))
     foreign = re.findall(r"[^\x00-\x7f]", words.decode("cp1252", "replace"))
-    if (
-        "cp1252" in pages
-        and len(foreign) < 0.4 * len(words)
-        and all((c.isalpha() and c not in "œŒ") or c in "€£°–—’‘“”«»\xa0" for c in foreign)
-    ):
+    western = all((c.isalpha() and c not in "œŒ") or c in "€£°–—’‘“”«»\xa0" for c in foreign)
+    if "cp1252" in pages and western and len(foreign) < 0.4 * len(words):
         return "cp1252"
     best = from_bytes(words, cp_isolation=pages).best()
     return best.encoding if best else pages[0]

@@ -20,7 +20,8 @@ _NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", _ALIGNED:
 csv.field_size_limit(2**24)
 
 
-def _rows(data: bytes, separator: str) -> Iterator[Row]:
+def _rows(data: bytes, separator: str) -> Iterator[tuple[Row, bool]]:
+    """Each row, and whether a quote in it is never closed, so that it has swallowed the rows below."""
     lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="\n")
     if separator == _ALIGNED:
         lines = (re.sub(r"[ \t]{2,}|\t", "\t", line.strip()) + "\n" for line in lines)
@@ -31,25 +32,25 @@ def _rows(data: bytes, separator: str) -> Iterator[Row]:
     number = 1
     try:
         for cells in reader:
-            # A quote that is never closed swallows the rows below it.
-            if reader.line_num > number and any(
-                c.count("\n") <= c.count(separator) / max(len(cells) - 1, 1) and "\n" in c for c in cells
-            ):
-                yield number, ["\0", *cells]
-            else:
-                yield number, cells
+            yield (number, cells), reader.line_num > number and _holds_rows(cells, separator)
             number = reader.line_num + 1
     except csv.Error:
-        yield number, ["\0"]
+        yield (number, []), True
 
 
-def _closed(rows: Iterator[Row]) -> Iterator[Row]:
-    for number, cells in rows:
-        if cells and cells[0] == "\0" and filled(cells[2:]) + ("\n" in cells[-1]) + (len(cells) == 1):
+def _holds_rows(cells: list[str], separator: str) -> bool:
+    """Whether a cell of several lines has as many separators in each as a row would."""
+    whole_rows = any(0 < cell.count("\n") <= cell.count(separator) / max(len(cells) - 1, 1) for cell in cells)
+    return whole_rows and bool(filled(cells[1:]) or "\n" in cells[-1])
+
+
+def _closed(rows: Iterator[tuple[Row, bool]]) -> Iterator[Row]:
+    for row, unclosed in rows:
+        if unclosed:
             raise InputError(
-                f'line {number} opens a quote (") that is not closed on it. Close it, or double a literal quote.'
+                f'line {row[0]} opens a quote (") that is not closed on it. Close it, or double a literal quote.'
             )
-        yield number, cells[1:] if cells and cells[0] == "\0" else cells
+        yield row
 
 
 def _layout(data: bytes, options: Reading, expected: list[str]) -> tuple[str, list[Row], Header]:
@@ -58,14 +59,13 @@ def _layout(data: bytes, options: Reading, expected: list[str]) -> tuple[str, li
     given = options.separator or (stated and stated[1].decode())
     found = []
     for separator in _NAMES if not given else [_ALIGNED, " "] if given == " " else [given]:
-        rows = list(itertools.islice(_rows(data, separator), HEAD + (options.header_row or 0)))
+        rows = [row for row, _ in itertools.islice(_rows(data, separator), HEAD + (options.header_row or 0))]
         header = find_header(rows, expected, options.header_row)
         below = [cells for _, cells in rows[header.index + 1 :] if filled(cells)]
         width = len(header.names)
         agree = sum(len(cells) >= width and not filled(cells[width:]) for cells in below) / max(len(below), 1)
-        found.append(
-            ((header.matches, width > 1 and agree > 0.5, round(agree, 1), -len(found)), separator, rows, header)
-        )
+        rank = header.matches, width > 1 and agree > 0.5, round(agree, 1), -len(found)
+        found.append((rank, separator, rows, header))
         if header.matches > 1 and agree > 0.9:
             break
     return max(found, key=lambda item: item[0])[1:]
@@ -77,11 +77,9 @@ def _quickly(data: bytes, separator: str, below: list[Row], width: int, columns:
     if len(data) < 2**20 or " " in separator or width < 2 or not below:
         return None
     start = sum(map(len, itertools.islice(io.BytesIO(data), below[0][0] - 1)))
-    irregular = (
-        re.compile(rb'\n(?:[%s "]*\n|#)' % mark).search(data, start - 1)
-        or data.find(separator.encode() + b' "', start) >= 0
-    )
-    last = next(_rows(data[data.rfind(b"\n", 0, len(data) - 1) + 1 :], separator))[1]
+    blank_or_comment = re.compile(rb'\n(?:[%s "]*\n|#)' % mark).search(data, start - 1)
+    irregular = blank_or_comment or data.find(separator.encode() + b' "', start) >= 0
+    (_, last), _ = next(_rows(data[data.rfind(b"\n", 0, len(data) - 1) + 1 :], separator))
     if irregular or len(last) != width or not any(last[1:]):
         return None
     names = [str(j) for j in range(width)]
@@ -108,9 +106,8 @@ def read_delimited(data: bytes, encoding: str, options: Reading, expected: list[
         return body(_closed(itertools.islice(_rows(data, separator), header.index + 1, None)), width, columns, "line")
 
     def load(columns: list[int]) -> list[Cells]:
-        return _quickly(data, separator, below, width, columns) or [
-            pa.array(c, pa.large_string()) for c in slowly(columns)[0]
-        ]
+        quick = _quickly(data, separator, below, width, columns)
+        return quick or [pa.array(column, pa.large_string()) for column in slowly(columns)[0]]
 
     @cache
     def lines() -> list[int]:
@@ -118,12 +115,6 @@ def read_delimited(data: bytes, encoding: str, options: Reading, expected: list[
             return slowly([])[1]
 
     how = [f"{encoding} text", *([f"separated by {_NAMES.get(separator, repr(separator))}"] if width > 1 else [])]
+    how.append(f"header on line {rows[header.index][0]}")
     sample = [cell for _, cells in below for cell in cells[:500]]
-    return Raw(
-        header.names,
-        load,
-        lambda row: f"line {lines()[row]}",
-        [*how, f"header on line {rows[header.index][0]}"],
-        separator,
-        sample,
-    )
+    return Raw(header.names, load, lambda row: f"line {lines()[row]}", how, separator, sample)

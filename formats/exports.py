@@ -3,18 +3,29 @@
 import io
 import re
 import warnings
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ..schemas.errors import InputError
 from ..schemas.project import Project
 from .outputs import COLUMNS, csv_bytes
+from .workbook import workbook
 
+MAPS = ("gpkg", "geojson")
 _RELEASE = COLUMNS["release"].split()
 # SDMX's CL_OBS_STATUS: estimated; low reliability; missing and suppressed.
 _STATUS = {"ok": "E", "caution": "U", "suppressed": "Q"}
+_SDMX = {
+    "area": "REF_AREA",
+    "indicator": "INDICATOR",
+    "wave": "TIME_PERIOD",
+    "estimate": "OBS_VALUE",
+    "quality": "OBS_STATUS",
+    "unit": "UNIT_MEASURE",
+    "se": "STD_ERROR",
+    "lower": "LOWER_BOUND",
+    "upper": "UPPER_BOUND",
+}
 
 
 def _inert(value: Any) -> Any:
@@ -24,78 +35,18 @@ def _inert(value: Any) -> Any:
 
 
 def _csv(table: pd.DataFrame) -> bytes:
-    return csv_bytes(
-        list(table.columns), [({}, {name: list(map(_inert, table[name].tolist())) for name in table.columns})]
-    )
+    columns = {name: list(map(_inert, table[name].tolist())) for name in table.columns}
+    return csv_bytes(list(columns), [({}, columns)])
 
 
 def _sdmx(table: pd.DataFrame) -> pd.DataFrame:
     """SDMX-CSV 2.0."""
-    names = {
-        "area": "REF_AREA",
-        "indicator": "INDICATOR",
-        "wave": "TIME_PERIOD",
-        "estimate": "OBS_VALUE",
-        "quality": "OBS_STATUS",
-    }
-    names |= {"unit": "UNIT_MEASURE", "se": "STD_ERROR", "lower": "LOWER_BOUND", "upper": "UPPER_BOUND"}
-    head = pd.DataFrame(
-        {"STRUCTURE": "dataflow", "STRUCTURE_ID": "SMALLAREA:ESTIMATES(1.0)", "ACTION": "I"}, table.index
-    )
-    return head.join(table.assign(quality=table["quality"].map(_STATUS))[list(names)].rename(columns=names))
+    head = {"STRUCTURE": "dataflow", "STRUCTURE_ID": "SMALLAREA:ESTIMATES(1.0)", "ACTION": "I"}
+    body = table.assign(quality=table["quality"].map(_STATUS))[list(_SDMX)].rename(columns=_SDMX)
+    return pd.DataFrame(head, table.index).join(body)
 
 
-def _workbook(table: pd.DataFrame, project: Project) -> bytes:
-    from xlsxwriter import Workbook
-
-    if len(table) >= 2**20:
-        raise InputError("the release has more rows than a sheet of Excel. Export one wave with --wave, or as parquet.")
-    content = io.BytesIO()
-    with Workbook(content, {"strings_to_formulas": False, "strings_to_urls": False}) as book:
-        sheet = book.add_worksheet("Estimates")
-        notes = book.add_worksheet("Notes")
-        sheet.write_row(0, 0, _RELEASE, book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EDF2"}))
-        whole, fine, share = (book.add_format({"num_format": code}) for code in ("#,##0", "#,##0.00", "0.0000"))
-        for i, row in enumerate(table[_RELEASE].itertuples(index=False), 1):
-            size = abs(row[_RELEASE.index("estimate")])
-            for j, value in enumerate(row):
-                if isinstance(value, str):
-                    sheet.write_string(i, j, value)
-                elif value == value and value is not None:
-                    sheet.write_number(
-                        i,
-                        j,
-                        value,
-                        fine if _RELEASE[j] == "cv_percent" or 1 <= size < 1000 else whole if size >= 1000 else share,
-                    )
-        for j, name in enumerate(_RELEASE):
-            sheet.set_column(
-                j, j, min(max(12, table[name].astype("str").str.len().fillna(0).max() + 2 if j < 4 else 0), 45)
-            )
-        for quality, colour in (("caution", "#FFF2CC"), ("suppressed", "#E4E4E4")):
-            rule = {"type": "formula", "criteria": f'=$J2="{quality}"', "format": book.add_format({"bg_color": colour})}
-            sheet.conditional_format(1, 0, len(table), len(_RELEASE) - 1, rule)
-        sheet.freeze_panes(1, 0)
-        sheet.autofilter(0, 0, len(table), len(_RELEASE) - 1)
-        ok, caution = project.release.cv_percent
-        lines = [
-            project.title,
-            f"lower and upper are the ends of a {project.release.level * 100:g}% interval; se is the standard error.",
-        ]
-        lines.append(
-            f"quality is ok up to a CV of {ok:g}%, caution up to {caution:g}%, and suppressed beyond or for too few"
-            " records."
-        )
-        lines += [
-            f"{name}: {i.label or i.statistic}{f' ({i.unit})' if i.unit else ''}"
-            for name, i in project.indicators.items()
-        ]
-        for i, line in enumerate(lines):
-            notes.write_string(i, 0, line)
-    return content.getvalue()
-
-
-def _map(kind: str, tables: list[pd.DataFrame], file: Path) -> None:
+def _map(kind: str, tables: list[pd.DataFrame]) -> bytes:
     import geopandas
     import shapely
 
@@ -106,23 +57,22 @@ def _map(kind: str, tables: list[pd.DataFrame], file: Path) -> None:
         layer = geopandas.GeoDataFrame(table[_RELEASE], geometry=shapes, crs=crs)
         target = "EPSG:4326" if kind == "geojson" else layers[0].crs if layers else crs
         layers.append(layer.to_crs(target) if crs and target else layer)
-    options = (
-        {"driver": "GPKG"} if kind == "gpkg" else {"driver": "GeoJSON", "RFC7946": "YES" if layers[0].crs else "NO"}
-    )
+    options = {"driver": "GPKG"}
+    if kind == "geojson":
+        options = {"driver": "GeoJSON", "RFC7946": "YES" if layers[0].crs else "NO"}
     content = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):
         geopandas.GeoDataFrame(pd.concat(layers, ignore_index=True)).to_file(content, layer="release", **options)
-    file.write_bytes(content.getvalue())
+    return content.getvalue()
 
 
-def write(kind: str, tables: list[pd.DataFrame], file: Path, project: Project) -> None:
-    """One table for each wave."""
-    if kind in ("gpkg", "geojson"):
-        return _map(kind, tables, file)
+def exported(kind: str, tables: list[pd.DataFrame], project: Project) -> bytes:
+    """From one table for each wave."""
+    if kind in MAPS:
+        return _map(kind, tables)
     table = pd.concat(tables, ignore_index=True)
     if kind == "parquet":
-        table[_RELEASE].to_parquet(file, index=False)
-    else:
-        file.write_bytes(
-            _workbook(table, project) if kind == "xlsx" else _csv(_sdmx(table) if kind == "sdmx" else table[_RELEASE])
-        )
+        return table[_RELEASE].to_parquet(index=False)
+    if kind == "xlsx":
+        return workbook(table[_RELEASE], project)
+    return _csv(_sdmx(table) if kind == "sdmx" else table[_RELEASE])

@@ -45,24 +45,28 @@ class Source:
         return {str(name): set(map(loose, self.texts[str(name)].dropna().unique()[:200_000])) for name in whole}
 
     def is_key(self, name: str) -> bool:
-        return (
-            len(self.codes.get(name, ())) >= self.table.rows * (0.5 if self.table.layer else 1) and self.table.rows > 2
-        )
+        """A map may spread an area over several rows."""
+        rows = self.table.rows
+        return rows > 2 and len(self.codes.get(name, ())) >= rows * (0.5 if self.table.layer else 1)
+
+    def has_records(self, area: str) -> bool:
+        """Whether it has several rows for each area."""
+        return self.table.rows > 1.5 * len(self.codes[area])
+
+    @property
+    def numeric(self) -> list[str]:
+        return [str(name) for name, values in self.values.items() if values.dtype == float]
 
     def named(self, pattern: str, numeric: bool = False) -> str | None:
-        found = [
-            str(n)
-            for n, v in self.values.items()
-            if re.search(pattern, heading(str(n))) and (v.dtype == float or not numeric)
-        ]
-        return min(found, key=len, default=None)
+        """The shortest column name that matches."""
+        names = self.numeric if numeric else map(str, self.values)
+        return min((name for name in names if re.search(pattern, heading(name))), key=len, default=None)
 
 
 def _read(root: Path, path: str) -> Source:
     table = Table(root, path, Reading(), [])
-    names = [name for name in table.raw.header if name and table.raw.header.count(name) == 1 and name != "geometry"][
-        :_MOST_COLUMNS
-    ]
+    header = table.raw.header
+    names = [name for name in header if name and header.count(name) == 1 and name != "geometry"][:_MOST_COLUMNS]
     table.load(names)
     source = Source(path, table, table.columns(dict.fromkeys(names, "any"), Problems()))
     for name in names:
@@ -77,10 +81,8 @@ def _pattern(paths: list[str]) -> str:
     """The path with {wave} where several differ, or where one has a year in a folder."""
     words = [re.split(r"([^0-9A-Za-z]+|(?<=[a-z])(?=[0-9]))", path) for path in paths]
     varying = [i for i, column in enumerate(zip(*words, strict=False)) if len(set(column)) > 1]
-    if len(paths) == 1:
-        varying = [i for i, word in enumerate(words[0]) if re.fullmatch(r"(19|20)[0-9]{2}", word) and "/" in paths[0]][
-            -1:
-        ]
+    if len(paths) == 1 and "/" in paths[0]:
+        varying = [i for i, word in enumerate(words[0]) if re.fullmatch(r"(19|20)[0-9]{2}", word)][-1:]
     if not varying or len(set(map(len, words))) > 1:
         return paths[-1]
     return "".join([*words[0][: varying[0]], "{wave}", *words[0][varying[-1] + 1 :]])

@@ -2,9 +2,10 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
+from ..schemas.errors import count, listing, warn
 from ..schemas.names import folded
 
 _INTEGER = re.compile(r"'?0*([0-9]+?)(?:[.,]0+)?")
@@ -32,6 +33,14 @@ class Known:
         """With no list to go by, any id passes."""
         return text if text in self.exact or not self.ids else self._loose.get(loose(text))
 
+    def matches(self, texts: Iterable[str]) -> dict[str, str | None]:
+        """With a warning for those that are spelt otherwise in the list."""
+        found = {text: self.match(text) for text in texts}
+        if respelt := sorted(f"{text} as {area}" for text, area in found.items() if area not in (text, None)):
+            ids = count(len(respelt), "id")
+            warn(f"{ids} matched to {self.source} despite another spelling: {listing(respelt, 4)}.")
+        return found
+
 
 def joined(parts: list[tuple[str, ...]], known: Known | None) -> list[str]:
     """Codes from several columns. Numbers are padded to the widths under which most codes are known."""
@@ -48,9 +57,10 @@ def joined(parts: list[tuple[str, ...]], known: Known | None) -> list[str]:
 
     if known is None:
         return codes(least)
+
+    def hits(widths: Sequence[int]) -> tuple[int, int]:
+        some = codes(widths, 300)
+        return sum(known.match(code) is not None for code in some), sum(code in known.exact for code in some)
+
     choices = itertools.product(*(range(width, width + 5) if width else [0] for width in least))
-    scored = ((codes(widths, 300), widths) for widths in itertools.islice(choices, 625))
-    best = max(
-        scored, key=lambda c: (sum(known.match(t) is not None for t in c[0]), sum(t in known.exact for t in c[0]))
-    )
-    return codes(best[1])
+    return codes(max(itertools.islice(choices, 625), key=hits))

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,14 @@ from pyarrow import parquet
 
 from ..schemas.errors import InputError, nearest
 from ..schemas.project import MAP_SUFFIXES
+from .archives import members
 from .binary import read_parquet, typed
-from .decoding import members
 from .grid import heading
 from .raw import Raw, damaged_as_error, within_limits
 
 # GDAL judges a file by its content, and some content would send it to other files or to the network.
 _STARTS = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".geojson": b"{", ".json": b"{"}
+_ZIPPED = (".gpkg", ".shp", ".geojson")
 
 
 @dataclass(frozen=True)
@@ -61,13 +63,11 @@ def is_map(file: Path) -> bool:
         with damaged_as_error("Parquet"):
             return b"geo" in (parquet.read_schema(file).metadata or {})
     if suffix == ".zip":
-        return any(name.lower().endswith(tuple(_STARTS)[:3]) for name in members(file))
+        return any(name.lower().endswith(_ZIPPED) for name in members(file))
     return suffix in MAP_SUFFIXES
 
 
 def _sources(file: Path) -> list[str]:
-    import zipfile
-
     def checked(name: str, start: bytes) -> None:
         if not start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(_STARTS[Path(name).suffix.lower()]):
             raise InputError(f"it is not the kind of map that the name {Path(name).name} says. Save it again.")
@@ -76,12 +76,24 @@ def _sources(file: Path) -> list[str]:
         with file.open("rb") as stream:
             checked(file.name, stream.read(1024))
         return [str(file)]
-    names = [name for name in members(file) if name.lower().endswith(tuple(_STARTS)[:3])]
+    names = [name for name in members(file) if name.lower().endswith(_ZIPPED)]
     with zipfile.ZipFile(file) as archive:
         for name in names:
             with archive.open(name) as stream:
                 checked(name, stream.read(1024))
     return [f"/vsizip/{{{file.as_posix()}}}/{name}" for name in names]
+
+
+def _refuse_skipped_features(file: Path, read: int) -> None:
+    """GDAL passes over a malformed feature in silence. Parsing is slow, so it is done only on suspicion."""
+    data = file.read_bytes()
+    if max(data.count(b'"geometry"'), data.count(b'"properties"')) <= read:
+        return
+    with damaged_as_error("GeoJSON"):
+        features = json.loads(data).get("features", [])
+    for number, feature in enumerate(features if len(features) > read else [], 1):
+        if not isinstance(feature, dict) or feature.get("type") != "Feature":
+            raise InputError(f'feature {number} lacks "type": "Feature", and would be passed over. Mend it.')
 
 
 def open_layer(file: Path, layer: str | None, encoding: str | None, expected: list[str]) -> Layer:
@@ -91,29 +103,23 @@ def open_layer(file: Path, layer: str | None, encoding: str | None, expected: li
     import pyogrio
     from pyogrio import raw
 
-    if file.suffix.lower() not in (
-        ".shp",
-        ".zip",
-    ):  # the others are UTF-8, and the key is meant for the table beside them
-        encoding = None
-
+    if file.suffix.lower() not in (".shp", ".zip"):
+        encoding = None  # the others are UTF-8, and the key is meant for the table beside them
     with damaged_as_error("a map"), warnings.catch_warnings(action="ignore"):
         sources = {str(name): source for source in _sources(file) for name, kind in pyogrio.list_layers(source) if kind}
         if (layer and layer not in sources) or not sources:
-            raise InputError(
-                f'it has no layer "{layer or "with shapes"}".{nearest(layer or "", sources)} Its layers are:'
-                f" {', '.join(sources)}."
-            )
-        infos = {
-            name: pyogrio.read_info(sources[name], layer=name, encoding=encoding)
-            for name in ([layer] if layer else sources)
-        }
+            hint = f"{nearest(layer or '', sources)} Its layers are: {', '.join(sources)}."
+            raise InputError(f'it has no layer "{layer or "with shapes"}".{hint}')
+        wanted = [layer] if layer else sources
+        infos = {name: pyogrio.read_info(sources[name], layer=name, encoding=encoding) for name in wanted}
     fields = {name: list(map(str, info["fields"])) for name, info in infos.items()}
     scores = {name: len(set(map(heading, expected)) & set(map(heading, found))) for name, found in fields.items()}
     name, *rivals = [name for name in scores if scores[name] == max(scores.values())]
     if rivals and expected:
         raise InputError(f"it has several layers: {', '.join([name, *rivals])}. Set layer to one of them.")
     within_limits(infos[name]["features"], len(fields[name]))
+    if infos[name]["driver"] == "GeoJSON" and file.suffix.lower() != ".zip":
+        _refuse_skipped_features(file, infos[name]["features"])
     key = infos[name]["fid_column"] or ("id" if infos[name]["driver"] == "GeoJSON" else "")
 
     def read(names: list[str]) -> dict[str, Any]:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..schemas.errors import InputError, count, listing, located, secret, warn
 from ..schemas.inputs import Reading
-from .decoding import decoded, unpacked
+from .archives import unpacked
+from .decoding import decoded
 from .ids import Known
 from .tables import Table
 
@@ -18,15 +19,9 @@ Link = tuple[str, str, float]
 
 def _words(text: str) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(text.split("\n"), 1):
+        quoted = '"' in line and line.count('"') % 2 == 0 and "'" not in line
         if line.strip():
-            yield (
-                number,
-                (
-                    shlex.split(line)
-                    if line.count('"') > 1 and line.count('"') % 2 == 0 and "'" not in line
-                    else line.split()
-                ),
-            )
+            yield number, shlex.split(line) if quoted else line.split()
 
 
 def _gal(lines: Iterator[tuple[int, list[str]]]) -> Iterator[Link]:
@@ -59,9 +54,8 @@ def _from_table(table: Table, known: Known) -> pd.DataFrame:
     if table.has("from") and table.has("to"):
         table.load(["from", "to", "weight"])
         weight = table.column("weight", "number") if table.has("weight") else 1.0
-        return pd.DataFrame({"area": table.names("from"), "neighbour": table.names("to"), "weight": weight}).dropna(
-            subset="neighbour"
-        )
+        links = pd.DataFrame({"area": table.names("from"), "neighbour": table.names("to"), "weight": weight})
+        return links.dropna(subset="neighbour")
     if sum(known.match(name) is not None for name in header[1:]) < max((len(header) - 1) / 2, 1):
         raise InputError(
             f"{table.path} has neither the columns from and to, nor area ids as its header. "
@@ -90,17 +84,17 @@ def read_links(root: Path, path: str, options: Reading, known: Known) -> tuple[p
         return _matched(links, known), how
 
 
+def _first(links: pd.DataFrame) -> str:
+    return f"the link from {secret(links['area'].iloc[0])} to {secret(links['neighbour'].iloc[0])}"
+
+
 def _matched(links: pd.DataFrame, known: Known) -> pd.DataFrame:
     ends = ["area", "neighbour"]
     if links.empty:
         raise InputError("it has no link. Save it again, whole.")
     if (bad := ~(links["weight"] >= 0) | np.isinf(links["weight"].astype(float)) | links["area"].isna()).any():
-        first = links[bad].iloc[0]
-        raise InputError(
-            f"the link from {secret(first['area'])} to {secret(first['neighbour'])} lacks an id or a weight of 0 or"
-            " more. Mend it."
-        )
-    matches = {text: known.match(text) for text in pd.unique(links[ends].to_numpy().ravel())}
+        raise InputError(f"{_first(links[bad])} lacks an id or a weight of 0 or more. Mend it.")
+    matches = known.matches(pd.unique(links[ends].to_numpy().ravel()))
     if unknown := sorted(text for text, area in matches.items() if area is None):
         if len(unknown) > len(matches) / 2 and len(matches) - len(unknown) < len(known.ids) / 2:
             raise InputError(
@@ -108,18 +102,13 @@ def _matched(links: pd.DataFrame, known: Known) -> pd.DataFrame:
                 " positions."
             )
         warn(f"the links of {count(len(unknown), 'id')} that {known.source} lacks are left out: {listing(unknown)}.")
-    if respelt := sorted(f"{text} as {area}" for text, area in matches.items() if area not in (text, None)):
-        warn(f"{count(len(respelt), 'id')} matched to {known.source} despite another spelling: {listing(respelt, 4)}.")
     links = links.assign(**{end: links[end].map(matches).astype("str") for end in ends}).dropna()
     links = links[links["weight"] > 0].drop_duplicates()
     if (own := links["area"] == links["neighbour"]).any():
         warn(f"{count(int(own.sum()), 'link')} from an area to itself are left out.")
     links = links[~own].astype({"weight": float})
     if (twice := links.duplicated(ends)).any():
-        first = links[twice].iloc[0]
-        raise InputError(
-            f"the link from {secret(first['area'])} to {secret(first['neighbour'])} has two weights. Keep one."
-        )
+        raise InputError(f"{_first(links[twice])} has two weights. Keep one.")
     if len(links) and links.merge(links, left_on=ends, right_on=ends[::-1]).empty:
         warn("no link is given in both directions, so each area borrows one way only. List both if they are mutual.")
     return links

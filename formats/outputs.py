@@ -29,13 +29,6 @@ def csv_bytes(header: list[str], blocks: Iterable[tuple[Mapping[str, Any], Mappi
     writer.writerow(header)
     for shared, columns in blocks:
         rows = len(next(iter(columns.values())))
-        writer.writerows(
-            zip(
-                *(
-                    map(_cell, columns[name]) if name in columns else [_cell(shared.get(name))] * rows
-                    for name in header
-                ),
-                strict=True,
-            )
-        )
+        cells = [map(_cell, columns[name]) if name in columns else [_cell(shared.get(name))] * rows for name in header]
+        writer.writerows(zip(*cells, strict=True))
     return text.getvalue().encode()

@@ -17,24 +17,22 @@ def _text(value: object) -> str:
     return str(value)
 
 
+def _candidates(names: list[str], chosen: str | int | None) -> list[str]:
+    """A number counts the sheets from 1, unless it is a sheet's name."""
+    if chosen is None:
+        return names
+    if str(chosen) in names:
+        return [str(chosen)]
+    if isinstance(chosen, int) and chosen <= len(names):
+        return [names[chosen - 1]]
+    raise InputError(f'there is no sheet "{chosen}".{nearest(str(chosen), names)} The sheets are {", ".join(names)}.')
+
+
 def read_spreadsheet(file: Path, options: Reading, expected: list[str]) -> Raw:
     """Of several sheets, the first of those with most of the expected columns."""
     with damaged_as_error("a workbook"), file.open("rb") as stream:
         book = CalamineWorkbook.from_filelike(stream)
-        names, chosen = book.sheet_names, options.sheet
-        if chosen is not None:
-            name = (
-                str(chosen)
-                if str(chosen) in names
-                else names[chosen - 1]
-                if isinstance(chosen, int) and chosen <= len(names)
-                else None
-            )
-            if name is None:
-                raise InputError(
-                    f'there is no sheet "{chosen}".{nearest(str(chosen), names)} The sheets are {", ".join(names)}.'
-                )
-            names = [name]
+        names = _candidates(book.sheet_names, options.sheet)
         sheets = {name: book.get_sheet_by_name(name) for name in names}
 
         def rows(name: str, most: int | None = None) -> list[Row]:
@@ -42,15 +40,13 @@ def read_spreadsheet(file: Path, options: Reading, expected: list[str]) -> Raw:
             cells = sheets[name].to_python(skip_empty_area=False, nrows=most)
             return [(number, list(map(_text, row))) for number, row in enumerate(cells, 1)]
 
-        heads = {name: rows(name, HEAD + (options.header_row or 0)) for name in names if sheets[name].height} or {
-            names[0]: []
-        }
-        headers = {name: find_header(head, expected, options.header_row) for name, head in heads.items()}
+        filled = [name for name in names if sheets[name].height] or names[:1]
+        head = HEAD + (options.header_row or 0)
+        headers = {name: find_header(rows(name, head), expected, options.header_row) for name in filled}
         name = max(headers, key=lambda name: headers[name].matches)
         header, below = headers[name], rows(name)[headers[name].index + 1 :]
-    if header.matches > 1 and (
-        rivals := [other for other in headers if other != name and headers[other].matches == header.matches]
-    ):
+    rivals = [other for other in headers if other != name and headers[other].matches == header.matches]
+    if header.matches > 1 and rivals:
         warn(f'the sheet "{name}" is read, though "{rivals[0]}" has the same columns. Set sheet to choose.')
     numbers: list[int] = []
     width = len(header.names)
@@ -61,11 +57,5 @@ def read_spreadsheet(file: Path, options: Reading, expected: list[str]) -> Raw:
         return [pa.array(column, pa.large_string()) for column in cells]
 
     sample = [cell for _, cells in below[:HEAD] for cell in cells[:500] if not cell.startswith(EXACT)]
-    return Raw(
-        header.names,
-        load,
-        lambda row: f"row {numbers[row]}",
-        [f'sheet "{name}"', f"header on row {header.index + 1}"],
-        None,
-        sample,
-    )
+    how = [f'sheet "{name}"', f"header on row {header.index + 1}"]
+    return Raw(header.names, load, lambda row: f"row {numbers[row]}", how, sample=sample)

@@ -10,13 +10,15 @@ import pandas as pd
 from ..schemas.errors import InputError, Problems, count, listing, located, nearest, secret, warn
 from ..schemas.expressions import Kind
 from ..schemas.inputs import Reading
-from . import cells
+from .archives import members, unpacked
 from .binary import STATISTICAL, read_parquet, read_statistical
-from .decoding import decoded, members, unpacked
+from .cells import MISSING, labels
+from .decoding import decoded
 from .delimited import read_delimited
 from .grid import heading
 from .ids import Known, joined, loose
 from .maps import Layer, is_map, open_layer
+from .numbers import BadCells, numbers
 from .raw import EXACT, Cells, Raw, damaged_as_error
 
 # The keys that only some formats have.
@@ -39,12 +41,13 @@ def format_of(file: Path) -> str:
     return "workbook" if zipped or start.startswith(b"\xd0\xcf\x11\xe0") else "text"
 
 
-def refuse_unused_keys(options: Reading, files: Iterable[Path]) -> None:
-    possible = set().union(*(_KEYS[format_of(file)] for file in files))
+def refuse_unused_keys(options: Reading, root: Path, *paths: str) -> None:
+    """`paths` are the files that one section names."""
+    with located(paths[0]):
+        possible = set().union(*(_KEYS[format_of(root / path)] for path in paths))
     if unused := sorted(set(options.settings()) & set().union(*_KEYS.values()) - possible):
-        raise InputError(
-            f"{' and '.join(unused)} has no meaning for this kind of file. Remove it from the project file."
-        )
+        keys = " and ".join(unused)
+        raise InputError(f"{paths[0]}: {keys} has no meaning for this kind of file. Remove it from the project file.")
 
 
 class Table:
@@ -70,9 +73,8 @@ class Table:
             from .spreadsheets import read_spreadsheet
 
             return read_spreadsheet(file, options, expected)
-        return read_delimited(
-            *decoded(unpacked(file), options.encoding, [*expected, *(known.ids if known else [])]), options, expected
-        )
+        data, encoding = decoded(unpacked(file), options.encoding, [*expected, *(known.ids if known else [])])
+        return read_delimited(data, encoding, options, expected)
 
     def _candidates(self, name: str) -> list[int]:
         exact = [j for j, found in enumerate(self.raw.header) if found == name]
@@ -86,25 +88,20 @@ class Table:
         return f'{self.path} has no column "{name}".{hint} (It was read as {", ".join(self.raw.how)}.)'
 
     def load(self, names: Iterable[str]) -> None:
-        found = {name: self._candidates(name) for name in names}
-        present = [name for name in found if len(found[name]) == 1]
+        present = {name: found[0] for name in names if len(found := self._candidates(name)) == 1}
         with located(self.path):
-            self.loaded = (
-                dict(zip(present, self.raw.load([found[name][0] for name in present]), strict=True)) if present else {}
-            )
-            self.rows = len(next(iter(self.loaded.values()), []))
-            if present and not self.rows:
+            cells = self.raw.load(list(present.values())) if present else []
+            if cells and not len(cells[0]):
                 raise InputError("it has a header and no rows. Save the table again, whole.")
+        self.loaded = dict(zip(present, cells, strict=True))
+        self.rows = len(cells[0]) if cells else 0
         self.how.append(count(self.rows, "row"))
-        self.how += [
-            f'"{self.raw.header[found[n][0]]}" taken for "{n}"' for n in present if self.raw.header[found[n][0]] != n
-        ]
+        spelt = {name: self.raw.header[j] for name, j in present.items()}
+        self.how += [f'"{own}" taken for "{name}"' for name, own in spelt.items() if own != name]
 
     def _cells(self, name: str) -> Cells:
-        if len(self._candidates(name)) > 1:
-            raise InputError(
-                f'{self.path} has {len(self._candidates(name))} columns named "{name}". Rename all but one.'
-            )
+        if (found := len(self._candidates(name))) > 1:
+            raise InputError(f'{self.path} has {found} columns named "{name}". Rename all but one.')
         if name not in self.loaded:
             raise InputError(self.absent(name))
         return self.loaded[name]
@@ -113,9 +110,8 @@ class Table:
         """Raise an error if any of these rows is marked."""
         if (rows := np.asarray(rows)).any():
             first, others = int(rows.argmax()), int(rows.sum()) - 1
-            value = (
-                str(self.loaded[name][first].as_py() if self.loaded[name][first].is_valid else "").lstrip(EXACT).strip()
-            )
+            cell = self.loaded[name][first]
+            value = str(cell.as_py()).lstrip(EXACT).strip() if cell.is_valid else ""
             shown = f'"{secret(value)}"' if value else "the cell"
             more = f" (and so for {count(others, 'more row')})" if others else ""
             raise InputError(f'{self.path}, {self.raw.place(first)}, column "{name}": {shown} {cause}{more}. {remedy}')
@@ -123,28 +119,26 @@ class Table:
     def _labels(self, name: str, ids: bool = False) -> Cells:
         found = self._cells(name)
         with located(f'{self.path}, column "{name}"'), damaged_as_error("text"):
-            return cells.labels(found, self.options, ids)
+            return labels(found, self.options, ids)
 
     def column(self, name: str, kind: Kind) -> pd.Series:
         if kind != "label":
             found = self._cells(name)
             try:
                 with located(f'{self.path}, column "{name}"'):
-                    values, notes = cells.numbers(found, self.options, self.raw.separator, self.raw.sample)
-            except cells.BadCells as bad:
+                    values, notes = numbers(found, self.options, self.raw)
+            except BadCells as bad:
                 if kind == "number" or bad.share > 0.2:
                     hint = f" If the column holds categories, write C({name}) in the formula." if kind == "any" else ""
                     self.refuse(bad.rows, name, bad.cause, bad.remedy + hint)
             else:
                 self.how += [note for note in notes if note not in self.how]
                 return pd.Series(values)
-        labels = self._labels(name).to_pandas().astype("str")
-        distinct = labels.dropna().drop_duplicates().head(10_000)
-        if (alike := distinct[distinct.map(loose).duplicated(keep=False)]).size:
-            warn(
-                f'{self.path}, column "{name}": {listing(sorted(alike, key=loose))} look alike, and count as different.'
-            )
-        return labels
+        texts = self._labels(name).to_pandas().astype("str")
+        distinct = texts.dropna().drop_duplicates().head(10_000)
+        if alike := sorted(distinct[distinct.map(loose).duplicated(keep=False)], key=loose):
+            warn(f'{self.path}, column "{name}": {listing(alike)} look alike, and count as different.')
+        return texts
 
     def columns(self, needs: Mapping[str, Kind], problems: Problems) -> pd.DataFrame:
         """Those that can be read. What is wrong with the others joins the problems."""
@@ -169,18 +163,12 @@ class Table:
     def areas(self, names: list[str], known: Known) -> tuple[pd.Series, pd.Series]:
         """Each row's area as the list of areas spells it, and the id of each row that is not in that list."""
         own = self.ids(names, known)
-        matches = {text: known.match(text) for text in own.dropna().unique().tolist()}
-        if respelt := sorted(f"{text} as {area}" for text, area in matches.items() if area not in (text, None)):
-            warn(
-                f"{self.path}: {count(len(respelt), 'id')} matched to {known.source} despite another spelling:"
-                f" {listing(respelt, 4)}."
-            )
-        areas = (
-            own.map(matches).astype("str")
-            if respelt
-            else own.where(own.isin([text for text in matches if matches[text]]))
-        )
-        unknown = own.where(areas.isna() & ~own.isin([text for text in matches if text.lower() in cells.MISSING]))
+        with located(self.path):
+            matches = known.matches(own.dropna().unique().tolist())
+        areas = own.where(own.isin([text for text, area in matches.items() if area]))
+        if any(area not in (text, None) for text, area in matches.items()):  # mapping is slow on a large file
+            areas = areas.map(matches).astype("str")
+        unknown = own.where(areas.isna() & ~own.isin([text for text in matches if text.lower() in MISSING]))
         if areas.isna().all():
             raise InputError(
                 f'{self.path}, column "{names[0]}": none of its ids ({listing(list(matches), 3)}) is in {known.source} '

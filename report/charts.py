@@ -1,6 +1,8 @@
 """Small plots as inline SVG."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,17 +48,37 @@ class _Axis:
     def ticks(self) -> list[tuple[float, str]]:
         span = self.high - self.low
         power = 10.0 ** math.floor(math.log10(span / 4))
-        step = (
-            max(math.ceil(span / 5), 1)
-            if self.log and span > 1.5
-            else power * next(k for k in (1, 2, 5, 10) if span / (power * k) <= 5.5)
-        )
+        step = power * next(k for k in (1, 2, 5, 10) if span / (power * k) <= 5.5)
+        if self.log and span > 1.5:  # whole powers of ten
+            step = math.ceil(span / 5)
         values = np.arange(math.ceil(self.low / step), math.floor(self.high / step) + 1) * step
         shown = [float(f"{10.0**value:.2g}") if self.log else float(f"{value:.10g}") for value in values]
         return [
             (self(v), figure(s) if 1000 <= abs(s) < 1e6 else f"{s:g}".replace("-", "−"))
             for v, s in zip(values, shown, strict=True)
         ]
+
+
+def _frame(x: _Axis, y: _Axis, x_label: str, y_label: str) -> Iterator[str]:
+    for at, text in x.ticks():
+        yield f'<path class="grid" d="M{at:.0f} {y.start}V{y.end}"/>'
+        yield f'<text x="{at:.0f}" y="{y.start + 14}">{text}</text>'
+    for at, text in y.ticks():
+        yield f'<path class="grid" d="M{x.start} {at:.0f}H{x.end}"/>'
+        yield f'<text class="end" x="{x.start - 5}" y="{at + 3:.0f}">{text}</text>'
+    yield f'<text x="{(x.start + x.end) / 2}" y="{_HEIGHT - 6}">{escape(x_label)}</text>'
+    yield f'<text transform="translate(11 {(y.start + y.end) / 2})rotate(-90)">{escape(y_label)}</text>'
+
+
+def _marks(points: Any, colour: str, line: bool) -> str:
+    """Points that fall on one pixel are drawn once, so any number fits."""
+    if line and len(points) > 1:
+        path = " ".join(f"{x:.1f} {y:.1f}" for x, y in points)
+        return f'<path class="line" stroke="{colour}" d="M{path}"/>'
+    grain = 2 if len(points) > 1500 else 1
+    pixels = np.unique(np.rint(points / grain).astype(int) @ [1000, 1]) * grain
+    dots = "".join(f"M{pixel // 1000} {pixel % 1000}h0" for pixel in pixels.tolist())
+    return f'<path class="dots" stroke="{colour}" stroke-width="{5.5 if len(points) < 300 else 2.5}" d="{dots}"/>'
 
 
 def chart(
@@ -68,7 +90,7 @@ def chart(
     guide: str | float | None = None,
     log: bool = False,
 ) -> Chart | None:
-    """`guide` draws the diagonal, or a level. Points that fall on one pixel are drawn once, so any number fits."""
+    """`guide` draws the diagonal, or a level."""
     pairs = []
     for one in series:
         xy = np.column_stack([np.asarray(one.x, dtype=float), np.asarray(one.y, dtype=float)])
@@ -76,45 +98,20 @@ def chart(
         pairs.append(xy[np.isfinite(xy).all(axis=1)])
     if not pairs or len(every := np.concatenate(pairs)) < 2:
         return None
-    xs, ys = (
-        (every.ravel(),) * 2
-        if guide == "diagonal"
-        else (every[:, 0], np.append(every[:, 1], [guide] if isinstance(guide, float) else []))
-    )
+    xs, ys = every.T
+    if guide == "diagonal":
+        xs = ys = every.ravel()
+    elif guide is not None:
+        ys = np.append(ys, guide)
     x = _Axis(xs, _LEFT, _WIDTH - _MARGIN, log)
     y = _Axis(ys, _HEIGHT - _BOTTOM, _MARGIN, log)
-    parts = [
-        f'<path class="grid" d="M{at:.0f} {y.start}V{y.end}"/><text x="{at:.0f}" y="{y.start + 14}">{text}</text>'
-        for at, text in x.ticks()
-    ]
-    parts += [
-        f'<path class="grid" d="M{x.start} {at:.0f}H{x.end}"/><text class="end" x="{x.start - 5}"'
-        f' y="{at + 3:.0f}">{text}</text>'
-        for at, text in y.ticks()
-    ]
+    parts, legend = list(_frame(x, y, x_label, y_label)), []
     if guide is not None:
         ends = (y.start, y.end) if guide == "diagonal" else (y(guide), y(guide))
         parts.append(f'<path class="guide" d="M{x.start} {ends[0]:.1f}L{x.end} {ends[1]:.1f}"/>')
-    for i, (one, xy) in enumerate(zip(series, pairs, strict=True)):
-        points = np.column_stack([x(xy[:, 0]), y(xy[:, 1])])
-        colour = COLOURS[i % len(COLOURS)]
-        if one.line and len(points) > 1:
-            parts.append(
-                f'<path class="line" stroke="{colour}" d="M{" ".join(f"{a:.1f} {b:.1f}" for a, b in points)}"/>'
-            )
-        else:
-            grain = 2 if len(points) > 1500 else 1
-            pixels = np.unique(np.rint(points / grain).astype(int) @ [1000, 1]) * grain
-            dots = "".join(f"M{pixel // 1000} {pixel % 1000}h0" for pixel in pixels.tolist())
-            parts.append(
-                f'<path class="dots" stroke="{colour}" stroke-width="{5.5 if len(points) < 300 else 2.5}" d="{dots}"/>'
-            )
-    parts.append(f'<text x="{(x.start + x.end) / 2}" y="{_HEIGHT - 6}">{escape(x_label)}</text>')
-    parts.append(f'<text transform="translate(11 {(y.start + y.end) / 2})rotate(-90)">{escape(y_label)}</text>')
-    svg = Markup(
-        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(title)}">{"".join(parts)}</svg>'
-    )
-    legend = (
-        [(one.name, COLOURS[i % len(COLOURS)]) for i, one in enumerate(series) if one.name] if len(series) > 1 else []
-    )
-    return Chart(title, reading, svg, legend)
+    for one, xy, colour in zip(series, pairs, itertools.cycle(COLOURS)):
+        parts.append(_marks(np.column_stack([x(xy[:, 0]), y(xy[:, 1])]), colour, one.line))
+        if one.name and len(series) > 1:
+            legend.append((one.name, colour))
+    svg = f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(title)}">{"".join(parts)}</svg>'
+    return Chart(title, reading, Markup(svg), legend)

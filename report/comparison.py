@@ -1,5 +1,7 @@
 """An indicator's models side by side."""
 
+import itertools
+from collections import Counter
 from dataclasses import dataclass
 
 import pandas as pd
@@ -31,106 +33,89 @@ class Block:
     note: str = ""
 
 
-def _family(model: Model, parameters: pd.DataFrame, estimates: pd.DataFrame) -> object:
+Cells = dict[str, dict[str, str]]  # by model and label
+Tables = dict[str, pd.DataFrame]  # a model's parameters, diagnostics and estimates
+
+
+def _rows(cells: Cells) -> list[tuple[str, list[str]]]:
+    labels = dict.fromkeys(label for own in cells.values() for label in own)
+    return [(label, [own.get(label, "") for own in cells.values()]) for label in labels]
+
+
+def _grouped(group: object, label: str) -> str:
+    return f"{group}: {label}" if isinstance(group, str) else label
+
+
+def _described(model: Model) -> dict[str, str]:
+    effects = model.effects + (f", W {model.weights}" if model.weights else "")
+    found = {"Level": model.level, "Formula": model.formula}
+    found |= {"Effects": effects if model.estimator == "eblup" else model.estimator, "Method": model.method.upper()}
+    return found | ({"Transform": model.transform} if model.transform != "none" else {})
+
+
+def _parameters(models: dict[str, Model], tables: dict[str, Tables]) -> Block:
+    cells: Cells = {name: {} for name in models}
+    for name in models:
+        for group, label, value, se in tables[name]["parameters"].itertuples(index=False):
+            if label not in _CRITERIA:
+                cells[name][_grouped(group, label)] = figure(value) + (f" ({figure(se, 3)})" if se == se else "")
+    rows = _rows(cells)
+    if not any(model.by for model in models.values()):
+        rows.sort(key=lambda row: "beta[" in row[0])
+    more = len(rows) - _MOST_PARAMETERS
+    note = f"{more:,} more are in parameters.csv." if more > 0 else ""
+    return Block("Parameters (standard errors)", rows[:_MOST_PARAMETERS], note)
+
+
+def _family(model: Model, tables: Tables) -> object:
     """Likelihoods can be compared only on the same data, and under REML only with the same fixed effects."""
-    fixed = (
-        frozenset(parameters["parameter"][parameters["parameter"].str.startswith("beta[")])
-        if model.method == "reml"
-        else None
-    )
-    same_data = (
-        estimates["sampled"].to_numpy().tobytes(),
-        model.level,
-        model.transform,
-        model.finite_population,
-        model.by,
-    )
-    return model.method, fixed, same_data
+    names = tables["parameters"]["parameter"]
+    fixed = frozenset(names[names.str.startswith("beta[")]) if model.method == "reml" else None
+    sampled = tables["estimates"]["sampled"].to_numpy().tobytes()
+    return model.method, fixed, sampled, model.level, model.transform, model.finite_population, model.by
 
 
-def blocks(
-    models: dict[str, Model], tables: dict[str, dict[str, pd.DataFrame]], comparison: pd.DataFrame
-) -> list[Block]:
-    """`tables` holds each model's parameters, diagnostics and estimates."""
-    names = list(models)
-
-    def rows(cells: dict[str, dict[str, str]]) -> list[tuple[str, list[str]]]:
-        labels = dict.fromkeys(label for own in cells.values() for label in own)
-        return [(label, [cells[name].get(label, "") for name in names]) for label in labels]
-
-    def grouped(group: object, label: str) -> str:
-        return f"{group}: {label}" if isinstance(group, str) else label
-
-    described = {
-        name: {
-            "Level": m.level,
-            "Formula": m.formula,
-            "Effects": m.effects + f", W {m.weights}" * bool(m.weights) if m.estimator == "eblup" else m.estimator,
-        }
-        | {"Method": m.method.upper()}
-        | ({"Transform": m.transform} if m.transform != "none" else {})
-        for name, m in models.items()
-    }
-    parameters = {
-        name: {
-            grouped(group, label): figure(value) + (f" ({figure(se, 3)})" if se == se else "")
-            for group, label, value, se in tables[name]["parameters"].itertuples(index=False)
-            if label not in _CRITERIA
-        }
-        for name in names
-    }
-    families = {
-        n: _family(models[n], tables[n]["parameters"], tables[n]["estimates"])
-        for n in names
-        if "aic" in set(tables[n]["parameters"]["parameter"])
-    }
-    shared = [family for family in dict.fromkeys(families.values()) if list(families.values()).count(family) > 1]
-    fit: dict[str, dict[str, str]] = {name: {} for name in names}
-    for name in names:
+def _fit(models: dict[str, Model], tables: dict[str, Tables]) -> Block:
+    with_likelihood = [name for name in models if "aic" in set(tables[name]["parameters"]["parameter"])]
+    families = {name: _family(models[name], tables[name]) for name in with_likelihood}
+    shared = [family for family, members in Counter(families.values()).items() if members > 1]
+    cells: Cells = {name: {} for name in models}
+    for name in models:
         if families.get(name) in shared:
             sums = tables[name]["parameters"].groupby("parameter")["value"].sum()
-            mark = f" ({chr(97 + shared.index(families[name]))})" if len(shared) > 1 else ""
-            fit[name] = {title: f"{sums[key]:,.1f}{mark}".replace("-", "−") for key, title in _CRITERIA.items()}
+            mark = f" ({chr(ord('a') + shared.index(families[name]))})" if len(shared) > 1 else ""
+            cells[name] = {title: f"{sums[key]:,.1f}{mark}".replace("-", "−") for key, title in _CRITERIA.items()}
         for group, label, _, p in tables[name]["diagnostics"].itertuples(index=False):
             if label.endswith("_is_zero"):
-                fit[name][grouped(group, f"p-value of {label.removesuffix('_is_zero').replace('rho', 'ρ')} = 0")] = (
-                    p_value(p)
-                )
-    values = {
-        name: dict(comparison.loc[comparison["model"] == name, ["diagnostic", "value"]].to_numpy().tolist())
-        for name in names
-    }
-    measures = {
-        name: {title: figure(values[name][key]) for key, title in _MEASURES.items() if key in values[name]}
-        for name in names
-    }
-    correlations = {
-        n: {f"with {other}": "1" if other == n else figure(values[n].get(f"correlation[{other}]")) for other in names}
-        for n in names
-    }
+                parameter = label.removesuffix("_is_zero").replace("rho", "ρ")
+                cells[name][_grouped(group, f"p-value of {parameter} = 0")] = p_value(p)
+    note = "Lower AIC and BIC are better. They are shown only for models that can be compared"
+    note += ", which share a letter." if shared[1:] else ": the same data and method, and under REML the same formula."
+    return Block("Fit", _rows(cells)[:_MOST_PARAMETERS], note)
 
-    listed = sorted(rows(parameters), key=lambda row: ("beta[" in row[0]) and not any(m.by for m in models.values()))
-    more = f"{len(listed) - _MOST_PARAMETERS:,} more are in parameters.csv." if len(listed) > _MOST_PARAMETERS else ""
-    differ_in_w = len({m.weights for m in models.values() if m.needs_weights}) > 1
+
+def _correlations(models: dict[str, Model], values: dict[str, dict[str, float]]) -> Block:
+    cells: Cells = {name: {} for name in models}
+    for name, other in itertools.product(models if len(models) > 1 else [], models):
+        cells[name][f"with {other}"] = "1" if other == name else figure(values[name].get(f"correlation[{other}]"))
+    note = "Between models that differ only in W, this and the mean MSE show how sensitive the results are to W."
+    differ_in_w = len({model.weights for model in models.values() if model.needs_weights}) > 1
+    return Block("Correlation of the estimates", _rows(cells), note if differ_in_w else "")
+
+
+def blocks(models: dict[str, Model], tables: dict[str, Tables], comparison: pd.DataFrame) -> list[Block]:
+    values: dict[str, dict[str, float]] = {name: {} for name in models}
+    for name, diagnostic, value in comparison.itertuples(index=False):
+        values[name][diagnostic] = value
+    precision = {
+        name: {title: figure(own[key]) for key, title in _MEASURES.items() if key in own}
+        for name, own in values.items()
+    }
     found = [
-        Block("Model", rows(described)),
-        Block("Parameters (standard errors)", listed[:_MOST_PARAMETERS], more),
-        Block(
-            "Fit",
-            rows(fit)[:_MOST_PARAMETERS],
-            "Lower AIC and BIC are better. They are shown only for models that can be compared"
-            + (
-                ", which share a letter."
-                if len(shared) > 1
-                else ": the same data and method, and under REML the same formula."
-            ),
-        ),
-        Block("Precision", rows(measures), "A ratio above 1 is a gain."),
-        Block(
-            "Correlation of the estimates",
-            rows(correlations) if len(names) > 1 else [],
-            "Between models that differ only in W, this and the mean MSE show how sensitive the results are to W."
-            * differ_in_w,
-        ),
+        Block("Model", _rows({name: _described(model) for name, model in models.items()})),
+        _parameters(models, tables),
+        _fit(models, tables),
+        Block("Precision", _rows(precision), "A ratio above 1 is a gain."),
+        _correlations(models, values),
     ]
     return [block for block in found if block.rows]

@@ -83,14 +83,9 @@ def test_rows(diagnostics: pd.DataFrame) -> list[dict[str, object]]:
     for group, name, value, p in sorted(found, key=lambda row: (row[0], list(TESTS).index(row[1].partition("[")[0]))):
         kind, _, of = name.partition("[")
         title, reading = TESTS[kind]
+        title = f"{title}, {of[:-1]}" if of else title
         rows.append(
-            {
-                "group": group,
-                "title": f"{title}, {of[:-1]}" if of else title,
-                "value": value,
-                "p": p,
-                "reading": reading * (kind != last),
-            }
+            {"group": group, "title": title, "value": value, "p": p, "reading": "" if kind == last else reading}
         )
         last = kind
     return rows
@@ -136,9 +131,8 @@ def model_charts(
         ),
     ]
     curves = curves.fillna({"group": ""})
-    for (group, name), rows in curves[curves["group"].isin(curves["group"].unique()[:_MOST_REGIONS])].groupby(
-        ["group", "curve"], sort=False
-    ):
+    shown = curves[curves["group"].isin(curves["group"].unique()[:_MOST_REGIONS])]
+    for (group, name), rows in shown.groupby(["group", "curve"], sort=False):
         title, reading, x, y = _CURVES[str(name).split()[0]]
         series = [
             Series(r["x"], r["y"], str(label), line=label != "empirical")

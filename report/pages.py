@@ -1,5 +1,6 @@
 """What the pages share: the templates, and how numbers are written."""
 
+import json
 import math
 from functools import cache
 from pathlib import Path
@@ -32,5 +33,8 @@ def _environment() -> Environment:
     return environment
 
 
-def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(**values)
+def render(template: str, settings: dict[str, Any], **values: Any) -> str:
+    """Every page ends with the warnings, files, versions and project settings that its step was given."""
+    record = {key: settings[key] for key in ("warnings", "files", "versions")}
+    text = json.dumps(settings["project"], indent=2, ensure_ascii=False)
+    return _environment().get_template(template).render(**record, settings=text, **values)

@@ -1,14 +1,15 @@
 """A Monte Carlo study's page."""
 
-import json
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from ..schemas.project import Project
-from .charts import Series, chart
+from .charts import Chart, Series, chart
 from .pages import render
 
+_KINDS = ("by_area", "by_class", "fits")
 _PLOTS = {
     "rmse": ("Error", "The root mean squared error against the truth. Lower is better."),
     "coverage": ("Coverage", "The share of intervals that hold the truth. It should be near the dashed line."),
@@ -16,41 +17,28 @@ _PLOTS = {
 }
 
 
+def _charts(by_area: pd.DataFrame, level: float) -> Iterator[Chart | None]:
+    """Areas are averaged in classes of sample size, each twice the last."""
+    size = by_area["expected_n"].clip(lower=0.5).transform("log2").round()
+    means = by_area.groupby(["model", size.rename("size")])[["expected_n", *_PLOTS]].mean()
+    models = {name: means.loc[name] for name in by_area["model"].unique()}
+    for measure, (title, reading) in _PLOTS.items():
+        series = [Series(rows["expected_n"], rows[measure], name, line=True) for name, rows in models.items()]
+        guide = level if measure == "coverage" else 0.0
+        yield chart(title, reading, "expected sample size", measure.replace("_", " "), *series, guide=guide)
+
+
+def _cell(by_area: pd.DataFrame, by_class: pd.DataFrame, fits: pd.DataFrame, level: float) -> dict[str, Any]:
+    counts = fits[["model", "failed", "zero", "bound", "unconverged"]]
+    return {
+        "title": f"{fits['indicator'].iloc[0]}: {fits['cell'].iloc[0]}",
+        "rows": by_class.merge(counts, on="model").to_dict("records"),
+        "charts": list(filter(None, _charts(by_area, level))),
+    }
+
+
 def study_page(settings: dict[str, Any], tables: dict[str, pd.DataFrame]) -> str:
     project = Project.model_validate(settings["project"])
-    by_area, by_class, fits = (
-        [tables[name] for name in sorted(tables) if name.startswith(kind)] for kind in ("by_area", "by_class", "fits")
-    )
-    guides = {"rmse": 0.0, "coverage": project.release.level, "mse_bias": 0.0}
-    cells = []
-    for areas, classes, counts in zip(by_area, by_class, fits, strict=True):
-        charts = []
-        for measure, (title, reading) in _PLOTS.items():
-            groups = areas.assign(n=2 ** areas["expected_n"].clip(lower=0.5).transform("log2").round(0)).groupby(
-                ["model", "n"], sort=False
-            )
-            means = groups[["expected_n", measure]].mean().reset_index().sort_values("n", kind="stable")
-            series = [
-                Series(rows["expected_n"], rows[measure], name, line=True)
-                for name in counts["model"]
-                for rows in [means[means["model"] == name]]
-            ]
-            charts.append(
-                chart(title, reading, "expected sample size", measure.replace("_", " "), *series, guide=guides[measure])
-            )
-        rows = classes.merge(counts[["model", "failed", "zero", "bound", "unconverged"]], on="model").to_dict("records")
-        cells.append(
-            {
-                "title": f"{counts['indicator'].iloc[0]}: {counts['cell'].iloc[0]}",
-                "rows": rows,
-                "charts": list(filter(None, charts)),
-            }
-        )
-    shown = {key: settings[key] for key in ("warnings", "files", "versions")}
-    return render(
-        "study.html",
-        project=project,
-        cells=cells,
-        settings=json.dumps(settings["project"], indent=2, ensure_ascii=False),
-        **shown,
-    )
+    kinds = [[tables[name] for name in sorted(tables) if name.startswith(kind)] for kind in _KINDS]
+    cells = [_cell(*own, level=project.release.level) for own in zip(*kinds, strict=True)]
+    return render("study.html", settings, project=project, cells=cells)

@@ -1,6 +1,5 @@
 """A wave's report. It computes no statistic: it draws what the stages have stored."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from .diagnostics import model_charts, test_rows, variance_charts
 from .pages import render
 
 Tables = dict[str, pd.DataFrame]
+_OF_A_MODEL = ("estimates", "parameters", "diagnostics", "residuals", "curves")
 _CONCERNS = {
     "brown_goodness_of_fit": "the model's estimates differ from the direct ones by more than their errors allow",
     "moran_residuals": "the residuals of neighbours are alike, so spatial effects or another covariate may help",
@@ -46,52 +46,44 @@ def _attention(model: str | None, summary: dict[str, float], own: Tables) -> lis
     return found
 
 
-def _indicator(project: Project, name: str, order: list[str], tables: Tables) -> tuple[dict[str, Any], dict[str, Any]]:
+def _numbers(direct: pd.DataFrame, release: pd.DataFrame, fitted: pd.DataFrame | None) -> pd.DataFrame:
+    """Those of the maps and the table. The office sees the numbers of suppressed areas too."""
+    direct_se, columns = np.sqrt(direct["variance"]), ["estimate", "se", "lower", "upper"]
+    if fitted is None:
+        fitted = direct.assign(se=direct_se, lower=np.nan, upper=np.nan)
+    shown = release[columns].fillna(fitted[columns])
+    return shown.drop(columns="se").assign(
+        cv=100 * shown["se"] / shown["estimate"].abs(),
+        n=direct["n"],
+        direct=direct["estimate"],
+        directCv=100 * direct_se / direct["estimate"].abs(),
+    )
+
+
+def _checks(model: str, own: Tables, direct: pd.DataFrame, labels: pd.Series) -> dict[str, Any]:
+    cook = own["residuals"]["cook"].dropna().nlargest(5)
+    return {
+        "name": model,
+        "charts": model_charts(direct, own["estimates"], own["residuals"], own["curves"]),
+        "tests": test_rows(own["diagnostics"]),
+        "influential": list(zip(labels[cook.index], cook, strict=True)),
+    }
+
+
+def _indicator(project: Project, name: str, tables: Tables) -> tuple[dict[str, Any], dict[str, Any]]:
     """What the template shows of an indicator, and what the script needs for its maps and table."""
+    spec, published = project.indicators[name], project.published_model(name)
     direct, release = (tables[input_name(kind, name)] for kind in ("variances", "release"))
     summary: dict[str, Any] = dict(tables[input_name("summary", name)].to_numpy().tolist())
-    spec = project.indicators[name]
-    models = {model: project.model_for(model, name) for model in order if model in project.models_of(name)}
-    own = {
-        m: {
-            kind: tables[input_name(kind, name, m)]
-            for kind in ("estimates", "parameters", "diagnostics", "residuals", "curves")
-        }
-        for m in models
-    }
-    published = project.published_model(name)
-    labels = release["name"].fillna(release["area"])
-    fitted = (
-        own[published]["estimates"]
-        if published
-        else direct.assign(se=np.sqrt(direct["variance"]), lower=np.nan, upper=np.nan)
-    )
-    # The office sees the numbers of suppressed areas too.
-    shown = release[["estimate", "se", "lower", "upper"]].fillna(fitted[["estimate", "se", "lower", "upper"]])
-    cv = 100 * shown["se"] / shown["estimate"].abs()
-    direct_cv = 100 * np.sqrt(direct["variance"]) / direct["estimate"].abs()
-    columns = {"n": direct["n"], "direct": direct["estimate"], "directCv": direct_cv, "cv": cv} | dict(
-        shown.drop(columns="se").items()
-    )
+    models = {model: project.model_for(model, name) for model in project.models_of(name)}
+    own = {model: {kind: tables[input_name(kind, name, model)] for kind in _OF_A_MODEL} for model in models}
+
+    numbers = _numbers(direct, release, own[published]["estimates"] if published else None)
     if (previous := tables.get(input_name("previous release", name))) is not None:
-        columns["change"] = release["estimate"] - release["area"].map(previous.set_index("area")["estimate"])
-    data = {str(key): _rounded(values) for key, values in columns.items()} | {
-        "quality": "".join(release["quality"].str[0]),
-        "modelled": bool(published),
-    }
-
-    def checks(model: str) -> dict[str, Any]:
-        found = own[model]
-        cook = own[model]["residuals"]["cook"].dropna().nlargest(5)
-        charts = model_charts(direct, found["estimates"], found["residuals"], found["curves"])
-        return {
-            "name": model,
-            "charts": charts,
-            "tests": test_rows(found["diagnostics"]),
-            "influential": list(zip(labels[cook.index], cook, strict=True)),
-        }
-
-    return {
+        numbers["change"] = release["estimate"] - release["area"].map(previous.set_index("area")["estimate"])
+    data: dict[str, Any] = {str(key): _rounded(values) for key, values in numbers.items()}
+    data |= {"quality": "".join(release["quality"].str[0]), "modelled": bool(published)}
+    view = {
         "name": name,
         "title": spec.label or name,
         "unit": spec.unit,
@@ -101,39 +93,27 @@ def _indicator(project: Project, name: str, order: list[str], tables: Tables) ->
         "attention": _attention(published, summary, own.get(published or "", {})),
         "blocks": blocks(models, own, tables[input_name("comparison", name)]) if models else [],
         "models": list(models),
-        "checks": [checks(model) for model in models],
-        "variance_charts": variance_charts(direct, cv if published else None),
+        "checks": [_checks(model, own[model], direct, release["name"].fillna(release["area"])) for model in models],
+        "variance_charts": variance_charts(direct, numbers["cv"] if published else None),
         "methods": direct["variance_method"].fillna("none").value_counts().to_dict(),
         "gvf": tables[input_name("gvf", name)].to_numpy().tolist(),
-    }, data
+    }
+    return view, data
 
 
 def wave_page(settings: dict[str, Any], tables: Tables) -> str:
     project = Project.model_validate(settings["project"])
-    indicators, models = settings["order"]
+    indicators, models = settings["order"]  # which stored settings do not keep
     project = project.model_copy(update={"models": {name: project.models[name] for name in models}})
-    views, data = zip(*(_indicator(project, name, models, tables) for name in indicators), strict=True)
+    views, data = zip(*(_indicator(project, name, tables) for name in indicators), strict=True)
     areas = tables[input_name("release", indicators[0])]
-    paths = tables["outlines"]["path"] if "outlines" in tables and tables["outlines"]["path"].notna().any() else None
+    mapped = "outlines" in tables and bool(tables["outlines"]["path"].notna().any())
     script = {
         "ids": areas["area"].tolist(),
         "names": areas["name"].fillna("").tolist() if areas["name"].notna().any() else None,
-    }
-    script |= {
-        "paths": None if paths is None else paths.fillna("").tolist(),
+        "paths": tables["outlines"]["path"].fillna("").tolist() if mapped else None,
         "indicators": data,
         "limits": project.release.cv_percent,
     }
-    return render(
-        "wave.html",
-        project=project,
-        wave=settings["wave"],
-        previous=settings["previous"],
-        indicators=views,
-        data=script,
-        mapped=paths is not None,
-        warnings=settings["warnings"],
-        files=settings["files"],
-        versions=settings["versions"],
-        settings=json.dumps(settings["project"], indent=2, ensure_ascii=False),
-    )
+    waves = {key: settings[key] for key in ("wave", "previous")}
+    return render("wave.html", settings, project=project, indicators=views, data=script, mapped=mapped, **waves)

@@ -15,21 +15,21 @@ class SmallAreaError(Exception):
     """A failure with a message for a person, such as a warehouse that is locked."""
 
     def __str__(self) -> str:
-        return _plain(self.marked)
+        return "\n".join(self.problems)
 
     @property
-    def marked(self) -> str:
-        """The message with its confidential values still marked, to build another from."""
-        return "\n".join(self.args)
+    def problems(self) -> list[str]:
+        """Each argument is one problem, with its confidential values marked. These are the plain texts."""
+        return [_plain(problem) for problem in self.args]
 
     @property
     def redacted(self) -> str:
         """The message without any cell's value: what Prefect's server may see."""
-        return re.sub(f"{_OPEN}[^{_CLOSE}]*{_CLOSE}", "[withheld]", self.marked)
+        return re.sub(f"{_OPEN}[^{_CLOSE}]*{_CLOSE}", "[withheld]", "\n".join(self.args))
 
 
 class InputError(SmallAreaError, ValueError):
-    """The command, the project file or the data is wrong. Each argument is one problem."""
+    """The command, the project file or the data is wrong."""
 
 
 class PassingError(SmallAreaError):

@@ -13,9 +13,8 @@ from .errors import InputError, nearest
 # How a column is read: "any" is numbers or text, whichever the whole column holds.
 Kind = Literal["label", "any", "number"]
 
-FUNCTIONS = dict.fromkeys(
-    ["log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "floor", "ceil", "missing", "I"], 1
-) | {"min": 2, "max": 2}
+# Each with its number of arguments.
+FUNCTIONS = dict.fromkeys("log log2 log10 log1p exp sqrt abs floor ceil missing I".split(), 1) | {"min": 2, "max": 2}
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _KEYWORD = r"(?:and|or|not|in)\b"
 _TOKEN = re.compile(

@@ -11,6 +11,8 @@ REPLICATE = "_replicate:"
 
 GEO_COLUMNS = ("geo_x", "geo_y", "geo_area", "geo_perimeter")
 PLACE_COLUMNS = ("geo_x", "geo_y", "point_x", "point_y", "point_z")
+# The columns of the variance stage that area-level models read.
+MODEL_INPUTS = tuple(f"model_{name}" for name in "estimate variance n binomial_n unit_variance df missed".split())
 DEFAULT_WAVE = "default"
 
 

@@ -17,14 +17,9 @@ def run(settings: Settings, tables: Tables) -> Tables:
     ids = in_order(tables["areas"])[1]
     if indicator.estimate:
         given = aligned(tables["given"], ids, AREA)
-        columns = (
-            given[indicator.n] if indicator.n else np.nan,
-            given[indicator.estimate],
-            given_variance(given, indicator),
-        )
+        n = given[indicator.n] if indicator.n else np.nan
+        estimate, variance = given[indicator.estimate], given_variance(given, indicator)
     else:
         sample = sample_of(tables["survey"], AREA, ids, indicator, Design.of(settings["design"]))
-        columns = sample.n, sample.estimate, np.nan
-    return {
-        "direct": pd.DataFrame(dict(zip(("area", "n", "estimate", "given_variance"), (ids, *columns), strict=True)))
-    }
+        n, estimate, variance = sample.n, sample.estimate, np.nan
+    return {"direct": pd.DataFrame({"area": ids, "n": n, "estimate": estimate, "given_variance": variance})}

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..formats.ids import Known
 from ..formats.tables import Table, refuse_unused_keys
-from ..schemas.errors import InputError, Problems, count, listing, located, nearest, warn
+from ..schemas.errors import InputError, Problems, count, listing, nearest, warn
 from ..schemas.inputs import Areas, Covariates
 from ..schemas.names import AREA, NAME
 from .job import Settings, Tables
@@ -18,8 +18,7 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     spec, problems = Areas.of(settings["areas"]), Problems()
     needs = settings["context"] | settings["columns"]
     names = [*spec.id, *filter(None, [spec.name]), *needs]
-    with located(spec.path):
-        refuse_unused_keys(spec, [root / path for path in (spec.path, spec.geometry) if path])
+    refuse_unused_keys(spec, root, *filter(None, [spec.path, spec.geometry]))
     table = Table(root, spec.path, spec, names)
     table.load(names)
     frame = _values(table, settings, problems)
@@ -36,13 +35,7 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
             known = Known(frame[AREA].dropna().tolist(), spec.path)
             read.append(opened(root, section.path, section, [*section.id, *needs], known))
             frame = _joined(frame, read[-1], section, known, settings, problems)
-    for name in settings["columns"]:
-        if not any(t.has(name) for t in read):
-            others = [heading for t in read[1:] for heading in t.raw.header]
-            problems.found.append(
-                table.absent(name)
-                + (f" Nor has {', '.join(t.path for t in read[1:])}.{nearest(name, others)}" if others else "")
-            )
+    problems.found += [_absent(name, read) for name in settings["columns"] if not any(t.has(name) for t in read)]
     problems.raise_any()
     if (sums := frame[AREA][frame[AREA].str.fullmatch("(grand )?total|all|sum", case=False)]).size:
         warn(f"{spec.path}: {listing(sums)} is taken for an area. If it is a row of totals, remove it.")
@@ -50,10 +43,15 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     return {"areas": frame, "context": context, "reading": how_read(*read)}
 
 
+def _absent(name: str, read: list[Table]) -> str:
+    first, *others = read
+    hint = nearest(name, [heading for table in others for heading in table.raw.header])
+    return first.absent(name) + (f" Nor has {', '.join(table.path for table in others)}.{hint}" if others else "")
+
+
 def _values(table: Table, settings: Settings, problems: Problems) -> pd.DataFrame:
-    frame = table.columns(
-        {n: kind for n, kind in (settings["context"] | settings["columns"]).items() if table.has(n)}, problems
-    )
+    needs = settings["context"] | settings["columns"]
+    frame = table.columns({name: kind for name, kind in needs.items() if table.has(name)}, problems)
     if (name := settings["areas"].get("population")) in frame:
         with problems.caught():
             table.refuse(frame[name] < 0, name, "is a negative population", "Correct it, or list it under missing.")
@@ -71,11 +69,10 @@ def _joined(
         warn(f"{table.path} has no row for {count(len(lacking), 'area')}: {listing(lacking)}.")
     values = values[ids.notna()].set_axis(ids.dropna()).reindex(frame[AREA]).set_axis(frame.index)
     for name in values.columns.intersection(frame.columns):
-        if (
-            values[name].notna() & frame[name].notna() & (values[name].astype(object) != frame[name].astype(object))
-        ).any():
+        both = values[name].notna() & frame[name].notna()
+        if (values[name].astype(object) != frame[name].astype(object))[both].any():
             raise InputError(
                 f'{table.path} and an earlier file both have a column "{name}", with different values. Rename one.'
             )
         values[name] = frame[name].fillna(values[name])
-    return frame.assign(**dict(values.items()))  # pyright: ignore
+    return frame.drop(columns=values.columns, errors="ignore").join(values)

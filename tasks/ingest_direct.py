@@ -35,33 +35,24 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
 
 
 def _check(table: Table, frame: pd.DataFrame, indicator: Indicator, problems: Problems) -> None:
-    name = indicator.estimate or ""
-    spread = getattr(indicator, indicator.spread)
-    ceiling = ceiling_of(indicator.statistic)
-    estimate = frame[name]
+    name, spread = indicator.estimate or "", getattr(indicator, indicator.spread)
     for column in filter(None, [spread, indicator.n]):
         with problems.caught():
-            table.refuse(
-                frame[column] < 0,
-                column,
-                "is negative",
-                "Correct it. If it is a code for missing, list it under missing.",
-            )
-    if ceiling:
+            remedy = "Correct it. If it is a code for missing, list it under missing."
+            table.refuse(frame[column] < 0, column, "is negative", remedy)
+    if ceiling := ceiling_of(indicator.statistic):
         with problems.caught():
-            table.refuse(
-                (estimate < 0) | (estimate > ceiling),
-                name,
-                f"is not from 0 to {ceiling:g}",
-                f"A {indicator.statistic} must be: check statistic.",
-            )
-    if indicator.spread == "variance" and (both := (frame[spread] > 0) & (estimate != 0)).sum() >= 8:
-        # Estimates vary at least as much as their errors make them, and errors are seldom below 0.5%.
-        given = frame[spread][both].median()
-        level = estimate[both].abs().median()
-        scatter = estimate[both].var()
-        if given > 2.5 * scatter > given**2 or (given**0.5 < 0.005 * level < given and given**2 < scatter):
-            warn(
-                f'{table.path}: column "{spread}" is taken as variances, but looks like standard errors. If so, write'
-                f' se = "{spread}".'
-            )
+            remedy = f"A {indicator.statistic} must be: check statistic."
+            table.refuse((frame[name] < 0) | (frame[name] > ceiling), name, f"is not from 0 to {ceiling:g}", remedy)
+    if indicator.spread == "variance" and _like_standard_errors(frame[name], frame[spread]):
+        remedy = f'If so, write se = "{spread}".'
+        warn(f'{table.path}: column "{spread}" is taken as variances, but looks like standard errors. {remedy}')
+
+
+def _like_standard_errors(estimate: pd.Series, variance: pd.Series) -> bool:
+    """Estimates vary at least as much as their errors make them, and errors are seldom below 0.5%."""
+    both = (variance > 0) & (estimate != 0)
+    if both.sum() < 8:
+        return False
+    given, level, scatter = variance[both].median(), estimate[both].abs().median(), estimate[both].var()
+    return bool(given > 2.5 * scatter > given**2 or (given**0.5 < 0.005 * level < given and given**2 < scatter))

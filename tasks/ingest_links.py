@@ -6,7 +6,6 @@ import pandas as pd
 
 from ..formats.matrices import read_links
 from ..formats.tables import refuse_unused_keys
-from ..schemas.errors import located
 from ..schemas.inputs import Reading
 from .job import Settings, Tables
 from .reading import known_areas
@@ -14,8 +13,7 @@ from .reading import known_areas
 
 def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     path, options = settings["path"], Reading.of(settings["reading"])
-    with located(path):
-        refuse_unused_keys(options, [root / path])
+    refuse_unused_keys(options, root, path)
     links, how = read_links(root, path, options, known_areas(settings, tables))
     links = links.sort_values(["area", "neighbour"])
     return {"links": links, "reading": pd.DataFrame({"path": [path], "how": [", ".join(how)]})}

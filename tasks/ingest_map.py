@@ -25,17 +25,16 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     areas, ids = in_order(tables["areas"])
     path = settings["path"]
     given = canonical(crs_of(spec.crs)) if spec.crs else None
-    shapes, crs, read = None, None, []
     with located(path or spec.path):
         mapped = bool(path) and is_map(root / path)
     if spec.geometry and not mapped:
         raise InputError(f"{path} is not a map. Give GeoPackage, GeoJSON, a shapefile (also zipped) or GeoParquet.")
+    shapes, crs, read = np.full(len(ids), None), None, []
     if mapped:
         names = spec.geometry_id or spec.id
-        known = Known(ids, settings["areas_path"])
         read = [table := Table(root, path, spec, names)]
         table.load(names)
-        rows = positions(table.areas(names, known)[0], ids)
+        rows = positions(table.areas(names, Known(ids, settings["areas_path"]))[0], ids)
         if not ids:  # `check` could not read the list of areas
             return {"reading": how_read(table)}
         with located(path):
@@ -45,26 +44,21 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
             if lacking := [ids[i] for i in np.flatnonzero(shapely.is_missing(shapes))]:
                 warn(f"the map does not cover {count(len(lacking), 'area')}: {listing(lacking)}.")
     with located(path or spec.path):
-        places = (
-            geography(shapes, crs, areas[spec.coordinates].to_numpy() if spec.coordinates else None, given)
-            if mapped or spec.coordinates
-            else None
-        )
-    if shapes is None:
-        shapes = np.full(len(ids), None)
-    drawn = shapes
-    if not mapped and places is not None:
-        drawn = np.array(shapely.points(places[["geo_x", "geo_y"]].fillna(0).to_numpy()))
-        drawn[places["geo_x"].isna().to_numpy()] = None
+        places = geography(shapes, crs, areas[spec.coordinates].to_numpy() if spec.coordinates else None, given)
+    drawn = shapes if mapped else _points(places)
     return {
         "shapes": pd.DataFrame({"area": ids, "wkb": shapely.to_wkb(shapes, byte_order=1)}),
         "crs": pd.DataFrame({"crs": [crs]}),
-        "places": pd.concat(
-            [pd.DataFrame({"area": ids}), places if places is not None else geography(shapes, None, None, None)], axis=1
-        ),
-        "outlines": pd.DataFrame({"area": ids, "path": outlines(drawn, crs) if places is not None else None}),
+        "places": pd.DataFrame({"area": ids}).join(places),
+        "outlines": pd.DataFrame({"area": ids, "path": outlines(drawn, crs) if mapped or spec.coordinates else None}),
         "reading": how_read(*read),
     }
+
+
+def _points(places: pd.DataFrame) -> Floats:
+    points = np.array(shapely.points(places[["geo_x", "geo_y"]].fillna(0).to_numpy()))
+    points[places["geo_x"].isna().to_numpy()] = None
+    return points
 
 
 def _decided(shapes: Floats, stated: str | None, given: str | None, spec: Areas) -> str | None:

@@ -14,28 +14,21 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     known = known_areas(settings, tables)
     problems = Problems()
     options = Reading.of({key: value for key, value in section.items() if key in Reading.model_fields})
-    table = opened(
-        root, section["path"], options, [*section["area"], *settings["columns"], *settings["covariates"]], known
-    )
+    expected = [*section["area"], *settings["columns"], *settings["covariates"]]
+    table = opened(root, section["path"], options, expected, known)
     needs = to_read(table, settings, tables)
     table.load([*section["area"], *needs])
     frame = table.columns(needs, problems)
     with problems.caught():
         frame[AREA] = areas_of_rows(table, section["area"], known, "ignore")
-        count = section.get("count")
-        if count in frame:
-            table.refuse(
-                frame[AREA].notna() & ~(frame[count] >= 0), count, "is not a number of units", "Give 0 or more."
-            )
-        used = frame[AREA].notna() & (frame[count] > 0 if count in frame else True)
-        for name in set(frame) & set(needs) - set(settings["outcomes"]):
+        used = frame[AREA].notna()
+        if (count := section.get("count")) in frame:
+            table.refuse(used & ~(frame[count] >= 0), count, "is not a number of units", "Give 0 or more.")
+            used &= frame[count] > 0
+        for name in [name for name in needs if name in frame and name not in settings["outcomes"]]:
             with problems.caught():
-                table.refuse(
-                    used & frame[name].isna(),
-                    str(name),
-                    "is empty",
-                    "Every unit of the population needs its covariates: fill it in.",
-                )
+                remedy = "Every unit of the population needs its covariates: fill it in."
+                table.refuse(used & frame[name].isna(), name, "is empty", remedy)
         frame = frame[used]
     problems.raise_any()
     return {"population": frame, "reading": how_read(table)}

@@ -25,23 +25,17 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     frame = table.columns(merged(needs, of_kind("number", *replicates)), problems)
     with problems.caught():
         frame[AREA] = areas_of_rows(table, spec.area, known, spec.unknown_areas)
-    weighted = frame[spec.weight].notna() if spec.weight and spec.weight in frame else True
+    weighted = True
     if spec.weight and spec.weight in frame:
+        weighted = frame[spec.weight].notna()
         with problems.caught():
-            table.refuse(
-                frame[spec.weight] < 0, spec.weight, "is a negative weight", "Correct it, or list it under missing."
-            )
+            remedy = "Correct it, or list it under missing."
+            table.refuse(frame[spec.weight] < 0, spec.weight, "is a negative weight", remedy)
     for name in (spec.stratum, spec.psu, spec.half, spec.fpc, *replicates):
         if name and name in frame:
             with problems.caught():
-                table.refuse(
-                    frame[name].isna() & weighted,
-                    name,
-                    "is empty in a record with a weight",
-                    "The variances need it: fill it in.",
-                )
+                remedy = "The variances need it: fill it in."
+                table.refuse(frame[name].isna() & weighted, name, "is empty in a record with a weight", remedy)
     problems.raise_any()
-    return {
-        "survey": frame.rename(columns={name: REPLICATE + name.lower() for name in replicates}),
-        "reading": how_read(table),
-    }
+    frame = frame.rename(columns={name: REPLICATE + name.lower() for name in replicates})
+    return {"survey": frame, "reading": how_read(table)}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..formats.ids import Known
 from ..formats.tables import Table, refuse_unused_keys
-from ..schemas.errors import InputError, count, listing, located, warn
+from ..schemas.errors import InputError, count, listing, warn
 from ..schemas.expressions import Kind, merged
 from ..schemas.inputs import Reading
 from ..schemas.names import AREA
@@ -19,8 +19,7 @@ def known_areas(settings: Settings, tables: Tables) -> Known:
 
 
 def opened(root: Path, path: str, options: Reading, columns: Iterable[str], known: Known | None = None) -> Table:
-    with located(path):
-        refuse_unused_keys(options, [root / path])
+    refuse_unused_keys(options, root, path)
     return Table(root, path, options, columns, known)
 
 

@@ -7,12 +7,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..methods.arrays import Floats, ratio
-from ..methods.models.outcome import INPUTS, outcome_of
+from ..methods.models.outcome import outcome_of
 from ..methods.setting import Setting
 from ..methods.simulation.worlds import random_map
 from ..schemas import limits
 from ..schemas.errors import InputError
 from ..schemas.estimation import Model
+from ..schemas.names import MODEL_INPUTS
 from .job import Settings, Tables
 from .trials import Trials, settings_of
 
@@ -46,7 +47,7 @@ def run(settings: Settings, tables: Tables) -> Tables:
     psi = ratio(settings["unit_variance"], n)
     rho = region.fixed or 0.0
     trials = Trials(world.ids, n, level)
-    known = {f"model_{name}": np.full(m, np.nan) for name in INPUTS} | {"model_variance": psi}
+    known = dict.fromkeys(MODEL_INPUTS, np.full(m, np.nan)) | {"model_variance": psi}
     for replicate in range(*settings["replicates"]):
         rng = np.random.default_rng([settings["seed"], replicate])
         truth = region.x @ settings["coefficients"] + np.sqrt(sigma2) * region.backend.draw(rho, rng.standard_normal(m))

@@ -3,7 +3,7 @@
 import pandas as pd
 import shapely
 
-from ..methods.space.layout import Layout, points_of
+from ..methods.space.layout import matrix_of, points_of
 from ..methods.space.weights import weights_table
 from ..schemas.inputs import Weights
 from .frames import aligned, in_order
@@ -23,5 +23,5 @@ def run(settings: Settings, tables: Tables) -> Tables:
     if "places" in tables:
         points = points_of(aligned(tables["places"], ids).set_index("area"))
     if "links" in tables:
-        given = Layout.of(ids, tables["links"].rename(columns={"weight": "unscaled"}), False, None).links
+        given = matrix_of(ids, tables["links"], "weight")
     return {"weights": weights_table(ids, spec, shapes, crs, points, given)}

@@ -20,7 +20,7 @@ def prefect(tmp_path_factory):
         api.wait()
         os.environ.update(api.environment, PREFECT_HOME=str(tmp_path_factory.mktemp("home")))
         yield api
-        from smallarea.flows.pipeline import drain
+        from smallarea.flows.connection import drain
 
         drain()
 

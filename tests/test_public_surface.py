@@ -23,45 +23,79 @@ def arguments(function):
     ]
 
 
-def surface(project):
+def python_names(project):
     from smallarea.flows.pipeline import pipeline
 
     found = {"pipeline": arguments(pipeline.fn)}
     for module in (smallarea.flows, smallarea.methods):
         found[module.__name__] = module.__all__
         found |= {name: arguments(item) for name in module.__all__ if inspect.isfunction(item := getattr(module, name))}
-    found |= {
-        kind.__name__: list(kind.__annotations__)
-        for kind in (smallarea.methods.ModelFit, smallarea.methods.DirectEstimates)
-    }
-    append(project / "smallarea.toml", 'scale = "meals"')  # so that diff has something to show
+    for kind in (smallarea.methods.ModelFit, smallarea.methods.DirectEstimates):
+        found[kind.__name__] = list(kind.__annotations__)
     found["RunResult"] = [name for name in dir(smallarea.flows.run(project)) if not name.startswith("_")]
+    direct = smallarea.methods.direct_estimates(read(project / "waves/2000.csv"), "api", area="county").estimates
+    fit = smallarea.methods.fit_area_model(direct, estimate="estimate", variance="variance")
+    tables = {"DirectEstimates.estimates": direct, "ModelFit.estimates": fit.estimates}
+    return found | {name: list(table) for name, table in (tables | {"ModelFit.parameters": fit.parameters}).items()}
+
+
+def flags_and_keys():
+    found = {}
     for name in (name for name in app if not name.startswith("-")):
-        found[f"smallarea {name}"] = [
-            flag
-            for argument in app[name].assemble_argument_collection(default_parameter=app.default_parameter)
-            for flag in argument.names
-        ]
+        collection = app[name].assemble_argument_collection(default_parameter=app.default_parameter)
+        found[f"smallarea {name}"] = [flag for argument in collection for flag in argument.names]
     schema = Project.model_json_schema()
     for name, section in (schema["$defs"] | {"Project": schema}).items():
-        values = {key: spec.get("enum", []) for key, spec in section["properties"].items()}
+        values = {key: choices(spec) for key, spec in section["properties"].items()}
         found[f"[{name}]"] = [*values, *(f"{key}={value}" for key in values for value in values[key])]
-    found |= {file.name: list(read(file)) for file in sorted(project.glob("output/2000/*.csv"))}
-    with duckdb.connect(project / "warehouse.duckdb", read_only=True) as connection:
-        views = (
-            "SELECT table_name, list(column_name) FROM information_schema.columns WHERE table_schema = 'main' GROUP"
-            " BY ALL"
-        )
-        found |= {f"view {name}": columns for name, columns in connection.execute(views).fetchall()}
-    for words in ("run", "status", "check", "history", "explain --area Kern", "verify", "diff"):
-        document = command(*words.split(), project, "--json").json
-        inner = {key: value[0] if isinstance(value, list) and value else value for key, value in document.items()}
-        inner = {
-            key: value
-            for key, value in inner.items()
-            if isinstance(value, dict) and key not in ("versions", "settings")
-        }
     return found
+
+
+def choices(spec):
+    own = spec.get("enum", [spec["const"]] if "const" in spec else [])
+    inner = [*spec.get("anyOf", []), *filter(None, [spec.get("items")])]
+    return [*own, *(value for part in inner for value in choices(part))]
+
+
+def fields(value, path=""):
+    """As paths such as stages.reason. The keys under versions and settings are data."""
+    if isinstance(value, list):
+        return {field for item in value for field in fields(item, path)}
+    if not isinstance(value, dict) or path.endswith(("versions.", "settings.")):
+        return set()
+    return {field for key, inner in value.items() for field in (path + key, *fields(inner, f"{path}{key}."))}
+
+
+def json_fields(project):
+    append(project / "smallarea.toml", 'scale = "meals"\n[release]\nbenchmark = "all"\n')  # for diff and explain
+    append(project / "smallarea.toml", '[simulation]\nkind = "model"\nreplicates = 3\n')
+    commands = [
+        "run",
+        "status",
+        "check",
+        "history",
+        "explain --area Kern",
+        "verify",
+        "diff",
+        "simulate",
+        "prune --run 1",
+    ]
+    lines = [[name, project, *rest] for name, *rest in map(str.split, commands)]
+    lines += [["export", project, "--format", "sdmx", "--to", project / "sdmx.csv"]]
+    lines += [["init", project / "another", "--example"]]
+    return {f"{line[0]} --json": sorted(fields(command(*line, "--json").json)) for line in lines}
+
+
+def columns(project):
+    files = [*project.glob("output/2000/*.csv"), *project.glob("simulation/*.csv"), project / "sdmx.csv"]
+    views = "SELECT table_name, list(column_name) FROM information_schema.columns WHERE table_schema = 'main'"
+    with duckdb.connect(project / "warehouse.duckdb", read_only=True) as connection:
+        found = {f"view {name}": names for name, names in connection.execute(f"{views} GROUP BY ALL").fetchall()}
+    return found | {file.name: list(read(file)) for file in files}
+
+
+def surface(project):
+    return python_names(project) | flags_and_keys() | json_fields(project) | columns(project)
 
 
 def test_every_released_name_is_still_there_and_every_new_one_is_pinned(ran):
@@ -78,3 +112,9 @@ def test_every_key_and_flag_is_in_the_manual():
     assert not [
         name for name in names if not any(form in manual for form in (f"`{name}", f"[{name}", f".{name}]", f" {name}"))
     ]
+
+
+def test_the_pinned_json_fields_include_those_that_scripts_rely_on():
+    pinned = json.loads(PINNED.read_text())
+    assert {"run", "warnings", "stages.action", "stages.reason"} <= set(pinned["run --json"])
+    assert {"estimate", "mse", "inputs.sha256", "synthetic", "contributions.value"} <= set(pinned["explain --json"])

@@ -18,9 +18,8 @@ pc: Any = pyarrow.compute
 
 def normal(table: Any) -> Content:
     columns = {}
-    for name, values in (
-        table.items() if isinstance(table, pd.DataFrame) else zip(table.column_names, table.columns, strict=True)
-    ):
+    for name in table.columns if isinstance(table, pd.DataFrame) else table.column_names:
+        values = table[name]
         array = pa.array(values, from_pandas=True) if isinstance(values, pd.Series) else values
         array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
         text = any(test(array.type) for test in (pa.types.is_string, pa.types.is_large_string, pa.types.is_string_view))

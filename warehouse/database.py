@@ -24,6 +24,9 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
 }
+# DuckDB tells these causes apart only in its messages.
+_HELD = ("lock", "being used by another", "different configuration", "already attached")
+_PASSING = ("no space", "too large", "quota", "permission", "read-only", "could not write", "out of memory")
 
 
 @contextmanager
@@ -42,10 +45,7 @@ def _connect(file: Path, write: bool) -> Connection:
         try:
             return duckdb.connect(file, read_only=not write, config=_CONFIG)
         except (duckdb.IOException, duckdb.ConnectionException, duckdb.BinderException) as error:
-            if not any(
-                sign in str(error).lower()
-                for sign in ("lock", "being used by another", "different configuration", "already attached")
-            ):
+            if not any(sign in str(error).lower() for sign in _HELD):
                 raise
             if time.monotonic() > deadline:
                 raise PassingError(
@@ -65,18 +65,7 @@ def connected(file: Path, write: bool = False) -> Iterator[Connection]:
             connection.commit()
     except duckdb.Error as error:
         cause = str(error).splitlines()[0]
-        if any(
-            sign in cause.lower()
-            for sign in (
-                "no space",
-                "too large",
-                "quota",
-                "permission",
-                "read-only",
-                "could not write",
-                "out of memory",
-            )
-        ):
+        if any(sign in cause.lower() for sign in _PASSING):
             raise PassingError(
                 f"{file} cannot be used now: {cause}. Mend that and run again: finished stages are kept."
             ) from None

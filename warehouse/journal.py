@@ -25,13 +25,10 @@ def _literal(value: Any) -> str:
 
 
 def _insert(connection: Connection, table: str, rows: list[dict[str, Any]]) -> None:
-    types = {
-        name: str(kind) for name, kind, *_ in connection.execute(f"SELECT * FROM store.{table} LIMIT 0").description
-    }
-    connection.execute(
-        f"INSERT INTO store.{table} BY NAME SELECT r.* FROM (SELECT unnest(from_json({_literal(rows)},"
-        f" {_literal([types])})) AS r)"
-    )
+    columns = connection.execute(f"SELECT * FROM store.{table} LIMIT 0").description
+    types = {name: str(kind) for name, kind, *_ in columns}
+    records = f"SELECT unnest(from_json({_literal(rows)}, {_literal([types])})) AS r"
+    connection.execute(f"INSERT INTO store.{table} BY NAME SELECT r.* FROM ({records})")
 
 
 class Journal:
@@ -48,7 +45,7 @@ class Journal:
                 "UPDATE store.format SET last_run = last_run + 1 RETURNING last_run"
             ).fetchall()[0][0]
             _insert(connection, "runs", [run | {"run": self.run, "started": _now(), "status": "running"}])
-            self.stored = dict(connection.execute("SELECT hash, id FROM store.tables").fetchall())  # pyright: ignore
+            self.stored = {row[0]: row[1] for row in connection.execute("SELECT hash, id FROM store.tables").fetchall()}
         self.closed, self.flushed = threading.Event(), time.monotonic()
         threading.Thread(target=self._keep_flushing, daemon=True).start()
 
@@ -65,13 +62,8 @@ class Journal:
         result = record.result
         with self.lock:
             self.position += 1
-            row = record.id._asdict() | {
-                "run": self.run,
-                "position": self.position,
-                "action": record.action,
-                "reason": record.reason,
-            }
-            row |= {"inputs": record.inputs, "files": record.files}
+            row = record.id._asdict() | {"run": self.run, "position": self.position}
+            row |= {"action": record.action, "reason": record.reason, "inputs": record.inputs, "files": record.files}
             self.rows["steps"].append(row | ({"key": result.key, "computed_in": result.computed_in} if result else {}))
             if result and record.action == "computed":
                 self.rows["results"].append(asdict(result))

@@ -71,3 +71,13 @@ class Publication:
     folder: str
     key: str
     files: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What a run starts from: every result by its key, and what each step last gave."""
+
+    results: dict[str, Result] = field(default_factory=dict)
+    latest: dict[StepId, StepRecord] = field(default_factory=dict)
+    cuts: dict[tuple[str, str], str] = field(default_factory=dict)
+    publications: dict[str, Publication] = field(default_factory=dict)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..schemas.errors import InputError
 from .database import NAME, connected, prepare
-from .records import Publication, Result, RunRecord, StepId, StepRecord
+from .records import Memory, Publication, Result, RunRecord, StepId, StepRecord
 
 _STEPS = """
     SELECT s.stage, s.wave, s."indicator", s.name, s.part, s."action", s.reason, s.inputs, s.files,
@@ -46,7 +46,7 @@ class Warehouse:
         """In order, each with its waves."""
         query = """SELECT run, list(folder) FROM store.publications JOIN store.runs USING (run)
             WHERE command = 'run' GROUP BY run ORDER BY run"""
-        return dict(self._rows(query)[0])  # pyright: ignore
+        return {row[0]: row[1] for row in self._rows(query)[0]}
 
     def steps(self, run: int) -> list[StepRecord]:
         return list(map(_step, self._rows(f'{_STEPS} WHERE s.run = {int(run)} ORDER BY s."position"')[0]))
@@ -57,7 +57,7 @@ class Warehouse:
             list(DISTINCT wave) FILTER (wave IS NOT NULL) FROM store.steps WHERE part IS NULL GROUP BY run"""
         return {run: {"computed": a, "reused": b, "waves": waves or []} for run, a, b, waves in self._rows(query)[0]}
 
-    def memory(self) -> "Memory":
+    def memory(self) -> Memory:
         latest = 'QUALIFY row_number() OVER (PARTITION BY stage, wave, "indicator", name, part ORDER BY s.run DESC) = 1'
         results, steps, cuts, publications = self._rows(
             'SELECT "key", computed_in, recipe, outputs, warnings, seconds FROM store.results ORDER BY computed_in',
@@ -66,12 +66,12 @@ class Warehouse:
             'SELECT folder, "key", files FROM store.publications QUALIFY row_number() OVER (PARTITION BY folder ORDER'
             " BY run DESC) = 1",
         )
-        memory = Memory()
-        memory.results = {row[0]: Result(*row) for row in results}
-        memory.latest = {step.id: step for step in map(_step, steps)}
-        memory.cuts = {(digest, columns): fingerprint for digest, columns, fingerprint in cuts}
-        memory.publications = {row[0]: Publication(*row) for row in publications}
-        return memory
+        return Memory(
+            results={row[0]: Result(*row) for row in results},
+            latest={step.id: step for step in map(_step, steps)},
+            cuts={(digest, columns): fingerprint for digest, columns, fingerprint in cuts},
+            publications={row[0]: Publication(*row) for row in publications},
+        )
 
     def tables(self, digests: Iterable[str]) -> dict[str, Any]:
         from .tables import get
@@ -83,23 +83,9 @@ class Warehouse:
         """As rows, for the commands that must answer at once."""
         wanted, found = set(digests), {}
         with connected(self.file) as connection:
-            for digest, identifier, relation in connection.execute(
-                "SELECT hash, id, relation FROM store.tables"
-            ).fetchall():
+            catalogue = connection.execute("SELECT hash, id, relation FROM store.tables").fetchall()
+            for digest, identifier, relation in catalogue:
                 if digest in wanted:
-                    query = (
-                        f'SELECT * EXCLUDE (_table, _row) FROM store."{relation}" WHERE _table = {identifier} ORDER BY'
-                        " _row"
-                    )
-                    found[digest] = connection.execute(query).fetchall()
+                    rows = f'store."{relation}" WHERE _table = {identifier} ORDER BY _row'
+                    found[digest] = connection.execute(f"SELECT * EXCLUDE (_table, _row) FROM {rows}").fetchall()
         return found
-
-
-class Memory:
-    """What a run starts from: every result by its key, and what each step last gave."""
-
-    def __init__(self) -> None:
-        self.results: dict[str, Result] = {}
-        self.latest: dict[StepId, StepRecord] = {}
-        self.cuts: dict[tuple[str, str], str] = {}
-        self.publications: dict[str, Publication] = {}

@@ -8,11 +8,10 @@ import numpy as np
 
 from ...schemas.errors import InputError, count, listing, warn
 from ...schemas.estimation import Model, ceiling_of
+from ...schemas.names import MODEL_INPUTS
 from ..arrays import Floats, Ints
 from .transforms import TRANSFORMS, Transform
 
-# The columns of the variance stage that models read, each named with "model_" in front.
-INPUTS = ("estimate", "variance", "n", "binomial_n", "unit_variance", "df", "missed")
 # The least share of an area's noise that is left to sampling, when its sample is all of its population.
 _FLOOR = 1e-6
 
@@ -58,7 +57,7 @@ def outcome_of(
 ) -> Outcome:
     """From the columns of the variance stage."""
     y, psi, size, binomial_size, unit_variance, df, missed = (
-        np.asarray(direct[f"model_{name}"], dtype=float) for name in INPUTS
+        np.asarray(direct[name], dtype=float) for name in MODEL_INPUTS
     )
     ceiling, transform = ceiling_of(statistic), TRANSFORMS[spec.transform]
     multiplier = np.full(len(y), ceiling if ceiling and spec.transform in ("logit", "arcsine") else 1.0)

@@ -9,6 +9,7 @@ from scipy import sparse
 from ...schemas.errors import InputError, listing
 from ..arrays import Sparse, positions
 from ..structures.autoregressive import is_symmetric
+from .layout import matrix_of
 
 
 def links_of(graph: Any, ids: list[str]) -> tuple[Sparse, bool]:
@@ -40,6 +41,4 @@ def graph_of(table: pd.DataFrame, ids: list[str], index: pd.Index) -> Any:
     """`index` holds the user's own form of each of the ids."""
     from libpysal.graph import Graph
 
-    ends = tuple(positions(table[name], ids) for name in ("area", "neighbour"))
-    matrix = sparse.csr_array((table["weight"].to_numpy(), ends), (len(ids), len(ids)))
-    return Graph.from_sparse(matrix, ids=list(index))
+    return Graph.from_sparse(matrix_of(ids, table, "weight"), ids=list(index))

@@ -23,10 +23,8 @@ class Layout:
     @classmethod
     def of(cls, ids: list[str], links: pd.DataFrame | None, row_style: bool, places: pd.DataFrame | None) -> "Layout":
         """From the tables of the weights stage and of the map, matched by id."""
-        index, matrix, points, xy = pd.Index(ids), None, None, None
-        if links is not None:
-            ends = index.get_indexer(pd.Index(links["area"])), index.get_indexer(pd.Index(links["neighbour"]))
-            matrix = sparse.csr_array((links["unscaled"].to_numpy(), ends), shape=(len(ids), len(ids)))
+        matrix = None if links is None else matrix_of(ids, links, "unscaled")
+        points = xy = None
         if places is not None:
             places = places.set_index("area").reindex(ids)
             points, xy = points_of(places), places[["geo_x", "geo_y"]].to_numpy()
@@ -39,6 +37,12 @@ class Layout:
         links = None if self.links is None else self.links[index][:, index]
         points, xy = (None if array is None else array[index] for array in (self.points, self.xy))
         return Layout(len(index), links, self.row_style, points, xy)
+
+
+def matrix_of(ids: list[str], links: pd.DataFrame, values: str) -> Sparse:
+    """From rows of area and neighbour, with the column that holds the entries."""
+    ends = tuple(pd.Index(ids).get_indexer(pd.Index(links[end])) for end in ("area", "neighbour"))
+    return sparse.csr_array((links[values].to_numpy(), ends), shape=(len(ids), len(ids)))
 
 
 def points_of(places: pd.DataFrame) -> Floats:
