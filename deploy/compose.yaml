@@ -63,4 +63,9 @@ services:
     <<: *smallarea
     profiles: [dask]
     command: dask worker tcp://dask-scheduler:8786 --nworkers auto --nthreads 1 --local-directory /tmp
+    environment:
+      <<: *client
+      # In place of Dask's setting, under which large fits spend a quarter of their time fetching memory.
+      MALLOC_TRIM_THRESHOLD_: "268435456"
+      MALLOC_MMAP_THRESHOLD_: "33554432"
     depends_on: [dask-scheduler]

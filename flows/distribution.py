@@ -81,6 +81,7 @@ def performer_for(session: Session) -> Iterator[Tasks]:
     if not address and (workers or 1) == 1:
         yield Tasks(session)
         return
+    import dask.config
     from prefect_dask.task_runners import DaskTaskRunner
 
     if address:
@@ -88,6 +89,8 @@ def performer_for(session: Session) -> Iterator[Tasks]:
     else:
         runner = DaskTaskRunner(cluster_kwargs=_LOCAL_CLUSTER | {"n_workers": workers})
     with ExitStack() as stack:
+        # Dask would have workers hand all freed memory back at once, and each factorisation would fetch it again.
+        stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}))
         try:
             client: Any = stack.enter_context(runner).client
             deadline = time.monotonic() + 60
