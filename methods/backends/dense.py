@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, lapack
 from ..structures.independent import Structure
-from .interface import Backend, Sensitivity, System
+from .interface import Backend, Conditionals, Sensitivity, System
 
 
 def _cholesky(v: Floats, added: float = 1.0) -> Floats:
@@ -67,6 +67,18 @@ class Dense(Backend):
             root = _cholesky(factor * loaded)
             pivots[k], z[k] = root.diagonal(), lapack.dtrtrs(root, b, 1)[0]
         return 2 * np.log(pivots).sum(axis=1), z.transpose(0, 2, 1) @ z
+
+    def conditionals(self, shape: float, root: Floats, sigma2: Floats, b: Floats, variances: bool) -> Conditionals:
+        if not (self.cheap and variances):
+            return super().conditionals(shape, root, sigma2, b, variances)
+        # On a small map Python's own time outweighs LAPACK's, so the loop holds nothing else.
+        f, columns = self.correlation(shape), b.shape[1]
+        pulled = root[:, None] * f
+        loaded, right = pulled * root, np.asfortranarray(np.column_stack([b, pulled]))
+        z = np.array([lapack.dtrtrs(_cholesky(factor * loaded), right, 1)[0].T for factor in sigma2])
+        crossed, zf, sigma2 = z @ z[:, :columns].transpose(0, 2, 1), z[:, columns:], sigma2[:, None]
+        spread = f.diagonal() - sigma2 * np.einsum("kij,kij->ki", zf, zf)
+        return Conditionals(crossed[:, :columns], sigma2[:, :, None] * crossed[:, columns:], sigma2 * spread)
 
     def sensitivity(self, sigma2: float, shape: float, root: Floats) -> Sensitivity:
         f = self.correlation(shape)

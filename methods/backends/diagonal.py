@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
-from .interface import Backend, Sensitivity, System
+from .interface import Backend, Conditionals, Sensitivity, System
 
 
 class _Blocks(System):
@@ -38,6 +38,11 @@ class Diagonal(Backend):
             return super().terms(shape, loading, factors, b)
         v = 1 + np.outer(factors, loading.ravel() ** 2)
         return np.log(v).sum(axis=1), (b.T / v[:, None, :]) @ b
+
+    def conditionals(self, shape: float, root: Floats, sigma2: Floats, b: Floats, variances: bool) -> Conditionals:
+        inverse = 1 / (1 + np.outer(sigma2, root**2))
+        spread = sigma2[:, None] * inverse
+        return Conditionals((b.T * inverse[:, None, :]) @ b, (spread * root)[:, :, None] * b, spread)
 
     def sensitivity(self, sigma2: float, shape: float, root: Floats) -> Sensitivity:
         a = 1 / (1 + sigma2 * root**2)

@@ -24,6 +24,15 @@ class Sensitivity:
     g4: Floats  # aG_kl aᵀ
 
 
+@dataclass(frozen=True)
+class Conditionals:
+    """An area-level model at several σ², along the first axis."""
+
+    grams: Floats  # bᵀV⁻¹b
+    effects: Floats  # E(σw | t = b), of shape (σ², m, columns)
+    variances: Floats  # Var(σw | t)
+
+
 class System(ABC):
     """V at one shape and loading."""
 
@@ -66,6 +75,15 @@ class Backend(ABC):
             system = self.system(shape, np.sqrt(factor) * loading)
             logdets[k], grams[k] = system.logdet, system.gram(b)
         return logdets, grams
+
+    def conditionals(self, shape: float, root: Floats, sigma2: Floats, b: Floats, variances: bool) -> Conditionals:
+        """For the loadings σ·root: all that a BLUP needs. The variances may be left at 0 if they are not wanted."""
+        found = []
+        for sigma in np.sqrt(sigma2):
+            system = self.system(shape, sigma * root[:, None, None])
+            spread = system.variances()[:, 0, 0] if variances else np.zeros(len(root))
+            found.append((system.gram(b), sigma * system.effects(b)[:, 0], sigma**2 * spread))
+        return Conditionals(*map(np.array, zip(*found, strict=True)))
 
     @abstractmethod
     def sensitivity(self, sigma2: float, shape: float, root: Floats) -> Sensitivity:

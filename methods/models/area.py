@@ -13,7 +13,7 @@ from .mixed import MixedModel
 
 @dataclass(frozen=True)
 class Blup:
-    """The predictor at known δ, in the data's units."""
+    """The predictor at known δ, in the data's units. For several δ, each array has one more axis in front."""
 
     mean: Floats
     synthetic: Floats
@@ -85,27 +85,31 @@ class AreaModel(MixedModel):
         return self.backend.system(shape, np.sqrt(sigma2) * self.root[:, None, None])
 
     def blup(self, sigma2: float, shape: float, variances: bool = True) -> Blup:
-        if not sigma2 and self.structure.parameter:
-            return self.independent().blup(0.0, 0.0, variances)
-        system = self.system(sigma2, shape)
-        beta, covariance = least_squares(system.gram(self.whitened))
-        smoothed = np.sqrt(sigma2) * system.effects(self.whitened)[:, 0]
-        effect = smoothed[:, -1] - smoothed[:, :-1] @ beta
-        left = self.x - smoothed[:, :-1]
-        g1 = sigma2 * np.maximum(system.variances()[:, 0, 0], 0) if variances else np.zeros(len(effect))
-        g2 = ((left @ covariance) * left).sum(axis=1)
+        model = self if sigma2 else self.independent()
+        several = model.blups(np.array([sigma2]), shape if sigma2 else 0.0, variances)
+        return Blup(*(values[0] for values in vars(several).values()))
+
+    def blups(self, sigma2: Floats, shape: float, variances: bool = True) -> Blup:
+        """At several σ² for one shape."""
+        given = self.backend.conditionals(shape, self.root, sigma2, self.whitened, variances)
+        beta, covariance = least_squares(given.grams)
+        smoothed = given.effects[:, :, :-1]
+        effect = given.effects[:, :, -1] - (smoothed @ beta[:, :, None])[:, :, 0]
+        left = self.x - smoothed
+        g1 = np.maximum(given.variances, 0)
+        g2 = ((left @ covariance) * left).sum(axis=2)
         if self.synthetic_only:  # the error of xβ̂ against xβ + v
             effect = effect * self.sampled
-            g1 = np.where(self.sampled, g1, sigma2 * self.backend.diagonal(shape) if variances else 0)
-            g2 = np.where(self.sampled, g2, ((self.x @ covariance) * (2 * left - self.x)).sum(axis=1))
-        synthetic = np.where(self.known, self.to_data * (self.x @ (beta + self.offset)), np.nan)
+            g1 = np.where(self.sampled, g1, np.outer(sigma2, self.backend.diagonal(shape)) if variances else 0)
+            g2 = np.where(self.sampled, g2, ((self.x @ covariance) * (2 * left - self.x)).sum(axis=2))
+        synthetic = np.where(self.known, self.to_data * ((beta + self.offset) @ self.x.T), np.nan)
         mean = synthetic + self.to_data * effect
         return Blup(
             mean=mean + self.own_share * (self.y - mean),
             synthetic=synthetic,
             g1=self.to_error * g1 + (1 - self.own_share) * self.nugget,
             g2=self.to_error * g2,
-            beta=self.unit * self.basis @ (beta + self.offset),
+            beta=self.unit * (beta + self.offset) @ self.basis.T,
             beta_covariance=self.unit**2 * self.basis @ covariance @ self.basis.T,
         )
 

@@ -7,8 +7,10 @@ from ..arrays import Floats
 
 def log_likelihood(logdets: Floats, grams: Floats, restricted: bool) -> Floats:
     """Without its constant, for a stack of log|V| and of [X y]ᵀV⁻¹[X y]."""
+    grams = grams.copy()
+    grams[:, -1, -1] += 1e-14  # keeps the last pivot real when the regression fits exactly
     try:
-        pivots = np.linalg.cholesky(grams + _tiny_last(grams)).diagonal(axis1=1, axis2=2)
+        pivots = np.linalg.cholesky(grams).diagonal(axis1=1, axis2=2)
     except np.linalg.LinAlgError:
         if len(grams) == 1:
             return np.array([-np.inf])
@@ -19,14 +21,7 @@ def log_likelihood(logdets: Floats, grams: Floats, restricted: bool) -> Floats:
     return -(logdets + penalty + pivots[:, -1] ** 2) / 2
 
 
-def _tiny_last(grams: Floats) -> Floats:
-    """Keeps the last pivot real when the regression fits exactly."""
-    nudge = np.zeros(grams.shape[1:])
-    nudge[-1, -1] = 1e-14
-    return nudge
-
-
 def least_squares(gram: Floats) -> tuple[Floats, Floats]:
-    """β̂ and its covariance, from [X y]ᵀV⁻¹[X y]."""
-    covariance = np.linalg.inv(gram[:-1, :-1])
-    return covariance @ gram[:-1, -1], covariance
+    """β̂ and its covariance, from [X y]ᵀV⁻¹[X y] or a stack of them."""
+    covariance = np.linalg.inv(gram[..., :-1, :-1])
+    return (covariance @ gram[..., :-1, -1:])[..., 0], covariance

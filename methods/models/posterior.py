@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..arrays import Floats
-from .area import AreaModel
+from .area import AreaModel, Blup
 from .quadrature import Nodes
 
 
@@ -19,11 +20,11 @@ class Mixture:
     means: Floats
     variances: Floats
 
-    @property
+    @cached_property
     def mean(self) -> Floats:
         return self.weight @ self.means
 
-    @property
+    @cached_property
     def variance(self) -> Floats:
         return self.weight @ (self.variances + (self.means - self.mean) ** 2)
 
@@ -75,11 +76,12 @@ class Posterior:
 
 
 def posterior_of(model: AreaModel, nodes: Nodes) -> Posterior:
-    blups = [model.blup(*delta) for delta in zip(nodes.sigma2.tolist(), nodes.shape.tolist(), strict=True)]
-    mean, g1, g2, synthetic, beta = (
-        np.array([getattr(blup, name) for blup in blups]) for name in ("mean", "g1", "g2", "synthetic", "beta")
-    )
-    weight = nodes.weight
-    beta_variances = np.array([blup.beta_covariance.diagonal() for blup in blups])
-    areas = Mixture(weight, mean, g1 + g2)
-    return Posterior(areas, Mixture(weight, beta, beta_variances), weight @ synthetic, weight @ g1, weight @ g2)
+    # Runs of nodes with one shape are taken together, as far as memory allows.
+    most = max(2_000_000 // model.x.size, 1)
+    starts = np.union1d(np.flatnonzero(np.diff(nodes.shape)) + 1, np.arange(0, len(nodes.shape), min(most, 64)))
+    runs = zip(np.split(nodes.sigma2, starts[1:]), nodes.shape[starts].tolist(), strict=True)
+    found = [vars(model.blups(sigma2, shape)).values() for sigma2, shape in runs]
+    at, weight = Blup(*map(np.concatenate, zip(*found, strict=True))), nodes.weight
+    areas = Mixture(weight, at.mean, at.g1 + at.g2)
+    beta = Mixture(weight, at.beta, at.beta_covariance.diagonal(axis1=1, axis2=2))
+    return Posterior(areas, beta, weight @ at.synthetic, weight @ at.g1, weight @ at.g2)
