@@ -1,4 +1,7 @@
+import contextlib
 import os
+import shutil
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -16,7 +19,13 @@ def prefect(tmp_path_factory):
     from smallarea.flows import server
 
     server.quieten(verbose=False)
-    with server.started(tmp_path_factory.mktemp("server"), serving=True) as api:
+    # Keeping a record of each task would double the suite's time. Tests of those records start their own server.
+    unrecorded = {
+        f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false" for name in ("TASK_RUN_RECORDER", "EVENT_PERSISTER")
+    }
+    with contextlib.ExitStack() as stack:
+        with mock.patch.dict(server._SERVER, unrecorded):
+            api = stack.enter_context(server.started(tmp_path_factory.mktemp("server"), serving=True))
         api.wait()
         os.environ.update(api.environment, PREFECT_HOME=str(tmp_path_factory.mktemp("home")))
         yield api
@@ -42,6 +51,4 @@ def finished(prefect, tmp_path_factory):
 
 @pytest.fixture
 def ran(finished, tmp_path):
-    import shutil
-
     return shutil.copytree(finished, tmp_path / "moved")
