@@ -1,5 +1,6 @@
 """`explain`, in plain words."""
 
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -39,7 +40,9 @@ def _direct(direct: Document) -> Iterator[str]:
 
 
 def _model(d: Document) -> Iterator[str]:
-    yield f"\nModel {d['model']}\n  " + ", ".join(f"{key} = {value}" for key, value in d["settings"].items())
+    yield f"\nModel {d['model']}\n  " + ", ".join(
+        f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in d["settings"].items()
+    )
     yield from (
         f"  {p['parameter']:<28} {figure(p['value'])}" + (f"  (se {figure(p['se'])})" if p["se"] else "")
         for p in d["parameters"]
@@ -79,7 +82,7 @@ def explain(d: Document) -> Iterator[str]:
     if d["benchmark"]:
         yield f"  Benchmarking to the region {d['benchmark']['region']} adds {figure(d['benchmark']['adjustment'])}."
     if release["quality"] == "suppressed":
-        yield "  Suppressed: its CV is beyond the limit, it rests on fewer than three records, or there is no estimate."
+        yield f"  Suppressed: {release['reason']}."
     else:
         ends = f"{figure(release['lower'])} to {figure(release['upper'])}"
         yield (

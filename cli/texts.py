@@ -24,16 +24,17 @@ def _stage(row: Document) -> str:
 
 
 def _warnings(texts: list[str], most: int | None = None) -> Lines:
-    """One that several waves, indicators or models share is shown once."""
+    """With a limit, those that differ only in their place and their numbers are shown once."""
     groups: dict[str, list[str]] = {}
     for text in texts:
-        groups.setdefault(re.sub(r"^(wave|indicator|model) [^:]*: ", "", text) if most else text, []).append(text)
+        kind = re.sub(r"^(wave|indicator|model) [^:]*: |[0-9][0-9,.]*", "", text)
+        groups.setdefault(kind if most else text, []).append(text)
     if groups:
         yield from ("", "Warnings")
     for same in list(groups.values())[:most]:
-        yield f"  - {same[0]}" + (f" (Also in {count(len(same) - 1, 'other place')}.)" if len(same) > 1 else "")
-    if most and len(groups) > most:
-        yield f"  ... and {len(groups) - most} more. The reports list them all, and so does --verbose."
+        yield f"  - {same[0]}" + (f" (Likewise in {count(len(same) - 1, 'other place')}.)" if len(same) > 1 else "")
+    if most and len(texts) > min(len(groups), most):
+        yield f"  The reports list all {len(texts):,}, and so does --verbose."
 
 
 def _near(path: str) -> str:

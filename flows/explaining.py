@@ -116,6 +116,7 @@ def explain(
     tables = _tables(warehouse, past, indicator, model)
     area = _area(area, tables["release"])
     direct, release = _row(tables["variances"], area), _row(tables["release"], area)
+    adjustment = _row(tables["adjustments"], area)
     steps = [step for step in past.steps if step.id.indicator in (None, indicator)]
     steps = [step for step in steps if step.id.stage in ("ingest", "weights") or step.id.name in (None, model)]
     return {
@@ -130,8 +131,8 @@ def explain(
         "inputs": [{"path": path, "sha256": digest} for path, digest in files_of(steps).items()],
         "direct": {key: direct[key] for key in COLUMNS["direct"].split() if key in direct},
         **(_of_model(warehouse, past, project.model_for(model, indicator), tables, area) if model else {}),
-        "release": release | {"model": published},
-        "benchmark": _row(tables["adjustments"], area) if project.release.benchmark else None,
+        "release": release | {"model": published, "reason": adjustment.pop("suppression")},
+        "benchmark": adjustment if project.release.benchmark else None,
         "started": past.run.started,
         "user": past.run.user,
         "trigger": past.run.trigger,

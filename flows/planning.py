@@ -116,7 +116,7 @@ class Wave:
             inputs["estimates"] = estimates[published]
             settings["design_based"] = project.models[published].estimator == "direct"
         step = self._add(StepId("release", None, name), "release", settings, inputs)
-        self._show(step, "release", "summary", "adjustments")
+        self._show(step, "release", "summary")
         if self.earlier:
             previous = step._replace(wave=self.earlier[-1].wave)
             self.shown[input_name("previous release", name)] = Input(previous, "release", optional=True)

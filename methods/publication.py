@@ -21,11 +21,24 @@ def from_direct(direct: Mapping[Any, Any] | pd.DataFrame, level: float) -> dict[
     return {"estimate": estimate, "se": se, "lower": estimate - half, "upper": estimate + half}
 
 
+def suppression(table: pd.DataFrame, limit: float, disclosive: Bools) -> Floats:
+    """Why each estimate may not be published, or an empty text."""
+    cv = cv_percent(table["se"], table["estimate"])
+    reasons = {
+        "there is no estimate": table["estimate"].isna(),
+        f"it is a direct estimate from fewer than {FEWEST_RECORDS} records": disclosive,
+        "it has no variance": table["se"].isna(),
+        "it is zero, and so has no CV": np.isnan(cv),
+        f"its CV is above {limit:g}%": cv > limit,
+    }
+    return np.select(list(reasons.values()), list(reasons), "")
+
+
 def flagged(table: pd.DataFrame, limits: list[float], disclosive: Bools, ceiling: float | None) -> pd.DataFrame:
     """With cv_percent and quality, and without the numbers of what is suppressed."""
-    cv = cv_percent(table["se"], table["estimate"])
-    quality = np.where(disclosive | ~(cv <= limits[1]), "suppressed", np.where(cv <= limits[0], "ok", "caution"))
+    cv, suppressed = cv_percent(table["se"], table["estimate"]), suppression(table, limits[1], disclosive) != ""
+    quality = np.select([suppressed, cv <= limits[0]], ["suppressed", "ok"], "caution")
     if ceiling:
         table = table.assign(lower=table["lower"].clip(0, ceiling), upper=table["upper"].clip(0, ceiling))
     numbers = table.assign(cv_percent=cv)[["estimate", "se", "cv_percent", "lower", "upper"]]
-    return numbers.where(pd.Series(quality != "suppressed", numbers.index), axis=0).assign(quality=quality)
+    return numbers.where(pd.Series(~suppressed, numbers.index), axis=0).assign(quality=quality)

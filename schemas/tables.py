@@ -41,7 +41,7 @@ _FIXED = {
     "curves": "group curve series: text, x y: number",
     "comparison": "model diagnostic: text!, value: number",
     "release": "area: id, name: text, estimate se cv_percent lower upper: number, quality: quality",
-    "adjustments": "area: id, region: text, adjustment: number",
+    "adjustments": "area: id, region: text, adjustment: number, suppression: text",
     "summary": "measure: text!, value: number",
     "page": "html: text!",
     "draws": "model area: text!, replicate: integer, n expected_n truth estimate mse lower upper: number, state: text",

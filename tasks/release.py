@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..methods.arrays import coded, cv_percent
 from ..methods.benchmarking import adjusted, benchmark_adjustment
-from ..methods.publication import FEWEST_RECORDS, flagged, from_direct
+from ..methods.publication import FEWEST_RECORDS, flagged, from_direct, suppression
 from ..schemas.errors import count, warn
 from ..schemas.estimation import Release, ceiling_of
 from ..schemas.names import NAME
@@ -39,7 +39,7 @@ def run(settings: Settings, tables: Tables) -> Tables:
     before = flagged(unmodelled, spec.cv_percent, few, ceiling)["quality"]
     return {
         "release": pd.concat([pd.DataFrame({"area": ids, "name": areas[NAME]}), release], axis=1),
-        "adjustments": adjustments,
+        "adjustments": adjustments.assign(suppression=suppression(table, spec.cv_percent[1], disclosive)),
         "summary": _summary(unmodelled.assign(quality=before), table.assign(quality=release["quality"])),
     }
 

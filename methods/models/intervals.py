@@ -20,7 +20,7 @@ _Z = float(ndtri(0.975))
 _MISSED_CLUSTERS = 3.0
 _UNSAMPLED = 0.25
 _DISAGREEMENT = 2.0
-_HALF_TRUSTED = 5.0  # the effective sample size at which an area's own sample counts for half
+_LARGE = 3.0  # times the mean effective size: such an area's own sample counts for half at least
 
 
 def well_known(best: Maximum, terms: Expansion) -> bool:
@@ -36,26 +36,28 @@ def posterior_se(model: AreaModel, best: Maximum, blup: Blup, mse: Floats) -> Fl
     return posterior_of(flat, integrate(flat, Prior(), near=best)).areas.reach(blup.mean, 0.95) / _Z
 
 
-def _student(outcome: Outcome, variance: Floats) -> Floats:
+def _student(df: Floats, share: Floats) -> Floats:
     """Student's t over the normal, with Satterthwaite's degrees of freedom from ψ's share of the error."""
-    share = np.clip(np.nan_to_num(ratio(variance, outcome.psi + outcome.nugget, 0.0)), 1e-6, 1)
-    df = np.nan_to_num(outcome.df, nan=np.inf, posinf=np.inf) / share**2
+    df = np.nan_to_num(df, nan=np.inf, posinf=np.inf) / share**2
     return np.where(df < 1e6, stdtrit(np.clip(df, 1, 1e6), 0.975) / _Z, 1.0)
 
 
-def _guards(outcome: Outcome, estimate: Floats, variance: Floats) -> Floats:
+def _guards(outcome: Outcome, estimate: Floats, variance: Floats, share: Floats) -> Floats:
     """The shares by which the variance grows below and above the estimate, in case the model is wrong for an area.
 
     A model's interval holds on average over the areas, and not for each. It fails where the sample has missed a
-    large cluster, where the model reaches out to unsampled areas, and where a good sample disagrees with it.
+    large cluster, where the model reaches out to unsampled areas, and where an area's sample disagrees with it.
+    That counts by the sample's share of the estimate, and for more in the few large areas, which are one of a kind.
     """
     either_side = np.where(np.isnan(outcome.y), _UNSAMPLED, _MISSED_CLUSTERS * np.nan_to_num(outcome.missed))
-    gap = np.nan_to_num((outcome.y - estimate) * outcome.size / (outcome.size + _HALF_TRUSTED))
+    size = np.nan_to_num(outcome.size)
+    gap = np.nan_to_num(outcome.y - estimate) * np.maximum(share, ratio(size, size + _LARGE * size.mean(), 0.0))
     toward_direct = np.array([np.minimum(gap, 0), np.maximum(gap, 0)])
     return either_side + _DISAGREEMENT * ratio(toward_direct**2, variance, 0.0)
 
 
 def widening(outcome: Outcome, estimate: Floats, variance: Floats, few_areas: bool) -> Floats:
     """The factors on an interval's lower and upper arm, in two rows. They are 1 where ψ is given as known."""
-    guards = _guards(outcome, estimate, variance) if few_areas and outcome.smoothed else np.zeros((2, 1))
-    return _student(outcome, variance) * np.sqrt(1 + guards)
+    share = np.clip(np.nan_to_num(ratio(variance, outcome.psi + outcome.nugget, 0.0)), 1e-6, 1)
+    guards = _guards(outcome, estimate, variance, share) if few_areas and outcome.smoothed else np.zeros((2, 1))
+    return _student(outcome.df, share) * np.sqrt(1 + guards)

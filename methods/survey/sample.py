@@ -175,7 +175,8 @@ def sample_of(
     codes = positions(column(records, area), ids)
     unknown = weighted & (codes >= 0) & (inside != 0) & np.isnan(y + d + inside)
     if unknown.any() and not per_unit:
-        warn(f"counted in the design alone: {count(int(unknown.sum()), 'record')} without an outcome.")
+        lacking = count(int(unknown.sum()), "record has", "records have")
+        warn(f"{lacking} no outcome. Such records are left out of the estimates, and still count in the design.")
     codes = np.where(unknown | (inside == 0), -1, codes)[weighted]
     if not (weight[weighted][codes >= 0] > 0).any():
         raise InputError("no record has an area, a weight and an outcome. Check variable, where and the weights.")

@@ -119,3 +119,25 @@ def test_summary_shows_the_gain_and_no_control_code_reaches_the_terminal(ran):
 def test_wrong_command_gets_status_2_and_json_stays_json(example, arguments):
     ended = process(*arguments, "--json", cwd=example)
     assert ended.status == 2 and ended.json["errors"] and ended.err.startswith("Error: ")
+
+
+def test_explain_says_why_a_number_is_suppressed(ran):
+    edit(ran / "smallarea.toml", "[models.spatial]", "[release]\ncv_percent = [0.1, 0.2]\n[models.spatial]")
+    append(ran / "smallarea.toml", 'indicators = ["score"]')
+    edit(ran / "smallarea.toml", 'effects = "sar"', 'effects = "sar"\nindicators = ["score"]')
+    assert command("run", ran, "--wave", 2000).status == 0
+    direct = read(ran / "output/2000/direct.csv").query("indicator == 'high'")
+    expected = {"score": {"n > 5": "its CV is above 0.2%"}, "high": {"n == 0": "no estimate", "n == 2": "fewer than 3"}}
+    for indicator, reasons in expected.items():
+        for where, reason in reasons.items():
+            area = direct.query(where)["area"].iloc[0]
+            assert reason in command("explain", ran, "--area", area, "--indicator", indicator).out
+
+
+def test_summary_shows_warnings_of_one_kind_once_and_verbose_all(ran):
+    for wave, records in (("1999", 2), ("2000", 3)):
+        table = read(ran / f"waves/{wave}.csv")
+        table.assign(api=table["api"].mask(table.index < records)).to_csv(ran / f"waves/{wave}.csv", index=False)
+    brief = command("run", ran).out
+    assert brief.count("no outcome") == 1 and "Likewise in 3 other places" in brief
+    assert command("run", ran, "--verbose").out.count("no outcome") == 4

@@ -12,9 +12,11 @@ from smallarea.methods.benchmarking import benchmark_adjustment
 from smallarea.methods.models.intervals import widening
 from smallarea.methods.models.outcome import Outcome
 from smallarea.methods.models.transforms import Transform
+from smallarea.methods.setting import Setting
+from smallarea.methods.space.layout import Layout
 from smallarea.methods.survey.variances import survey_variances
 from smallarea.schemas.errors import collected_warnings
-from smallarea.schemas.estimation import Indicator, Variance
+from smallarea.schemas.estimation import Indicator, Model, Variance
 from smallarea.schemas.inputs import Design
 
 
@@ -47,6 +49,32 @@ def test_guards_widen_for_missed_clusters_without_a_sample_and_toward_a_disagree
     assert_allclose(widening(outcome, 0 * ones, ones / 2, True) ** 2, [[1, 2.5, 1.25, 1, 5], [1, 2.5, 1.25, 5, 1]])
     assert_allclose(widening(outcome, 0 * ones, ones / 2, False), 1)
     assert_allclose(widening(replace(outcome, smoothed=False), 0 * ones, ones / 2, True), 1)
+
+
+def test_a_large_area_is_guarded_more_than_its_share_of_the_estimate_says():
+    ones, size = np.ones(10), np.array([27.0, *[3 / 9] * 9])
+    outcome = Outcome(ones, 100 * ones, 0 * ones, np.inf * ones, size, 0 * ones, ones, Transform(), None, smoothed=True)
+    upper = widening(outcome, 0 * ones, ones, True)[1]
+    assert upper[0] ** 2 == pytest.approx(1 + 2 * 0.75**2) and upper[1] < 1.01
+
+
+def test_the_guards_cost_little_where_the_model_is_right():
+    """Sixty records in each of 40 areas that differ little: each direct estimate is far from the model's."""
+    ids, rng = [f"{i:02}" for i in range(40)], np.random.default_rng(5)
+    setting = Setting(Model(), pd.DataFrame(index=ids), ids, Layout(40))
+    arguments = Indicator(variable="y"), Design(), Variance(methods=["taylor"], smooth="blend"), 0
+    hits, lengths = [], []
+    for _ in range(100):
+        truth = 0.1 * rng.normal(size=40)
+        records = pd.DataFrame({"area": np.repeat(ids, 60), "y": truth.repeat(60) + rng.normal(size=2400)})
+        direct, found = survey_variances(records, "area", ids, *arguments).columns, []
+        for smoothed in (False, True):
+            problem = setting.of_areas(direct, None, "mean", smoothed, 0)
+            found.append(problem.columns(problem.solve(setting.spec, 0.95)[1]))
+        hits.append((found[1]["lower"] < truth) & (truth < found[1]["upper"]))
+        lengths.append([np.mean(table["upper"] - table["lower"]) for table in found])
+    plain, guarded = np.mean(lengths, axis=0)
+    assert 0.93 < np.mean(hits) < 0.97 and plain < guarded < 1.15 * plain
 
 
 def test_missed_clusters_are_the_share_that_the_weights_leave_out_times_the_variance_between_psus():
