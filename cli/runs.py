@@ -7,7 +7,16 @@ from ..flows.session import Request, Session
 from . import console, texts
 
 
+def _study_summaries(session: Session) -> list[dict[str, Any]]:
+    """Each model of each cell, over all the areas."""
+    digests = [r.outputs["by_class"] for r in session.engine.records.values() if "by_class" in r.outputs]
+    rows = [row for digest in digests for row in session.shelf.table(digest).to_pylist() if row["size_class"] == "all"]
+    return [{key: row[key] for key in ("indicator", "cell", "model", "rmse", "efficiency", "coverage")} for row in rows]
+
+
 def _summaries(session: Session) -> list[dict[str, Any]]:
+    if session.request.command == "simulate":
+        return _study_summaries(session)
     records = [r for r in session.engine.records.values() if "summary" in r.outputs and r.id.wave in session.published]
     assert session.shelf.warehouse
     tables = session.shelf.warehouse.small_tables(record.outputs["summary"] for record in records) if records else {}

@@ -54,15 +54,26 @@ def _gain(summary: Document) -> list[str]:
     ]
 
 
+def _of_waves(summary: list[Document]) -> Lines:
+    header = ["wave", "indicator", "model", "areas sampled", "publishable", "median CV"]
+    yield from _table(header, list(map(_gain, summary[-20:])))
+    yield "  (direct -> published)" + (f"; the last 20 of {len(summary)}" if len(summary) > 20 else "")
+
+
+def _of_a_study(summary: list[Document]) -> Lines:
+    styles = {"indicator": "", "cell": "", "model": "", "rmse": ".4g", "efficiency": ".2f", "coverage": ".1%"}
+    rows = [[row[key] and format(row[key], style) for key, style in styles.items()] for row in summary]
+    yield from _table(list(styles), rows)
+
+
 def run(document: Document, verbose: bool = False) -> Lines:
     computed = Counter(stage["stage"] for stage in document["stages"] if stage["action"] == "computed")
     kinds = f" ({', '.join(f'{name} {n}' for name, n in computed.items())})" if computed else ""
     reused = len(document["stages"]) - computed.total()
     yield f"Run {document['run']}: {count(computed.total(), 'stage')} computed{kinds}, {reused:,} reused."
-    if rows := list(map(_gain, document["summary"])):
+    if summary := document["summary"]:
         yield ""
-        yield from _table(["wave", "indicator", "model", "areas sampled", "publishable", "median CV"], rows[-20:])
-        yield "  (direct -> published)" + (f"; the last 20 of {len(rows)}" if len(rows) > 20 else "")
+        yield from _of_a_study(summary) if "cell" in summary[0] else _of_waves(summary)
     yield from _warnings(document["warnings"], None if verbose else 10)
     if folders := document["outputs"]:
         place = folders[0] if len(folders) == 1 else os.path.dirname(folders[0])

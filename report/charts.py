@@ -1,6 +1,5 @@
 """Small plots as inline SVG."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -29,7 +28,7 @@ class Chart:
     title: str
     reading: str
     svg: Markup
-    legend: list[tuple[str, str]]
+    legend: list[tuple[str, str, bool]]  # name, colour, and whether the line is dashed
 
 
 class _Axis:
@@ -70,11 +69,11 @@ def _frame(x: _Axis, y: _Axis, x_label: str, y_label: str) -> Iterator[str]:
     yield f'<text transform="translate(11 {(y.start + y.end) / 2})rotate(-90)">{escape(y_label)}</text>'
 
 
-def _marks(points: Any, colour: str, line: bool) -> str:
+def _marks(points: Any, colour: str, line: bool, dashed: bool) -> str:
     """Points that fall on one pixel are drawn once, so any number fits."""
     if line and len(points) > 1:
         path = " ".join(f"{x:.1f} {y:.1f}" for x, y in points)
-        return f'<path class="line" stroke="{colour}" d="M{path}"/>'
+        return f'<path class="line" stroke="{colour}" stroke-dasharray="{"4 3" if dashed else "none"}" d="M{path}"/>'
     grain = 2 if len(points) > 1500 else 1
     pixels = np.unique(np.rint(points / grain).astype(int) @ [1000, 1]) * grain
     dots = "".join(f"M{pixel // 1000} {pixel % 1000}h0" for pixel in pixels.tolist())
@@ -109,9 +108,10 @@ def chart(
     if guide is not None:
         ends = (y.start, y.end) if guide == "diagonal" else (y(guide), y(guide))
         parts.append(f'<path class="guide" d="M{x.start} {ends[0]:.1f}L{x.end} {ends[1]:.1f}"/>')
-    for one, xy, colour in zip(series, pairs, itertools.cycle(COLOURS)):
-        parts.append(_marks(np.column_stack([x(xy[:, 0]), y(xy[:, 1])]), colour, one.line))
+    for i, (one, xy) in enumerate(zip(series, pairs, strict=True)):
+        colour, dashed = COLOURS[i % len(COLOURS)], i >= len(COLOURS)
+        parts.append(_marks(np.column_stack([x(xy[:, 0]), y(xy[:, 1])]), colour, one.line, dashed))
         if one.name and len(series) > 1:
-            legend.append((one.name, colour))
+            legend.append((one.name, colour, dashed))
     svg = f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(title)}">{"".join(parts)}</svg>'
     return Chart(title, reading, Markup(svg), legend)

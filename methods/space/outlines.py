@@ -11,8 +11,13 @@ from .geography import flattened
 _CANVAS = 20_000
 
 
-def _with_insets(flat: Floats) -> Floats:
+def _flat(shapes: Floats, crs: Any) -> Floats:
+    return flattened(shapes, crs)[0] if crs else shapes.copy()
+
+
+def _with_insets(shapes: Floats, crs: Any) -> Floats:
     """Far-off groups of polygons, like Alaska and Hawaii, go below the mainland if they would halve its size."""
+    flat = _flat(shapes, crs)
     drawn = np.flatnonzero(shapely.get_dimensions(flat) == 2)
     if not drawn.size:
         return flat
@@ -29,6 +34,7 @@ def _with_insets(flat: Floats) -> Floats:
         return flat
     slot = (right - left) / max(len(regions) - 1, 4)
     for place, own in enumerate(drawn[group == g] for g in np.argsort(-sizes, kind="stable")[1:]):
+        flat[own] = _flat(shapes[own], crs)  # with its own north up
         box = shapely.total_bounds(flat[own])
         scale = min(1.0, 0.9 * slot / (box[2:] - box[:2]).max())
         shift = np.array([left + place * slot, bottom - 0.02 * slot]) - scale * box[[0, 3]]
@@ -38,7 +44,7 @@ def _with_insets(flat: Floats) -> Floats:
 
 def outlines(shapes: Floats, crs: Any) -> list[str]:
     """Each area as a short SVG path on a square canvas, simplified to what a page can show."""
-    flat = _with_insets(flattened(shapes, crs)[0] if crs else shapes.copy())
+    flat = _with_insets(shapes, crs)
     left, bottom, right, top = shapely.total_bounds(flat)
     scale = _CANVAS / (max(right - left, top - bottom) or 1)
     flat = shapely.transform(flat, lambda xy: (xy - [left, top]) * [scale, -scale])

@@ -41,6 +41,9 @@ def test_model_based_study_finds_the_known_answers_counts_failures_and_resumes(t
     assert (
         overall.loc["direct", "efficiency"] < overall.loc["fh", "efficiency"] < overall.loc["blup", "efficiency"] == 1
     )
+    assert {row["model"]: row["rmse"] for row in first.json["summary"]}["fh"] == pytest.approx(
+        overall.loc["fh", "rmse"]
+    )
     assert fits["failed"].to_dict() == {"direct": 0, "blup": 0, "fh": 0, "impossible": 150}
 
     edit(tmp_path / "smallarea.toml", "150", "200")

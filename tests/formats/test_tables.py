@@ -1,5 +1,6 @@
 import contextlib
 import gzip
+import json
 import unicodedata
 
 import numpy as np
@@ -193,3 +194,18 @@ def test_a_number_is_read_back_exactly_or_not_at_all(tmp_path_factory, values, m
         assert found.column("x", "number").tolist() == values
     except InputError as error:
         assert "Set decimal" in str(error)
+
+
+def test_a_malformed_feature_is_not_passed_over(tmp_path):
+    point = {"type": "Point", "coordinates": [0, 0]}
+    features = [{"type": "Feature", "properties": {"code": code, "geometry": 1}, "geometry": point} for code in "abc"]
+
+    def rows():
+        (tmp_path / "map.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+        (table := Table(tmp_path, "map.geojson", Reading(), ["code"])).load(["code"])
+        return table.rows
+
+    assert rows() == 3
+    features[1]["type"] = "Featur"
+    with pytest.raises(InputError, match=r"map\.geojson: feature 2 lacks"):
+        rows()
