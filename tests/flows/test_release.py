@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from projects import append, command, edit, read
 from pyarrow import parquet
+from scipy import stats
 
 from smallarea.flows import run
 
@@ -104,3 +105,12 @@ def test_export_holds_the_release_and_keeps_text_as_text(ran, kind):
 
 def test_export_overwrites_no_input(ran):
     assert command("export", ran, "--format", "csv", "--to", ran / "counties.csv").status == 2
+
+
+def test_likelihood_ratio_test_of_rho_is_that_of_the_two_fitted_models(finished):
+    loglik = read(finished / "output/2000/parameters.csv").query("indicator == 'score' and parameter == 'loglik'")
+    spatial, plain = loglik.set_index("model")["value"][["spatial", "plain"]]
+    test = read(finished / "output/2000/diagnostics.csv").query("indicator == 'score' and diagnostic == 'rho_is_zero'")
+    assert_allclose(
+        test[["value", "p_value"]].iloc[0], [2 * (spatial - plain), stats.chi2.sf(2 * (spatial - plain), 1)]
+    )

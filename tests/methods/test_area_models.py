@@ -273,3 +273,11 @@ def test_distance_beyond_its_limit_is_refused_with_the_alternatives():
 def test_a_model_that_cannot_be_fitted_says_why(formula, rows, message):
     with pytest.raises(InputError, match=message):
         fit_area_model(World(1, effects="iid", gaps=0).areas.head(rows), formula, estimate="y", variance="psi")
+
+
+def test_bootstrap_of_a_finite_population_agrees_with_the_analytic_mse():
+    world = World(2, 150, "iid", sigma2=1.0, gaps=0)
+    areas = world.areas.assign(n=2, units=3)
+    options = {"n": "n", "population": "units", "finite_population": True, **world.arguments}
+    analytic, drawn = (fit_area_model(areas, "x", mse=kind, **options).estimates for kind in ("analytic", "bootstrap"))
+    assert drawn["mse"].mean() == pytest.approx(analytic["mse"].mean(), rel=0.04)

@@ -12,6 +12,7 @@ from smallarea.methods.benchmarking import benchmark_adjustment
 from smallarea.methods.models.intervals import widening
 from smallarea.methods.models.outcome import Outcome
 from smallarea.methods.models.transforms import Transform
+from smallarea.methods.publication import from_direct
 from smallarea.methods.setting import Setting
 from smallarea.methods.space.layout import Layout
 from smallarea.methods.survey.variances import survey_variances
@@ -36,9 +37,10 @@ def test_with_few_areas_the_interval_holds_95_percent_of_the_posterior():
     assert_allclose(np.average(below[1] - below[0], weights=weights, axis=0), 0.95, atol=0.003)
 
 
-def test_an_area_that_is_all_its_own_sample_gets_the_t_interval_of_its_variance():
+@pytest.mark.parametrize("method", ["reml", "hb"])
+def test_an_area_that_is_all_its_own_sample_gets_the_t_interval_of_its_variance(method):
     world = World(1, 30, "iid", sigma2=1e8, gaps=0)
-    table = fit_area_model(world.areas.assign(n=4), "x", n="n", **world.arguments).estimates
+    table = fit_area_model(world.areas.assign(n=4), "x", n="n", method=method, **world.arguments).estimates
     assert_allclose(table["upper"] - table["estimate"], stats.t.ppf(0.975, 3) * np.sqrt(world.psi), rtol=1e-3)
 
 
@@ -75,6 +77,23 @@ def test_the_guards_cost_little_where_the_model_is_right():
         lengths.append([np.mean(table["upper"] - table["lower"]) for table in found])
     plain, guarded = np.mean(lengths, axis=0)
     assert 0.93 < np.mean(hits) < 0.97 and plain < guarded < 1.15 * plain
+
+
+@pytest.mark.parametrize("method", ["reml", "hb"])
+def test_an_interval_leans_toward_the_direct_estimate(method):
+    ids, rng = [f"{i:02}" for i in range(20)], np.random.default_rng(1)
+    records = pd.DataFrame({"area": np.repeat(ids, 10), "y": rng.normal(size=200)})
+    direct = survey_variances(records, "area", ids, Indicator(variable="y"), Design(), Variance(methods=["taylor"]), 0)
+    setting = Setting(Model(method=method), pd.DataFrame(index=ids), ids, Layout(20))
+    plain, guarded = (setting.of_areas(direct.columns, None, "mean", smoothed, 0) for smoothed in (False, True))
+    plain, guarded = (problem.columns(problem.solve(setting.spec, 0.95)[1]) for problem in (plain, guarded))
+    above = direct.columns["estimate"] > plain["estimate"]
+    assert ((guarded["upper"] > plain["upper"]) == above).all() and ((guarded["lower"] < plain["lower"]) != above).all()
+
+
+def test_a_direct_estimate_gets_students_interval_unless_its_variance_is_the_gvfs():
+    direct = pd.DataFrame({"estimate": 0.0, "variance": 4.0, "df": 3.0, "variance_method": ["taylor", "gvf"]})
+    assert_allclose(from_direct(direct, 0.9)["upper"], [2 * stats.t.ppf(0.95, 3), 2 * stats.norm.ppf(0.95)])
 
 
 def test_missed_clusters_are_the_share_that_the_weights_leave_out_times_the_variance_between_psus():

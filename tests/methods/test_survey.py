@@ -6,6 +6,9 @@ from projects import EXAMPLE, ROOT, read
 
 from smallarea.methods import InputError, direct_estimates
 from smallarea.methods.survey.brr import balanced_signs
+from smallarea.methods.survey.variances import survey_variances
+from smallarea.schemas.estimation import Indicator, Variance
+from smallarea.schemas.inputs import Design
 
 DESIGN = {"area": "county", "weight": "weight", "stratum": "stratum", "psu": "psu"}
 WAVE = read(EXAMPLE / "waves/2000.csv").assign(psus=lambda t: np.where(t["stratum"] == "rest", 2000, 10))
@@ -237,3 +240,32 @@ def test_design_effect_sees_that_clusters_repeat_themselves():
 def test_bad_design_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         direct(paired(), **options)
+
+
+def model_columns(y, size):
+    """What models are given, for areas of one size."""
+    ids = [f"{i:04}" for i in range(len(y) // size)]
+    records = pd.DataFrame({"area": np.repeat(ids, size), "y": y})
+    options = Variance(methods=["jackknife"], smooth="blend")
+    return survey_variances(records, "area", ids, Indicator(variable="y"), Design(), options, 0)
+
+
+def test_blend_finds_the_degrees_of_freedom_of_the_variances_own_distribution():
+    """With inverse-gamma variances, a squared CV of 2/ν is what the GVF is worth."""
+    rng = np.random.default_rng(1)
+    variances = 1 / rng.chisquare(24, 3000)
+    found = model_columns(rng.normal(size=3000 * 4) * np.sqrt(variances).repeat(4), 4)
+    assert found.gvf["nu"] == pytest.approx(24 - 4, rel=0.3)
+    assert_allclose(found.columns["model_df"], 3 + found.gvf["nu"])
+
+
+def test_heavy_tails_lower_the_degrees_of_freedom_to_those_of_the_variances_real_scatter():
+    """Var s² / σ⁴ is 2/(n − 1) + 3/n for Laplace's. The areas are large, since a small sample understates its tails."""
+    found = model_columns(np.random.default_rng(2).laplace(size=100 * 2000), 2000)
+    assert_allclose(found.columns["model_df"] - found.gvf["nu"], 2 / (2 / 1999 + 3 / 2000), rtol=0.05)
+
+
+def test_an_areas_luck_does_not_set_its_gvf_variance():
+    """All areas are alike. In skewed data a sample's mean and variance rise together, which must not be learnt."""
+    found = model_columns(np.random.default_rng(3).exponential(size=500 * 5), 5)
+    assert np.ptp(np.log(found.columns["model_gvf_variance"])) < 0.3

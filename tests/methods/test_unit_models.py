@@ -4,6 +4,7 @@ import pytest
 from dense import World, inv
 from numpy.testing import assert_allclose
 from projects import ROOT, read
+from scipy import stats
 
 from smallarea.methods import InputError, fit_unit_model
 
@@ -203,3 +204,42 @@ def test_spatial_slopes_predict_as_the_kronecker_formula_does():
 def test_population_that_does_not_fit_the_sample_is_refused(population, formula, message):
     with pytest.raises(InputError, match=message):
         schools(formula, population=population)
+
+
+def repeated(fit, areas, size, replicates):
+    """Each replicate's estimates with their true errors, from areas of 40 units."""
+    area, tables = np.repeat(np.arange(areas), 40), []
+    for seed in range(replicates):
+        rng = np.random.default_rng(seed)
+        y = 10 + rng.normal(size=areas)[area] + 2 * rng.normal(size=len(area))
+        units = pd.DataFrame({"area": area, "y": y, "weight": 40 / size})
+        sample = units[units.index % 40 < size]
+        table = fit_unit_model(sample, variable="y", area="area", population=units, weight="weight", **fit).estimates
+        tables.append(table.assign(truth=units.groupby("area")["y"].mean()))
+    return pd.concat(tables)
+
+
+def test_synthetic_estimators_mse_holds_its_bias():
+    table = repeated({"estimator": "synthetic"}, 100, 4, 20)
+    assert table["mse"].mean() == pytest.approx(((table["estimate"] - table["truth"]) ** 2).mean(), rel=0.15)
+
+
+def test_with_equal_weights_the_pseudo_eblup_has_the_nested_error_models_g3():
+    """But for the sampled units, which it predicts too."""
+    pseudo, plain = (repeated({"estimator": name}, 30, 4, 1) for name in ("pseudo_eblup", "eblup"))
+    assert_allclose(pseudo["g3"] * (36 / 40) ** 2, plain["g3"], rtol=1e-4)
+
+
+def test_with_few_areas_the_interval_holds_95_percent_of_the_posterior_of_their_variance():
+    """In a balanced design the areas' means are all that bears on it."""
+    area, rng = np.repeat(np.arange(10), 4), np.random.default_rng(0)
+    records = pd.DataFrame({"area": area, "y": 0.4 * rng.normal(size=10)[area] + rng.normal(size=40)})
+    cells = pd.DataFrame({"area": np.arange(10), "units": 10**8})
+    fit = fit_unit_model(records, variable="y", area="area", population=cells, count="units")
+    means, noise = records.groupby("area")["y"].mean().to_numpy(), fit.parameters.loc["sigma2_e", "value"] / 4
+    total = noise + np.arange(0.002, 5, 0.004)[:, None] ** 2
+    weights = total[:, 0] ** -4.5 * np.exp(-10 * means.var() / (2 * total[:, 0]))
+    centre = means + noise / total * (means.mean() - means)
+    spread = np.sqrt(noise - noise**2 / total * (1 - 1 / 10))
+    lower, upper = (stats.norm.cdf(fit.estimates[end], centre, spread) for end in ("lower", "upper"))
+    assert_allclose(np.average(upper - lower, weights=weights, axis=0), 0.95, atol=0.003)
