@@ -74,7 +74,7 @@ def test_numbers_are_read_as_they_were_meant(table, text, options, values):
         ("id,x\nŁódź,1\n".encode() + b"\xeb,2", "line 3 is not valid utf-8"),
         ("", "empty"),
         (b"\x89PNG\0\0\0\x01" * 9 + b"\xff\xfe\xfd", "not text|not valid"),
-        (gzip.compress(b"id,x\n" * 999)[:30], "damaged"),
+        (gzip.compress(b"id,x\n" * 999, mtime=0)[:30], "damaged"),
     ],
 )
 def test_what_is_unclear_is_refused_with_its_line(table, text, message):
@@ -124,7 +124,11 @@ def test_several_columns_make_a_code_padded_to_fit(table):
 
 @pytest.mark.parametrize(
     ("limit", "content"),
-    [("ROWS", "id,x\n" + "a,1\n" * 99), ("COLUMNS", "id," * 99), ("UNPACKED_BYTES", gzip.compress(b"a" * 999))],
+    [
+        ("ROWS", "id,x\n" + "a,1\n" * 99),
+        ("COLUMNS", "id," * 99),
+        ("UNPACKED_BYTES", gzip.compress(b"a" * 999, mtime=0)),
+    ],
 )
 def test_limits_are_enforced(table, limit, content, monkeypatch):
     monkeypatch.setattr(limits, limit, 50)
