@@ -13,6 +13,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Tests of whole processes take minutes, so they go first and the workers finish together."""
+    items.sort(key=lambda item: item.path.name not in ("test_processes.py", "test_deploy.py"))
+
+
 @pytest.fixture(scope="session")
 def prefect(tmp_path_factory):
     """One real server for all the runs of a test process. Prefect reads its address once, on import."""
