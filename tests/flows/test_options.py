@@ -1,15 +1,18 @@
 """Options that only a whole project can have, through the pipeline."""
 
+import itertools
 import shutil
 
+import duckdb
 import geopandas
 import numpy as np
 import pandas as pd
 import pytest
+from dense import correlation, inv
 from esda import Moran
 from numpy.testing import assert_allclose
 from projects import ROOT, append, command, edit, read, tables_of
-from scipy import stats
+from scipy import spatial, stats
 
 from smallarea.flows import run
 from smallarea.methods import build_weights, fit_area_model, fit_unit_model
@@ -33,6 +36,8 @@ plane = { effects = "coordinates" }
 none = { effects = "none", formula = "meals" }
 gibbs = { effects = "distance", method = "hb", sampler = "gibbs", draws = 200 }
 regions = { by = "third", method = "hb", prior = "empirical" }
+halves = { effects = "sar", by = "half", rho = 0.6, scale = "meals" }
+scaled = { scale = "meals" }
 [models.near]
 effects = "sar"
 weights = "near"
@@ -49,12 +54,80 @@ def only_score(folder, models):
     )
 
 
+def stored(folder, kind):
+    """A table that the models of the last run read, found by its hash as docs/lineage.md tells an auditor to."""
+    find = """SELECT DISTINCT relation, id FROM lineage, store.tables WHERE run = (SELECT max(run) FROM runs)
+        AND stage = 'fit' AND wave = '2000' AND kind = ? AND list_contains(map_values(inputs), hash)"""
+    with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as connection:
+        [(relation, table)] = connection.execute(find, [kind]).fetchall()
+        return connection.execute(f"FROM store.{relation} WHERE _table = ?", [table]).df().set_index("area")
+
+
+def dense_g(folder, model, areas, fitted):
+    """The covariance of the effects of one region of a model in MODELS, by docs/methods.md."""
+    shapes = geopandas.read_file(folder / "counties.geojson").set_index("county")
+    places = stored(folder, "places").loc[areas.index]
+
+    def linked(effects, rho, kind, **options):
+        links = build_weights(shapes, kind, style="raw", **options).adjacency.unstack(fill_value=0)
+        return correlation(effects, "row", links.loc[areas.index, areas.index].to_numpy(float), None, rho)
+
+    match model:
+        case "none":
+            return np.zeros((len(areas), len(areas)))
+        case "plane":
+            return sum(fitted[f"sigma2_{axis}"] * np.outer(*[places[f"geo_{axis}"]] * 2) for axis in "xy")
+        case "kernel":
+            points = places[["point_x", "point_y", "point_z"]].to_numpy()
+            diameter = 2 * 6371.0088  # of the Earth, in kilometres
+            u = diameter * np.arcsin(spatial.distance_matrix(points, points) / diameter) / fitted["range"]
+            f = (u < 1) * (1 - 1.5 * u + 0.5 * u**3)
+        case "car":
+            f = linked("car", fitted["rho"], "border")
+        case "near":
+            f = linked("sar", fitted["rho"], "knn", k=4)
+        case "halves":
+            f = linked("sar", 0.6, "queen") * np.outer(areas["meals"], areas["meals"])
+        case "scaled":
+            f = np.diag(areas["meals"] ** 2)
+    return fitted["sigma2_u"] * f
+
+
+def dense_contributions(folder, result, model, area):
+    """The area's row of Cov(mean, y) V⁻¹, times the residuals. No sum is forced, unless the model has a transform."""
+    areas = read(folder / "counties.csv").set_index("county")
+    parameters = result.parameters[result.parameters["model"] == model]
+    if model == "halves":
+        half = areas.loc[area, "half"]
+        areas, parameters = areas[areas["half"] == half], parameters[parameters["group"] == half]
+    fitted = parameters.set_index("parameter")["value"]
+    estimates = result.estimates[result.estimates["model"] == model].set_index("area").loc[areas.index]
+    direct = stored(folder, "variances").loc[areas.index]
+    s = estimates["sampled"].to_numpy()
+
+    residual, unit_variance = direct["estimate"] - estimates["synthetic"], direct["model_unit_variance"]
+    if model == "near":
+        residual = np.log(direct["estimate"]) - fitted["beta[Intercept]"]
+        unit_variance = unit_variance / direct["estimate"] ** 2
+    noise, own = unit_variance / direct["model_n"], (unit_variance / areas["schools"]).fillna(0)
+    if model == "kernel":  # the one without a finite population
+        noise, own = direct["model_variance"], 0 * own
+    g = dense_g(folder, model, areas, fitted)
+    row = (g + np.diag(own))[areas.index.get_loc(area), s]
+    parts = row @ inv(g[s][:, s] + np.diag(noise[s])) * residual[s]
+    if model == "near":
+        parts *= estimates.loc[area, "effect"] / parts.sum() if estimates.loc[area, "sampled"] else 0
+    return parts
+
+
 def test_every_kind_of_area_model_runs_explains_and_verifies(ran):
-    read(ran / "counties.csv").assign(third=lambda t: t.index % 4).to_csv(ran / "counties.csv", index=False)
+    areas = read(ran / "counties.csv")
+    areas = areas.assign(third=areas.index % 4, half=np.where(areas.index % 2, "odd", "even"))
+    areas.to_csv(ran / "counties.csv", index=False)
     only_score(ran, MODELS)
     result = run(ran, waves="2000")
     assert (
-        result.estimates["model"].nunique() == 8
+        result.estimates["model"].nunique() == 10
         and result.estimates["estimate"].between(400, 900).all()
         and (result.estimates["mse"] > 0).all()
     )
@@ -62,11 +135,17 @@ def test_every_kind_of_area_model_runs_explains_and_verifies(ran):
         result.diagnostics["diagnostic"]
     )
     assert result.parameters.query("parameter == 'prior_shape'")["group"].tolist() == list("0123")
-    for model in result.estimates["model"].unique():
-        found = command("explain", ran, "--area", "06019", "--model", model, "--json").json
-        assert found["synthetic"] + sum(
-            part["value"] for part in found.get("contributions", [{"value": found["effect"]}])
-        ) == pytest.approx(found["estimate"])
+    unsampled = result.estimates.query("not sampled")["area"].iloc[0]
+    for model, area in itertools.product(result.estimates["model"].unique(), ["06019", "06037", unsampled]):
+        found = command("explain", ran, "--area", area, "--model", model, "--json").json
+        row = result.estimates.set_index(["model", "area"]).loc[model, area]
+        assert (found["estimate"], found["synthetic"] + found["effect"]) == pytest.approx([row["estimate"]] * 2)
+        if model in ("band", "gibbs", "regions"):  # a posterior mean is not linear in the residuals
+            assert "contributions" not in found
+            continue
+        parts = pd.Series({part["area"]: part["value"] for part in found["contributions"]}, dtype=float)
+        parts, expected = parts.align(dense_contributions(ran, result, model, area), fill_value=0)
+        assert_allclose(parts, expected, rtol=1e-9, atol=1e-9, err_msg=f"{model}, {area}")
     assert command("verify", ran).status == 0 and "Trace of sigma2_u" in (ran / "output/2000/report.html").read_text()
 
     before = tables_of(ran)["output/2000/estimates.csv"]
