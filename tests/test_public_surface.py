@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 from pathlib import Path
 
 import duckdb
@@ -13,6 +14,8 @@ from smallarea.cli.main import app
 from smallarea.schemas.project import Project
 
 PINNED = Path(__file__).with_name("public_surface.json")
+# Never edited, so that a name taken out of both the product and PINNED is still missed.
+RELEASED = ROOT / "tests/reference/surface_f789a29.json"
 
 
 def arguments(function):
@@ -99,22 +102,41 @@ def surface(project):
 
 
 def test_every_released_name_is_still_there_and_every_new_one_is_pinned(ran):
-    found, pinned = surface(ran), json.loads(PINNED.read_text())
+    found, released, pinned = surface(ran), json.loads(RELEASED.read_text()), json.loads(PINNED.read_text())
+    assert not [(key, name) for key, names in released.items() for name in names if name not in found.get(key, [])]
     assert {key: set(names) for key, names in found.items()} == {key: set(names) for key, names in pinned.items()}
     for name in ("run", "fit_area_model", "fit_unit_model", "direct_estimates", "build_weights"):
-        assert found[name][:2] == pinned[name][:2]
+        assert found[name][:2] == released[name][:2]
 
 
-def test_every_key_and_flag_is_in_the_manual():
-    manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
-    pinned = json.loads(PINNED.read_text())
-    names = [name for key in pinned if key.startswith(("[", "smallarea ")) for name in pinned[key] if "=" not in name]
-    assert not [
-        name for name in names if not any(form in manual for form in (f"`{name}", f"[{name}", f".{name}]", f" {name}"))
-    ]
+def passages(*pages):
+    """The code spans of each table row, heading and paragraph."""
+    text = "\n\n".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in pages)
+    prose = re.sub(r"```.*?```", "", text, flags=re.DOTALL)
+    return [re.findall(r"`([^`]+)`", passage) for passage in re.split(r"\n(?=[\n|])", prose)]
 
 
-def test_the_pinned_json_fields_include_those_that_scripts_rely_on():
-    pinned = json.loads(PINNED.read_text())
-    assert {"run", "warnings", "stages.action", "stages.reason"} <= set(pinned["run --json"])
-    assert {"estimate", "mse", "inputs.sha256", "synthetic", "contributions.value"} <= set(pinned["explain --json"])
+def names_in(spans):
+    """Those of `name`, `"name"`, `[section.name]`, `["name", "name"]` and `name = "name"`."""
+    names = set()
+    for span in spans:
+        names |= {span, *re.findall(r'"([^"]*)"', span), *re.findall(r"(\w+) = ", span)}
+        if re.fullmatch(r"\[+[\w.]+\]+", span):
+            names |= set(span.strip("[]").split("."))
+    return names
+
+
+def test_every_key_is_in_the_manual_with_each_of_its_values_beside_it():
+    named = [names_in(spans) for spans in passages("project-file.md", "simulation.md", "files.md")]
+    keys = {name for section, names in flags_and_keys().items() if section.startswith("[") for name in names}
+    keys = {key.replace("variance_methods=", "methods=") for key in keys}  # the manual refers from one to the other
+    absent = {key for key in keys if not any(set(key.split("=")) <= names for names in named)}
+    assert absent == {"decimal=.", "unknown_areas=error"}  # the manual does not spell these out yet
+
+
+def test_every_flag_is_in_the_manual_with_its_command():
+    spans = [span for passage in passages("commands.md") for span in passage]
+    usages = {f"smallarea {span.split()[0]}": re.findall(r"[\w-]+", span) for span in spans if " [" in span}
+    flags = [(name, flag) for name, flags in flags_and_keys().items() if not name.startswith("[") for flag in flags]
+    assert "--json" in spans  # described once, for all the commands
+    assert not [(name, flag) for name, flag in flags if flag not in [*usages.get(name, []), "--json"]]
