@@ -56,3 +56,37 @@ save(data.frame(
   name = c("reml_sigma2_u", "reml_beta", "reml_beta_se", "ml_sigma2_u", "ml_sigma2_u_se", "ml_loglik", "ml_aic", "wald", "shapiro", "shapiro_p"),
   value = c(reml$tau2, reml$beta[2], reml$se[2], ml$tau2, ml$se.tau2, logLik(ml), AIC(ml), reml$QM, normal$statistic, normal$p.value)
 ), "metafor.csv")
+
+# sae, on the same schools' mean of meals, with the variance 600 / n: there sigma2_u and rho are far from their bounds.
+# neighbours.csv lists each pair of counties whose shapes touch or overlap, once.
+suppressMessages(library(sae))
+areas <- merge(counties[c("county", "ell")], aggregate(meals ~ county, sample, mean))
+areas$variance <- 600 / as.vector(table(sample$county)[areas$county])
+pairs <- as.matrix(read.csv("tests/reference/neighbours.csv", colClasses = "character"))
+links <- matrix(0, nrow(counties), nrow(counties), dimnames = list(counties$county, counties$county))
+links[rbind(pairs, pairs[, 2:1])] <- 1
+links <- links[areas$county, areas$county]
+long <- function(case, quantity, name, value) data.frame(case, quantity, name, value = sprintf("%.12g", value))
+betas <- c("beta[Intercept]", "beta[ell]")
+area_level <- function(case, found) {
+  fit <- found$est$fit
+  stopifnot(fit$convergence)
+  variances <- c(sigma2_u = fit$refvar, rho = fit$spatialcorr)
+  rbind(long(case, "estimate", areas$county, found$est$eblup), long(case, "mse", areas$county, found$mse),
+        long(case, "value", c(names(variances), betas), c(variances, fit$estcoef$beta)),
+        long(case, "se", betas, fit$estcoef$std.error))
+}
+unit_level <- function(case, method) {
+  sizes <- aggregate(list(N = schools$ell), schools["county"], length)
+  found <- suppressWarnings(eblupBHF(api00 ~ ell, county, sizes$county, aggregate(ell ~ county, schools, mean), sizes, method, sample))
+  rbind(long(case, "estimate", found$eblup$domain, found$eblup$eblup),
+        long(case, "value", c("sigma2_u", "sigma2_e", betas), with(found$fit, c(refvar, errorvar, fixed))))
+}
+save(do.call(rbind, lapply(c("REML", "ML"), function(method) {
+  case <- function(model) paste(model, tolower(method), sep = "_")
+  rbind(
+    area_level(case("iid"), mseFH(meals ~ ell, variance, method, MAXITER = 1000, PRECISION = 1e-12, data = areas)),
+    area_level(case("sar"), mseSFH(meals ~ ell, variance, links / rowSums(links), method, MAXITER = 1000, PRECISION = 1e-12, data = areas)),
+    unit_level(case("unit"), method)
+  )
+})), "sae.csv")
