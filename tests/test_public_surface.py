@@ -127,10 +127,13 @@ def names_in(spans):
 
 
 def test_every_key_is_in_the_manual_with_each_of_its_values_beside_it():
-    named = [names_in(spans) for spans in passages("project-file.md", "simulation.md", "files.md")]
-    keys = {name for section, names in flags_and_keys().items() if section.startswith("[") for name in names}
-    keys = {key.replace("variance_methods=", "methods=") for key in keys}  # the manual refers from one to the other
-    absent = {key for key in keys if not any(set(key.split("=")) <= names for names in named)}
+    absent = set()
+    for section, keys in flags_and_keys().items():
+        if section.startswith("["):
+            page = "simulation.md" if section in ("[Simulation]", "[Universe]") else "project-file.md"
+            named = [names_in(spans) for spans in passages(page, "files.md")]
+            keys = {key.replace("variance_methods=", "methods=") for key in keys}  # the manual refers to the latter
+            absent |= {key for key in keys if not any(set(key.split("=")) <= names for names in named)}
     assert absent == {"decimal=.", "unknown_areas=error"}  # the manual does not spell these out yet
 
 
