@@ -1,6 +1,7 @@
 """`explain`, in plain words."""
 
 import json
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -35,7 +36,12 @@ def _direct(direct: Document) -> Iterator[str]:
     yield f"  {figure(direct['estimate'])}{records}, with variance {figure(direct['variance'])}{source}."
     if direct["passed_over"]:
         yield f"  Passed over: {direct['passed_over']}."
-    if direct["model_variance"] != direct["variance"]:
+    if direct["model_estimate"] is not None and not math.isclose(direct["model_estimate"], direct["estimate"]):
+        yield (
+            f"  Area-level models take its mean times its population, {figure(direct['model_estimate'])}, with variance"
+            f" {figure(direct['model_variance'])}."
+        )
+    elif direct["model_variance"] != direct["variance"]:
         yield f"  Area-level models take the smoothed variance {figure(direct['model_variance'])}."
 
 
@@ -89,3 +95,6 @@ def explain(d: Document) -> Iterator[str]:
             f"  {figure(release['estimate'])}, interval {ends}, CV {release['cv_percent']:.1f}%: quality"
             f" {release['quality']}."
         )
+    if passed := [check["check"] for check in d["checks"] if check["verdict"] == "passed"]:
+        yield f"  Checks passed: {', '.join(passed)}."
+    yield from (f"  T{check['message'][1:]}" for check in d["checks"] if check["message"])

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..flows.gate import checks_of
 from ..flows.running import RunResult, perform
 from ..flows.session import Request, Session
 from . import console, texts
@@ -32,6 +33,9 @@ def performed(request: Request, verbose: bool, as_json: bool) -> int:
         session = perform(request, progress, verbose)
     result, failure = RunResult(session), session.engine.failure()
     document = {"run": result.run, "warnings": result.warnings, "stages": result.stages, "summary": _summaries(session)}
+    assert session.shelf.warehouse
+    published = [record for record in session.engine.records.values() if record.id.wave in session.published]
+    document["checks"] = checks_of(session.shelf.warehouse.small_tables, published)
     document["outputs"] = list(map(str, result.folders))
     if not as_json and (result.folders or not failure):
         console.say("\n".join(texts.run(document, verbose)))

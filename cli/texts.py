@@ -74,7 +74,11 @@ def run(document: Document, verbose: bool = False) -> Lines:
     if summary := document["summary"]:
         yield ""
         yield from _of_a_study(summary) if "cell" in summary[0] else _of_waves(summary)
-    yield from _warnings(document["warnings"], None if verbose else 10)
+    failed = tuple(check["message"] for check in document["checks"] if check["verdict"] == "failed")
+    yield from _warnings([text for text in document["warnings"] if not text.endswith(failed)], None if verbose else 10)
+    if failed:
+        yield from ("", "Failed checks")
+        yield from (f"  - {text}" for text in document["warnings"] if text.endswith(failed))
     if folders := document["outputs"]:
         place = folders[0] if len(folders) == 1 else os.path.dirname(folders[0])
         yield f"\nThe results are in {_near(place)}. Open {_near(os.path.join(folders[-1], 'report.html'))}"

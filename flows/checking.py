@@ -12,10 +12,11 @@ from ..schemas.errors import InputError, collected_warnings, located
 from ..tasks.modelling import problem_of
 from ..warehouse.records import StepId
 from .engine import Engine
+from .gate import checks_of
 from .performers import Local
 from .planning import plan_waves
 from .shelf import Shelf
-from .steps import Step, merged_problems, place_of
+from .steps import Step, merged_problems, place_of, told
 from .studies import plan_study
 
 
@@ -62,15 +63,17 @@ def check(file: Path) -> dict[str, Any]:
     try:
         steps = _steps(file)
     except InputError as error:
-        return {"ok": False, "problems": error.problems, "warnings": [], "files": []}
-    engine = Engine(Shelf(file.parent, None), Local({"ingest", "direct", "variance", "weights"})).walk(steps)
+        return {"ok": False, "problems": error.problems, "warnings": [], "checks": [], "files": []}
+    engine = Engine(Shelf(file.parent, None), Local({"ingest", "direct", "variance", "weights", "release"})).walk(steps)
     if (failure := engine.failure()) and not isinstance(failure, InputError):
         raise failure
     second = _behind_the_areas(steps, engine)
     errors = [(step, error) for step, error in (second.errors | engine.errors).items() if isinstance(error, InputError)]
     found = [(step, text) for step, error in errors for text in error.args]
+    checks = checks_of(engine.shelf.rows, engine.records.values())
+    failed = [(StepId("release", c["wave"], c["indicator"]), c["message"]) for c in checks if c["verdict"] == "failed"]
     with collected_warnings() as notes:
-        problems = merged_problems([*found, *_of_models(steps, engine)])
+        problems = merged_problems([*found, *_of_models(steps, engine), *failed])
         _across_waves(engine)
     records = [*engine.records.values(), *second.records.values()]
     readings = [record.outputs["reading"] for record in records if "reading" in record.outputs]
@@ -78,6 +81,7 @@ def check(file: Path) -> dict[str, Any]:
     return {
         "ok": not problems,
         "problems": InputError(*problems).problems,
-        "warnings": [*engine.warnings, *notes],
+        "warnings": [text for text in [*engine.warnings, *notes] if text not in {told(*pair) for pair in failed}],
+        "checks": checks,
         "files": list(files.values()),
     }

@@ -25,22 +25,31 @@ def _folder(name: str) -> Path:
     return Path(spec.origin).parent
 
 
+def _is_package(module: tuple[str, ...]) -> bool:
+    return _folder(module[0]).joinpath(*module[1:]).is_dir()
+
+
 @cache
 def _source(module: tuple[str, ...]) -> str | None:
-    file = _folder(module[0]).joinpath(*module[1:]).with_suffix(".py")
-    return file.read_text(encoding="utf-8") if len(module) > 1 and file.is_file() else None
+    path = _folder(module[0]).joinpath(*module[1:])
+    file = path / "__init__.py" if _is_package(module) else path.with_suffix(".py")
+    return file.read_text(encoding="utf-8") if file.is_file() else None
 
 
 @cache
 def _imports(module: tuple[str, ...]) -> tuple[list[tuple[str, ...]], set[str]]:
     """Our modules and the libraries that a module imports, inside its functions too."""
+    package = module if _is_package(module) else module[:-1]
     ours, libraries = [], set()
     for dots, name, names, plain in _IMPORT.findall(_source(module) or ""):
-        if dots:
-            base = (*module[: -len(dots)], *filter(None, name.split(".")))
-            ours += [base] if _source(base) is not None else [(*base, part) for part in re.findall(r"\w+", names)]
-        else:
+        if not dots:
             libraries.add(plain or name.partition(".")[0])
+            continue
+        base = (*package[: len(package) + 1 - len(dots)], *filter(None, name.split(".")))
+        for part in re.findall(r"\w+", re.sub(r"#.*|\bas \w+", "", names)) or ["*"]:
+            # A name from a package is a module of it, or else comes through its __init__.py.
+            is_module = not base or (_is_package(base) and _source((*base, part)) is not None)
+            ours.append((*base, part) if is_module else base)
     return ours, libraries
 
 
@@ -61,7 +70,8 @@ def code_of(*module: str) -> tuple[str, dict[str, str]]:
             reached.add(current)
             queue += _imports(current)[0]
             libraries |= _imports(current)[1]
-    texts = [_source(found) or "" for found in sorted(reached)]
+    packages = {found[:depth] for found in reached for depth in range(1, len(found))}  # an import runs these too
+    texts = [_source(found) or "" for found in sorted(reached | packages)]
     if any(found[0] == "report" for found in reached):
         texts += [file.read_text(encoding="utf-8") for file in sorted((_folder("report") / "templates").glob("*.*"))]
     versions = {LIBRARIES[name]: version(LIBRARIES[name]) for name in sorted(libraries & set(LIBRARIES))}

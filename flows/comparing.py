@@ -22,8 +22,8 @@ _COMPARED = {
 
 
 def _causes(old: PastWave, new: PastWave) -> Iterator[tuple[StepId, str]]:
-    before = {step.id: step.result for step in old.steps}
-    for step in new.steps:
+    before = {step.id: step.result for step in old.with_earlier(old.steps)}
+    for step in new.with_earlier(new.steps):
         last = before.pop(step.id, None)
         if step.result and step.id.stage not in ("report", "diagnostics") and not step.id.part:
             reasons = causes(last.ingredients, step.result.ingredients, derived=False) if last else ["it is new"]

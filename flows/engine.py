@@ -13,7 +13,7 @@ from .code import code_of, versions
 from .reasons import why_computed
 from .recipes import Recipe, key_of, text_of, widened
 from .shelf import Shelf
-from .steps import Input, Step, files_of, merged_problems, warnings_of
+from .steps import Input, Step, files_of, from_other_waves, merged_problems, warnings_of
 
 
 class Pending(Protocol):
@@ -69,7 +69,7 @@ class Engine:
 
     def _digest(self, source: Input) -> str | None:
         record = self.records.get(source.step)
-        if source.optional and (record is None or record.action in ("failed", "blocked")):
+        if source.if_failed == "remember" and (record is None or record.action in ("failed", "blocked")):
             record = self.shelf.memory.latest.get(source.step)
         return record.outputs.get(source.table) if record else None
 
@@ -79,7 +79,7 @@ class Engine:
         if step.tells_of:
             records = [self.records[identity] for identity in step.tells_of]
             shown = {
-                "files": files_of(records),
+                "files": files_of([*records, *from_other_waves(records, self.records.values())]),
                 "warnings": warnings_of(records, one_wave=True),
                 "versions": versions(),
             }
@@ -103,7 +103,7 @@ class Engine:
 
     def _begin(self, step: Step, busy: set[str], running: dict[StepId, tuple[_Started, Pending]]) -> bool:
         """False if the same work is under way for another step."""
-        required = [*(source.step for source in step.inputs.values() if not source.optional), *step.tells_of]
+        required = [*(source.step for source in step.inputs.values() if source.if_failed == "block"), *step.tells_of]
         if any(self.records[need].action in ("failed", "blocked") for need in required):
             self.records[step.id] = StepRecord(step.id, "blocked", "a stage before it failed")
             return True

@@ -14,6 +14,7 @@ from ..schemas.estimation import Model
 from ..schemas.names import AREA, folded
 from ..schemas.project import Project
 from ..warehouse.store import Warehouse
+from .gate import checks_of
 from .past import PastWave, chosen, frames, plain, published_by
 from .steps import files_of, warnings_of
 
@@ -128,10 +129,11 @@ def explain(
         "name": release.pop("name"),
         "estimate": direct["estimate"],
         "mse": direct["variance"],
-        "inputs": [{"path": path, "sha256": digest} for path, digest in files_of(steps).items()],
-        "direct": {key: direct[key] for key in COLUMNS["direct"].split() if key in direct},
+        "inputs": [{"path": path, "sha256": digest} for path, digest in files_of(past.with_earlier(steps)).items()],
+        "direct": {key: direct[key] for key in [*COLUMNS["direct"].split(), "model_estimate"] if key in direct},
         **(_of_model(warehouse, past, project.model_for(model, indicator), tables, area) if model else {}),
         "release": release | {"model": published, "reason": adjustment.pop("suppression")},
+        "checks": checks_of(warehouse.small_tables, steps),
         "benchmark": adjustment if project.release.benchmark else None,
         "started": past.run.started,
         "user": past.run.user,

@@ -35,7 +35,7 @@ def export(root: Path, kind: str, target: Path, wave: str | None, run: int | Non
     warehouse = Warehouse(root)
     published = published_by(warehouse, run)
     waves = [published[chosen("published wave", wave, published)]] if wave else list(published.values())
-    inputs = [path for found in waves for step in found.steps for path in step.files]
+    inputs = [path for found in waves for step in found.of_the_run for path in step.files]
     protected = {(root / path).resolve() for path in (*inputs, warehouse.file.name, waves[-1].run.project_name)}
     if target.is_dir() or target.resolve() in protected:
         raise InputError(f"{target} is a folder, or one of the project's own files. Give --to the path of a new file.")

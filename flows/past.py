@@ -11,6 +11,7 @@ from ..schemas.names import natural
 from ..schemas.project import Project
 from ..warehouse.records import RunRecord, StepId, StepRecord
 from ..warehouse.store import Warehouse
+from .steps import from_other_waves
 
 
 @dataclass(frozen=True)
@@ -18,10 +19,15 @@ class PastWave:
     name: str
     run: RunRecord
     steps: list[StepRecord]
+    of_the_run: list[StepRecord]
 
     @cached_property
     def project(self) -> Project:
         return project_file.parse(self.run.project_file, self.run.project_name)
+
+    def with_earlier(self, steps: list[StepRecord]) -> list[StepRecord]:
+        """Some of the wave's steps, and those of earlier waves that they rest on."""
+        return [*steps, *from_other_waves(steps, self.of_the_run)]
 
     def step(self, stage: str, indicator: str | None = None, name: str | None = None) -> StepRecord | None:
         wanted = StepId(stage, None, indicator, name)
@@ -50,7 +56,7 @@ def published_by(warehouse: Warehouse, number: int | None) -> dict[str, PastWave
     found = {}
     for wave in sorted(sources, key=natural):
         own = [step for step in steps[sources[wave]] if step.id.wave in (None, wave) and step.result]
-        found[wave] = PastWave(wave, runs[sources[wave]], own)
+        found[wave] = PastWave(wave, runs[sources[wave]], own, steps[sources[wave]])
     return found
 
 

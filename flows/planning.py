@@ -3,9 +3,17 @@
 from typing import Any
 
 from ..schemas.estimation import Model
-from ..schemas.expressions import Kind
 from ..schemas.inputs import Design
-from ..schemas.names import AREA, MODEL_INPUTS, NAME, REPLICATE, derived_seed, input_name
+from ..schemas.names import (
+    AREA,
+    COVARIATE_CHECKS,
+    MODEL_INPUTS,
+    NAME,
+    REPLICATE,
+    SAMPLE_CHECKS,
+    derived_seed,
+    input_name,
+)
 from ..schemas.project import MAP_SUFFIXES, Project
 from ..warehouse.records import StepId
 from .sources import Sources, design_columns
@@ -35,12 +43,12 @@ class Wave:
         self.earlier = earlier
         self.sources, self.own = Sources(plan, project, wave), list[StepId]()
         self.for_prior = dict[tuple[str, str], StepId]()
-        self.shown = dict[str, Input]()
+        self.shown, self.direct = dict[str, Input](), dict[str, Input]()
         self.population = project.areas.population if project.areas else None
         self.sources.areas()
         self.sources.map()
         self.sample = self.sources.sample()
-        self.design = project.survey.settings(*Design.model_fields) if project.survey else {}
+        self.design = project.survey.prepared.settings() if project.survey else {}
         self.own += [self.sources.weights(name) for name in project.weights]
         for indicator in project.indicators:
             self._indicator(indicator)
@@ -59,11 +67,12 @@ class Wave:
 
     def _show(self, step: StepId, *tables: str) -> None:
         """In the report."""
-        owners = [name for name in (step.indicator, step.name) if name]
+        owners = [name for name in (step.indicator, step.name, step.part) if name]
         self.shown |= {input_name(table, *owners): Input(step, table) for table in tables}
 
     def _indicator(self, name: str) -> None:
-        variance = self._variance(name, self._direct(name))
+        self.direct[name] = Input(self._direct(name), "direct")
+        variance = self._variance(name)
         estimates = {m: Input(self._model(name, m, variance), "estimates") for m in self.project.models_of(name)}
         if estimates:
             self._comparison(name, variance, estimates)
@@ -79,11 +88,11 @@ class Wave:
         inputs = {"areas": self.sources.areas(), records.table: records}
         return self._add(StepId("direct", None, name), "direct", settings, inputs)
 
-    def _variance(self, name: str, direct: StepId) -> StepId:
+    def _variance(self, name: str) -> StepId:
         options, statistic = self.project.variance_of(name), self.project.indicators[name].statistic
         population = self.population if self.project.survey or statistic == "total" else None
         settings: dict[str, Any] = {"variance": options.settings(), "population": population, "statistic": statistic}
-        inputs = {"areas": self.sources.areas(population), "direct": Input(direct, "direct")}
+        inputs = {"areas": self.sources.areas(population), "direct": self.direct[name]}
         if methods := options.methods:
             unused = [key for key, method in (("half", "brr"), ("replicates", "replicates")) if method not in methods]
             design = {key: value for key, value in self.design.items() if key not in unused}
@@ -115,11 +124,40 @@ class Wave:
         if published := project.published_model(name):
             inputs["estimates"] = estimates[published]
             settings["design_based"] = project.models[published].estimator == "direct"
+        inputs |= self._checks(name, project.model_for(published, name) if published else None)
         step = self._add(StepId("release", None, name), "release", settings, inputs)
-        self._show(step, "release", "summary")
+        self._show(step, "release", "summary", "checks")
         if self.earlier:
             previous = step._replace(wave=self.earlier[-1].wave)
-            self.shown[input_name("previous release", name)] = Input(previous, "release", optional=True)
+            self.shown[input_name("previous release", name)] = Input(previous, "release", if_failed="remember")
+
+    def _checks(self, name: str, model: Model | None) -> dict[str, Input]:
+        """Those that need no fit, as parts of the release. `model` is the published one."""
+        project, identity = self.project, StepId("release", None, name)
+        of_units = bool(model and model.level == "unit")
+        counted, inputs = self.sources.units(of_census=of_units)
+        if not any(other.level == "unit" for other in project.models.values()) and "population" in inputs:
+            counted, inputs = {}, {}  # no model reads the census, and it is not read for this alone
+        design = {key: value for key, value in self.design.items() if key in ("weight", "stratum", "psu")}
+        accept = {"accept": project.release.accept}
+        settings = counted | accept | {"indicator": self._measured(name), "design": design}
+        settings["model"] = model and model.settings("level", "estimator", "finite_population")
+        settings["benchmarked"] = bool(project.release.benchmark)
+        inputs = {"areas": self.sources.areas()} | inputs
+        inputs |= {"survey": self._records(name, design)} if project.survey else {"direct": self.direct[name]}
+        parts = [self._add(identity._replace(part=SAMPLE_CHECKS), "sample_checks", settings, inputs)]
+        if model and of_units and model.columns and model.estimator != "direct":
+            inputs = {
+                "areas": self.sources.areas(),
+                "survey": columns_of(self.sample, "survey", AREA, *design.values(), *model.columns),
+                "population": self.sources.census(counted.get("count"), *model.columns),
+            }
+            settings = counted | accept | {"design": design, "names": list(model.columns)}
+            parts.append(self._add(identity._replace(part=COVARIATE_CHECKS), "covariate_checks", settings, inputs))
+        for step in parts:
+            self._show(step, "checks")
+        withheld = {input_name("withheld", step.part or ""): Input(step, "withheld") for step in parts}
+        return withheld | {"expectations": Input(parts[0], "expectations")}
 
     def _data(self, indicator: str, model: Model, variance: StepId) -> tuple[dict[str, Any], dict[str, Input]]:
         """What every stage of a model reads, but for the model's own settings."""
@@ -133,12 +171,9 @@ class Wave:
             return settings | {"population": population, "statistic": of.statistic, "smoothed": smoothed}, inputs
         assert project.population
         frame = project.population.settings("count", *(["stratum"] if model.strata != "none" else []))
-        kinds: dict[str, Kind] = {"stratum": "label", "count": "number"}
-        columns: dict[str, Kind] = {name: kinds[key] for key, name in project.population.settings(*kinds).items()}
-        source = self.sources.population(project.population, columns)
         design = {key: value for key, value in self.design.items() if key != "half"}
         inputs["survey"] = self._records(indicator, design, *model.columns)
-        inputs["population"] = columns_of(source, "population", AREA, *frame.values(), *model.columns)
+        inputs["population"] = self.sources.census(*frame.values(), *model.columns)
         return settings | {"frame": frame, "design": design, "indicator": self._measured(indicator)}, inputs
 
     def _model(self, indicator: str, name: str, variance: StepId) -> StepId:
@@ -157,8 +192,12 @@ class Wave:
                 "fit", f"{of_mse} {of_bayes}", {"for_prior": True}, "REML for the prior"
             )
             for wave in [*self.earlier, self]:
-                inputs[input_name("reml", wave.wave)] = Input(wave.for_prior[indicator, name], "reml")
-        fit = add("fit", of_mse, self._seed("fit", indicator, name) if gibbs else {})
+                source = Input(wave.for_prior[indicator, name], "reml", if_failed="block" if wave is self else "skip")
+                inputs[input_name("reml", wave.wave)] = source
+        own = self._seed("fit", indicator, name) if gibbs else {}
+        if model.prior == "empirical":
+            own = own | {"earlier_waves": [wave.wave for wave in self.earlier]}
+        fit = add("fit", of_mse, own)
         inputs["nodes"] = Input(fit, "nodes")
 
         errors = {}
@@ -166,7 +205,7 @@ class Wave:
             batch = add("mse", "bootstrap_replicates", {"replicates": span} | self._seed("mse", indicator, name), part)
             errors[f"errors {span[0]:05}"] = Input(batch, "errors")
         mse = add("mse", "", {"level": self.project.release.level}, None, **errors)
-        self._show(mse, "estimates", "parameters")
+        self._show(mse, "estimates", "parameters", "observations")
 
         checked = {table: Input(mse, table) for table in ("estimates", "parameters")}
         checked |= {"compared": Input(variance, "variances")} | self._neighbours(model)

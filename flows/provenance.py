@@ -50,7 +50,7 @@ def provenance(waves: list[PastWave]) -> bytes:
     document: Document = defaultdict(dict, prefix={"sa": "urn:smallarea:"})
     for wave in waves:
         run = _add_run(document, wave.run)
-        for step in wave.steps:
+        for step in wave.with_earlier(wave.steps):
             if step.result:
                 _add_step(document, step, step.result, run)
     return json.dumps(document, indent=1).encode()

@@ -71,6 +71,9 @@ class Shelf:
                 self.tables[digest, columns] = content.cut(self.tables[digest, None], columns)
         return self.tables[digest, columns]
 
+    def rows(self, digests: Iterable[str]) -> dict[str, list[tuple[Any, ...]]]:
+        return {digest: [tuple(row.values()) for row in self.table(digest).to_pylist()] for digest in digests}
+
     def frames(self, wanted: dict[str, tuple[str, Columns]]) -> dict[str, Any]:
         self.fetch(digest for digest, _ in wanted.values())
         return {name: self.table(*source).to_pandas() for name, source in wanted.items()}

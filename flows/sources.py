@@ -60,12 +60,20 @@ class Sources:
         return columns_of(self.planned.get("areas") or self._areas(), "areas", AREA, *columns)
 
     def _matched(
-        self, name: str, function: str, settings: dict[str, Any], path: str | None, *columns: str, context: bool = False
+        self,
+        name: str,
+        function: str,
+        settings: dict[str, Any],
+        path: str | None,
+        *columns: str,
+        context: bool = False,
+        more: dict[str, Input] | None = None,
     ) -> StepId:
         """A file whose ids are matched to the areas'."""
         assert self.project.areas
         inputs = {"areas": self.areas(*columns)} | ({"context": Input(self.areas().step, "context")} if context else {})
-        return self._ingest(name, function, settings | {"areas_path": self.project.areas.path}, inputs, path)
+        settings = settings | {"areas_path": self.project.areas.path}
+        return self._ingest(name, function, settings, inputs | (more or {}), path)
 
     def map(self) -> StepId | None:
         areas, path = self.project.areas, self.project.map_path
@@ -96,7 +104,24 @@ class Sources:
         assert survey
         columns = merged(design_columns(survey), *(indicator.columns for indicator in indicators))
         settings = {"survey": survey.settings(), "columns": columns, "covariates": self.unit_columns}
-        return self._matched("survey", "survey", settings, survey.path, context=True)
+        if survey.weight_scale != "population":
+            return self._matched("survey", "survey", settings, survey.path, context=True)
+        counted, more = self.units()
+        return self._matched("survey", "survey", settings | counted, survey.path, context=True, more=more)
+
+    def census(self, *columns: str | None) -> Input:
+        """Some columns of [population]."""
+        section = self.project.population
+        assert section
+        step = self.population(section, merged(of_kind("label", section.stratum), of_kind("number", section.count)))
+        return columns_of(step, "population", AREA, *columns)
+
+    def units(self, of_census: bool = False) -> tuple[dict[str, Any], dict[str, Input]]:
+        """What gives each area's number of units: the areas' own column if there is one, or else [population]."""
+        areas, census = self.project.areas, self.project.population
+        if areas and areas.population and not of_census:
+            return {"population": areas.population}, {"areas": self.areas(areas.population)}
+        return (census.settings("count"), {"population": self.census(census.count)}) if census else ({}, {})
 
     def population(self, section: Section, columns: dict[str, Kind], outcomes: dict[str, Kind] | None = None) -> StepId:
         """A study's population also holds `outcomes`, which unlike covariates may be missing."""

@@ -2,22 +2,26 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from ..formats.waves import of_wave
 from ..schemas.errors import count
-from ..schemas.names import DEFAULT_WAVE
+from ..schemas.names import DEFAULT_WAVE, input_name, natural
 from ..warehouse.records import StepId, StepRecord
 
 
 @dataclass(frozen=True)
 class Input:
-    """With `columns`, the step reads only those, as a set of rows. An optional input may come from a past run."""
+    """With `columns`, the step reads only those, as a set of rows.
+
+    If its step has failed, an input blocks the step that reads it, is skipped, or is remembered from a past run.
+    The last kind is never computed for its reader's sake.
+    """
 
     step: StepId
     table: str
     columns: tuple[str, ...] | None = None
-    optional: bool = False
+    if_failed: Literal["block", "skip", "remember"] = "block"
 
 
 def columns_of(step: StepId, table: str, *columns: str | None) -> Input:
@@ -80,7 +84,8 @@ class Plan:
             if (identity := queue.pop()) not in wanted:
                 wanted.add(identity)
                 step = self.steps[identity]
-                queue += [*(source.step for source in step.inputs.values() if not source.optional), *step.tells_of]
+                queue += [source.step for source in step.inputs.values() if source.if_failed != "remember"]
+                queue += step.tells_of
         return [self.steps[identity] for identity in sorted(wanted, key=self.positions.__getitem__)]
 
 
@@ -101,6 +106,27 @@ def warnings_of(records: Iterable[StepRecord], one_wave: bool = False) -> list[s
     """Each once, after its place."""
     notes = [(record.id, note) for record in records if record.result for note in record.result.warnings]
     return list(dict.fromkeys(told(step._replace(wave=None) if one_wave else step, note) for step, note in notes))
+
+
+def from_other_waves(own: list[StepRecord], every: Iterable[StepRecord]) -> list[StepRecord]:
+    """The steps of other waves that some steps rest on, found by their tables' hashes."""
+    readers = [record for record in own if record.id.stage != "report"]  # a page only shows the last wave's numbers
+    mine = {record.id for record in own}
+    makers: dict[str, list[tuple[str, StepRecord]]] = {}
+    for record in every:
+        for kind, digest in record.outputs.items() if record.id not in mine else []:
+            makers.setdefault(digest, []).append((kind, record))
+    found: dict[StepId, StepRecord] = {}
+    while readers:
+        reader = readers.pop()
+        for name, digest in reader.inputs.items():
+            for kind, maker in makers.get(digest, []):
+                # Two waves can make the same table. An input from another wave has that wave in its name.
+                beside = reader.id in found and maker.id.wave in (None, reader.id.wave)
+                if (beside or name == input_name(kind, maker.id.wave or "")) and maker.id not in found:
+                    found[maker.id] = maker
+                    readers.append(maker)
+    return sorted(found.values(), key=lambda record: natural(record.id.wave or ""))
 
 
 def files_of(records: Iterable[StepRecord]) -> dict[str, str]:

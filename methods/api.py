@@ -15,14 +15,16 @@ from ..schemas.inputs import Design, Weights
 from ..schemas.section import Section
 from .arrays import Floats, Ints, coded
 from .evaluate import column, evaluate
+from .gate.covariates import covariates
+from .gate.sample import Tally, reliance_of, weight_sum
 from .models.fitting import empirical_prior
 from .models.problem import Problem, parameter_table
 from .results import DirectEstimates, ModelFit
 from .setting import Setting
 from .space.graphs import graph_of, links_of
 from .space.layout import Layout, points_of
-from .survey.sample import replicate_columns
 from .survey.variances import ready_variances, survey_variances
+from .survey.weighting import replicate_columns, weighted
 from .threads import one_thread
 from .unit.problem import Frame
 
@@ -145,14 +147,15 @@ def fit_unit_model(
     strata: str | None = None, slopes: Sequence[str] | None = None, stratum_slopes: Sequence[str] | None = None,
     error_by: str | None = None, mse: str | None = None, bootstrap_replicates: int | None = None,
     by: str | None = None, unsampled: str | None = None, level: float = 0.95, seed: int = 2004,
+    weight_scale: float | str | None = None,
 ) -> ModelFit:  # fmt: skip
     """Fit a model to the records, and predict each area's mean or total over its population.
 
     `population` has the same `area`, `stratum` and covariate columns as `records`, and a row for each unit, or
     with `count` for each cell. `areas`, indexed by id, is needed for coordinates, `by` and area-level covariates.
     """
-    spec = Model.of(_keys(Model, locals()) | {"level": "unit"})
-    design = Design.of({"weight": weight, "stratum": stratum, "psu": psu, "fpc": fpc})
+    given = locals()
+    spec, design = Model.of(_keys(Model, given) | {"level": "unit"}), Design.of(_keys(Design, given))
     indicator = Indicator.of({"variable": variable, "statistic": statistic})
     with _computing() as notes:
         if areas is None:
@@ -162,8 +165,25 @@ def fit_unit_model(
         frame = Frame(population, area, stratum, count)
         _refuse_unknown(records, area, ids)
         setting = Setting(spec, table, ids, _layout(table, ids, spec, weights, coordinates, crs))
-        problem = setting.of_units(records, area, design, indicator, frame, seed)
+        units = frame.units(ids)
+        records = weighted(records, design, [], records[area].notna().to_numpy(), units.sum())
+        problem = setting.of_units(records, area, design.prepared, indicator, frame, seed)
+        _warn_of_failed_checks(records, area, ids, indicator, design.prepared, frame, spec)
         return _fitted(setting, problem, level, places, areas.index, notes)
+
+
+def _warn_of_failed_checks(
+    records: pd.DataFrame, area: str, ids: list[str], indicator: Indicator, design: Design, frame: Frame, spec: Model
+) -> None:
+    """A notebook has no release to withhold."""
+    reliance = reliance_of(indicator.statistic, spec, has_population=True, benchmarked=False)
+    tally = Tally.of(records, area, ids, indicator, design)
+    findings = weight_sum(tally, frame.units(ids), reliance, bool(design.weight), reliance == "weights")
+    if spec.estimator != "direct":
+        findings += covariates(records, area, design, frame, ids, list(spec.columns))
+    for finding in findings:
+        if finding.failure:
+            warn(f'the check "{finding.check}" fails: {finding.failure}')
 
 
 def _refuse_unknown(records: pd.DataFrame, area: str, ids: list[str]) -> None:
@@ -179,6 +199,7 @@ def direct_estimates(
     weight: str | None = None, stratum: str | None = None, psu: str | None = None, fpc: str | None = None,
     half: str | None = None, replicates: Mapping[str, Any] | None = None, methods: Sequence[str] | None = None,
     bootstrap_replicates: int | None = None, fay: float | None = None, smooth: str = "blend", seed: int = 2004,
+    weight_scale: float | None = None,
 ) -> DirectEstimates:  # fmt: skip
     """Each area's direct estimate with its design variance. `areas` lists the ids, if some have no record."""
     given = locals()
@@ -191,8 +212,9 @@ def direct_estimates(
         index = pd.Index(column(records, area).dropna().unique()).sort_values() if areas is None else pd.Index(areas)
         places, ids = _ordered(index)
         _refuse_unknown(records, area, ids)
-        columns = replicate_columns(list(map(str, records.columns)), design) if replicates else None
-        found = survey_variances(records, area, ids, indicator, design, options, seed, replicates=columns)
+        columns = replicate_columns(list(map(str, records.columns)), design) if replicates else []
+        records = weighted(records, design, columns, records[area].notna().to_numpy(), None)
+        found = survey_variances(records, area, ids, indicator, design.prepared, options, seed)
     shown = "n estimate variance variance_method model_variance deff n_effective df passed_over".split()
     table = pd.DataFrame({name: found.columns[name][places] for name in shown}, index.rename(area))
     table = table.mask(table == "").astype({"n": int})

@@ -18,7 +18,7 @@ def benchmark_adjustment(
     """What makes each region's estimates add up to its direct estimate. Totals come without a `population`.
 
     Estimates move in proportion to their size, or for a share that rises, to their distance from the ceiling, so
-    none leaves its range. Estimates of mixed sign move by one amount.
+    none leaves its range. Estimates of mixed sign move by one amount. An area that was counted in full stays.
     """
     y = direct["estimate"].to_numpy()
     base = direct["weight_sum"].to_numpy()
@@ -51,7 +51,8 @@ def benchmark_adjustment(
     if ceiling:
         scaled = estimate * ratio(target, present, 1.0)[region]
         shares = np.where(anywhere(scaled > ceiling), ceiling - estimate, shares)
-    shares = np.where((total(weight * shares, moving) == 0)[region], 1.0, shares)
+    free = (direct["variance"] != 0).to_numpy()
+    shares = free * np.where((total(weight * shares * free, moving) == 0)[region], 1.0, shares)
     return np.where(moving, shares * ratio(gap, total(weight * shares, moving), 0.0)[region], 0.0)
 
 

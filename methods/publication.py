@@ -34,10 +34,10 @@ def suppression(table: pd.DataFrame, limit: float, disclosive: Bools) -> Floats:
     return np.select(list(reasons.values()), list(reasons), "")
 
 
-def flagged(table: pd.DataFrame, limits: list[float], disclosive: Bools, ceiling: float | None) -> pd.DataFrame:
+def flagged(table: pd.DataFrame, ok_limit: float, suppressed: Bools, ceiling: float | None) -> pd.DataFrame:
     """With cv_percent and quality, and without the numbers of what is suppressed."""
-    cv, suppressed = cv_percent(table["se"], table["estimate"]), suppression(table, limits[1], disclosive) != ""
-    quality = np.select([suppressed, cv <= limits[0]], ["suppressed", "ok"], "caution")
+    cv = cv_percent(table["se"], table["estimate"])
+    quality = np.select([suppressed, cv <= ok_limit], ["suppressed", "ok"], "caution")
     if ceiling:
         table = table.assign(lower=table["lower"].clip(0, ceiling), upper=table["upper"].clip(0, ceiling))
     numbers = table.assign(cv_percent=cv)[["estimate", "se", "cv_percent", "lower", "upper"]]

@@ -71,8 +71,8 @@ def _family(model: Model, tables: Tables) -> object:
     """Likelihoods can be compared only on the same data, and under REML only with the same fixed effects."""
     names = tables["parameters"]["parameter"]
     fixed = frozenset(names[names.str.startswith("beta[")]) if model.method == "reml" else None
-    sampled = tables["estimates"]["sampled"].to_numpy().tobytes()
-    return model.method, fixed, sampled, model.level, model.transform, model.finite_population, model.by
+    observed = tables["observations"]["digest"].item()
+    return model.method, fixed, observed, model.level, model.transform, model.finite_population, model.by
 
 
 def _fit(models: dict[str, Model], tables: dict[str, Tables]) -> Block:

@@ -102,7 +102,7 @@ def model_charts(
             "The points should scatter evenly around the diagonal, more widely upward than across.",
             "model estimate",
             "direct estimate",
-            Series(estimates["estimate"], direct["estimate"]),
+            Series(estimates["estimate"], direct["model_estimate"]),
             guide="diagonal",
         ),
         chart(
@@ -146,7 +146,9 @@ def model_charts(
 
 
 def variance_charts(direct: pd.DataFrame, model_cv: pd.Series | None) -> list[Chart]:
-    own = direct["variance"].where(direct["variance_method"] != "gvf")
+    # For a total that is modelled as its population times a mean, the GVF is that of another estimator.
+    same = np.allclose(direct["estimate"], direct["model_estimate"], rtol=1e-9, atol=0, equal_nan=True)
+    own = direct["variance"].where((direct["variance_method"] != "gvf") & same)
     cv = 100 * np.sqrt(direct["variance"]) / direct["estimate"].abs()
     series = [
         Series(direct["n"], cv, "direct"),

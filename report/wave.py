@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ..schemas.errors import count
-from ..schemas.names import input_name
+from ..schemas.names import EARLY_CHECKS, input_name
 from ..schemas.project import Project
 from .comparison import blocks
 from .diagnostics import model_charts, test_rows, variance_charts
 from .pages import render
 
 Tables = dict[str, pd.DataFrame]
-_OF_A_MODEL = ("estimates", "parameters", "diagnostics", "residuals", "curves")
+_OF_A_MODEL = ("estimates", "parameters", "observations", "diagnostics", "residuals", "curves")
 _CONCERNS = {
     "brown_goodness_of_fit": "the model's estimates differ from the direct ones by more than their errors allow",
     "moran_residuals": "the residuals of neighbours are alike, so spatial effects or another covariate may help",
@@ -29,14 +29,19 @@ def _rounded(values: Any) -> list[float | None]:
     ]
 
 
-def _attention(model: str | None, summary: dict[str, float], own: Tables) -> list[str]:
+def _gate(indicator: str, tables: Tables) -> pd.DataFrame:
+    """The verdicts that the release and its parts have given."""
+    names = [*(input_name("checks", indicator, part) for part in EARLY_CHECKS), input_name("checks", indicator)]
+    return pd.concat([tables[name] for name in names if name in tables])
+
+
+def _attention(model: str | None, summary: dict[str, float], own: Tables, withheld: bool) -> list[str]:
     found = []
     if missing := int(summary["areas"] - summary["estimated"]):
         found.append(f"{count(missing, 'area has', 'areas have')} no estimate.")
     if hidden := int(summary["suppressed"]) - missing:
-        found.append(
-            f"{count(hidden, 'estimate is', 'estimates are')} too uncertain to publish, or from too few records."
-        )
+        why = "withheld by a failed check, or too uncertain" if withheld else "too uncertain to publish"
+        found.append(f"{count(hidden, 'estimate is', 'estimates are')} {why}, or from too few records.")
     if model:
         tests = own["diagnostics"]
         tests = tests[(tests["p_value"] < 0.01) & (tests["value"] > 0)]
@@ -83,6 +88,7 @@ def _indicator(project: Project, name: str, tables: Tables) -> tuple[dict[str, A
         numbers["change"] = release["estimate"] - release["area"].map(previous.set_index("area")["estimate"])
     data: dict[str, Any] = {str(key): _rounded(values) for key, values in numbers.items()}
     data |= {"quality": "".join(release["quality"].str[0]), "modelled": bool(published)}
+    gate = _gate(name, tables)
     view = {
         "name": name,
         "title": spec.label or name,
@@ -90,7 +96,8 @@ def _indicator(project: Project, name: str, tables: Tables) -> tuple[dict[str, A
         "statistic": spec.statistic,
         "model": published,
         "summary": summary,
-        "attention": _attention(published, summary, own.get(published or "", {})),
+        "attention": _attention(published, summary, own.get(published or "", {}), "failed" in set(gate["verdict"])),
+        "gate": gate.to_dict("records"),
         "blocks": blocks(models, own, tables[input_name("comparison", name)]) if models else [],
         "models": list(models),
         "checks": [_checks(model, own[model], direct, release["name"].fillna(release["area"])) for model in models],

@@ -61,6 +61,8 @@ def _sections(project: Project) -> Iterator[Conflict]:
                 yield (), f"{path} holds {{wave}}, but {source.path}, which defines the waves, does not."
     if project.direct and project.variance.model_fields_set - {"smooth"}:
         yield ("variance",), "a [direct] project has its variances already. Only smooth applies."
+    if project.survey and project.survey.weight_scale == "population" and not project.has_population:
+        yield ("survey", "weight_scale"), "this needs population in [areas], or a [population]. Or give a number."
     if project.areas and project.areas.crs and not _has_points(project):
         yield ("areas", "crs"), "there is no map and no coordinates for it to describe. Remove it."
     for kind in ("indicators", "models", "weights"):

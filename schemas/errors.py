@@ -20,7 +20,7 @@ class SmallAreaError(Exception):
     @property
     def problems(self) -> list[str]:
         """Each argument is one problem, with its confidential values marked. These are the plain texts."""
-        return [_plain(problem) for problem in self.args]
+        return [unmarked(problem) for problem in self.args]
 
     @property
     def redacted(self) -> str:
@@ -40,13 +40,13 @@ class SmallAreaWarning(UserWarning):
     """A fallback, a dropped row or a suspect value."""
 
 
-def _plain(text: str) -> str:
+def unmarked(text: str) -> str:
     return text.replace(_OPEN, "").replace(_CLOSE, "")
 
 
 def secret(value: object) -> str:
     """Mark a value from a user's file, so that it can be withheld from logs."""
-    text = _plain(str(value))
+    text = unmarked(str(value))
     return f"{_OPEN}{text if len(text) <= 80 else text[:77] + '...'}{_CLOSE}"
 
 
@@ -69,7 +69,7 @@ def nearest(word: str, known: Iterable[str]) -> str:
 
 
 def warn(text: str) -> None:
-    notes, text = _collected.get(), _plain(text)
+    notes, text = _collected.get(), unmarked(text)
     if notes is None:
         warnings.warn(text, SmallAreaWarning, stacklevel=2)
     elif text not in notes:

@@ -14,6 +14,7 @@ Method = Literal["replicates", "brr", "bootstrap", "jackknife", "taylor", "gvf"]
 Methods = Annotated[list[Method], Listed, Field(min_length=1)]
 ReplicateCount = Annotated[int, Field(ge=2, le=limits.REPLICATES)]
 Statistic = Literal["mean", "proportion", "percent", "total", "ratio"]
+Check = Literal["model_sum", "covariates", "weights", "sample_size", "range", "zero_error"]
 SPREADS = ("variance", "se", "cv_percent", "moe")
 
 
@@ -179,6 +180,7 @@ class Release(Section):
     level: Share = 0.95
     cv_percent: Annotated[list[Positive], Field(min_length=2, max_length=2)] = Field(default=[16.5, 33.3])
     benchmark: Name | None = None
+    accept: Annotated[list[Check], Listed] = Field(default=[])
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

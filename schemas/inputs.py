@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from .names import WEIGHT
 from .section import Listed, Name, Names, Positive, Section
 
 
@@ -70,6 +71,7 @@ class Replicates(Section):
     kind: Literal["brr", "jackknife", "bootstrap", "sdr"]
     fay: Fay = 0.0
     scale: Positive | None = None
+    factors: bool | None = None
 
     @model_validator(mode="after")
     def _applies(self) -> Self:
@@ -87,6 +89,7 @@ class Design(Section):
     """The columns that describe how a sample was drawn."""
 
     weight: Name | None = None
+    weight_scale: Positive | Literal["population"] | None = None
     stratum: Name | None = None
     psu: Name | None = None
     fpc: Name | None = None
@@ -96,6 +99,13 @@ class Design(Section):
     @property
     def default_methods(self) -> list[str]:
         return ["replicates", "gvf"] if self.replicates else ["brr", "bootstrap", "gvf"]
+
+    @property
+    def prepared(self) -> "Design":
+        """The design of the records once ingestion has scaled their weights and multiplied out any factors."""
+        keys = self.model_dump(include=set(Design.model_fields), exclude_defaults=True)
+        keys.get("replicates", {}).pop("factors", None)
+        return Design.of(keys | ({"weight": WEIGHT, "weight_scale": None} if self.weight_scale else {}))
 
     @model_validator(mode="after")
     def _has_weight(self) -> Self:

@@ -8,12 +8,15 @@ import unicodedata
 AREA = "_area"
 NAME = "_name"
 REPLICATE = "_replicate:"
+WEIGHT = "_weight"
 
 GEO_COLUMNS = ("geo_x", "geo_y", "geo_area", "geo_perimeter")
 PLACE_COLUMNS = ("geo_x", "geo_y", "point_x", "point_y", "point_z")
 # The columns of the variance stage that area-level models read.
 MODEL_INPUTS = tuple(f"model_{name}" for name in "estimate variance n binomial_n unit_variance df missed".split())
 DEFAULT_WAVE = "default"
+# The parts of the release stage that need no fit.
+SAMPLE_CHECKS, COVARIATE_CHECKS = EARLY_CHECKS = ("checks of the sample", "checks of the covariates")
 
 
 def natural(name: str) -> tuple[list[str | tuple[int, str]], str]:

@@ -41,6 +41,10 @@ class Project(Section):
         return self.areas.geometry or (self.areas.path if own else None)
 
     @property
+    def has_population(self) -> bool:
+        return bool((self.areas and self.areas.population) or self.population)
+
+    @property
     def paths(self) -> list[str]:
         """Every file that a run reads, as written."""
         sections = [self.areas, *self.covariates, self.survey, self.direct, self.population]

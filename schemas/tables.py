@@ -35,6 +35,7 @@ _FIXED = {
         "sampled: flag, se: size"
     ),
     "parameters": "group: text, parameter: text!, value se: number",
+    "observations": "digest: text!",
     "influence": "area: id, group: text, loading residual scale own_share: number",
     "diagnostics": "group: text, diagnostic: text!, value p_value: number",
     "residuals": "area: id, residual cook neighbours_effect: number",
@@ -42,6 +43,9 @@ _FIXED = {
     "comparison": "model diagnostic: text!, value: number",
     "release": "area: id, name: text, estimate se cv_percent lower upper: number, quality: quality",
     "adjustments": "area: id, region: text, adjustment: number, suppression: text",
+    "expectations": "area: id, records units answered deviation lowest highest: number",
+    "checks": "check verdict: text!, message: text",
+    "withheld": "check area: text!",
     "summary": "measure: text!, value: number",
     "page": "html: text!",
     "draws": "model area: text!, replicate: integer, n expected_n truth estimate mse lower upper: number, state: text",

@@ -25,7 +25,7 @@ def _own_checks(part: Part, fit: Fit) -> Checks:
 
 def _tests(checks: Checks, direct: pd.DataFrame, estimates: pd.DataFrame, w: Sparse) -> dict[str, tests.Result]:
     """Those that every model has, around its own. The estimates' `effect` is empty where there is no sample."""
-    columns = direct["estimate"], direct["model_variance"], estimates["estimate"], estimates["mse"]
+    columns = direct["model_estimate"], direct["model_variance"], estimates["estimate"], estimates["mse"]
     effect = estimates["effect"].to_numpy()
     found = tests.brown(*(column.to_numpy() for column in columns))
     found |= {"shapiro_residuals": tests.shapiro(checks.residual), "shapiro_effects": tests.shapiro(effect)}

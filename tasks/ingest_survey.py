@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
-from ..methods.survey.sample import replicate_columns
+from ..methods.survey.weighting import replicate_columns, weighted
 from ..schemas.errors import Problems, located
 from ..schemas.expressions import merged, of_kind
 from ..schemas.inputs import Survey
-from ..schemas.names import AREA, REPLICATE
+from ..schemas.names import AREA
+from .frames import units_by_area
 from .job import Settings, Tables
 from .reading import areas_of_rows, how_read, known_areas, opened, to_read
 
@@ -25,9 +26,9 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     frame = table.columns(merged(needs, of_kind("number", *replicates)), problems)
     with problems.caught():
         frame[AREA] = areas_of_rows(table, spec.area, known, spec.unknown_areas)
-    weighted = True
+    has_weight = True
     if spec.weight and spec.weight in frame:
-        weighted = frame[spec.weight].notna()
+        has_weight = frame[spec.weight].notna()
         with problems.caught():
             remedy = "Correct it, or list it under missing."
             table.refuse(frame[spec.weight] < 0, spec.weight, "is a negative weight", remedy)
@@ -35,7 +36,15 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
         if name and name in frame:
             with problems.caught():
                 remedy = "The variances need it: fill it in."
-                table.refuse(frame[name].isna() & weighted, name, "is empty in a record with a weight", remedy)
+                table.refuse(frame[name].isna() & has_weight, name, "is empty in a record with a weight", remedy)
     problems.raise_any()
-    frame = frame.rename(columns={name: REPLICATE + name.lower() for name in replicates})
-    return {"survey": frame, "reading": how_read(table)}
+    inside, population = frame[AREA].notna(), None
+    if spec.weight_scale == "population":
+        units = units_by_area(settings, tables)
+        inside, population = frame[AREA].isin(units.index), float(units.sum())
+    with located(spec.path):
+        frame = weighted(frame, spec, replicates, inside.to_numpy(), population)
+    return {
+        "survey": frame.drop(columns=[name for name in replicates if name not in needs]),
+        "reading": how_read(table),
+    }

@@ -23,6 +23,7 @@ def run(settings: Settings, tables: Tables) -> Tables:
     found = {
         "estimates": pd.DataFrame({"area": ids} | problem.columns(predictions)),
         "parameters": parameter_table(predictions),
+        "observations": pd.DataFrame({"digest": [problem.digest]}),
     }
     if setting.spec.level == "area" and setting.spec.method != "hb":
         found["influence"] = pd.concat(

@@ -5,7 +5,7 @@ import pandas as pd
 from ..methods.survey.variances import ready_variances, survey_variances
 from ..schemas.estimation import Indicator, Variance
 from ..schemas.inputs import Design
-from ..schemas.names import AREA, REPLICATE
+from ..schemas.names import AREA
 from .frames import in_order, population_of
 from .job import Settings, Tables
 
@@ -19,10 +19,7 @@ def run(settings: Settings, tables: Tables) -> Tables:
         records = tables["survey"]
         indicator = Indicator.of(settings["indicator"])
         design = Design.of(settings["design"])
-        replicates = [name for name in records.columns if name.startswith(REPLICATE)]
-        found = survey_variances(
-            records, AREA, ids, indicator, design, options, settings.get("seed", 0), population, replicates
-        )
+        found = survey_variances(records, AREA, ids, indicator, design, options, settings.get("seed", 0), population)
     else:
         columns = (direct[name].to_numpy() for name in ("estimate", "given_variance", "n"))
         found = ready_variances(

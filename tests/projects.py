@@ -6,6 +6,7 @@ import json
 import os
 import subprocess
 import sys
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
@@ -15,6 +16,9 @@ import pytest
 
 from smallarea.cli import starting
 from smallarea.cli.main import main
+from smallarea.flows import RunResult
+from smallarea.flows.performers import Local
+from smallarea.flows.session import Request, opened
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -76,6 +80,24 @@ def command(*arguments):
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err), pytest.raises(SystemExit) as ended:
             main()
     return Ended(ended.value.code, out.getvalue(), err.getvalue())
+
+
+def run_here(folder, *waves):
+    """A whole run without Prefect, which takes a second. Wrong input is in the result's `failure`."""
+    with opened(Request(folder / "smallarea.toml", waves), lambda *_: None) as session:
+        session.execute(Local({step.id.stage for step in session.steps}))
+    result = RunResult(session)
+    result.failure = session.engine.failure()
+    return result
+
+
+def project(folder, text, **tables):
+    """With each table as NAME.csv."""
+    folder.mkdir(exist_ok=True)
+    (folder / "smallarea.toml").write_text(textwrap.dedent(text))
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+    return folder
 
 
 def without_server():

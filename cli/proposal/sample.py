@@ -23,9 +23,13 @@ def _replicates(draft: Draft, survey: Source, weight: str, stem: str, columns: l
     caution = "A wrong kind or factor makes every variance wrong: see the survey's documentation."
     draft.open("survey.replicates", f"Replicate weights. {caution}")
     kind = "sdr" if len(columns) == 80 else "brr"
-    draft.set("columns", stem + "*")
+    others = [name for name in survey.table.raw.header if name.lower().startswith(stem.lower())]
+    draft.set("columns", stem + ("[0-9]*" if set(others) - {weight, *columns} else "*"))
     draft.set("kind", kind, f"from there being {len(columns)}")
-    fay = (survey.table.column(columns[0], "number") / survey.values[weight]).quantile(0.25)
+    last = survey.table.column(columns[-1], "number")
+    factors = 2 / 3 < last.mean() < 3 / 2 < survey.values[weight].mean()
+    draft.set("factors", factors or None, "they are near 1, and the weights are not")
+    fay = (last if factors else last / survey.values[weight]).quantile(0.25)
     if kind == "brr" and 0.05 < fay < 0.9:
         draft.set("fay", round(float(fay), 1), "from the weights' ratios")
 
@@ -44,7 +48,8 @@ def _outcomes(survey: Source, taken: set[str | None], covariates: set[str]) -> l
 def _survey(draft: Draft, roles: Roles) -> list[str]:
     survey = roles.sample
     stem, replicates = _replicate_weights(survey)
-    survey.values = survey.values.drop(columns=replicates)
+    flags = [stem] if stem in survey.values and survey.values[stem].nunique() < 2 else []
+    survey.values = survey.values.drop(columns=[*replicates, *flags])
     design = {key: survey.named(pattern, numeric=key in ("weight", "fpc")) for key, pattern in DESIGN.items()}
     for key, name in design.items():
         draft.set(key, name, BY_NAME)

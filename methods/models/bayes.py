@@ -1,14 +1,13 @@
 """An area-level model's estimates and parameters as posterior means."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from ...schemas.errors import count, warn
 from ...schemas.estimation import Model
 from ..arrays import Floats
 from .area import AreaModel
 from .fitting import Fit, prior_of
-from .intervals import WELL_KNOWN, widening
+from .intervals import SE_LEVEL, WELL_KNOWN, normal_quantile, widening
 from .outcome import Outcome
 from .posterior import Mixture, Posterior, posterior_of
 from .prediction import Parameters, Prediction, coefficients
@@ -55,10 +54,14 @@ def posterior_means(model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, l
     delta = Mixture(fit.nodes.weight, values, 0 * values)
 
     few_areas = delta.variance[0] > (WELL_KNOWN * delta.mean[0]) ** 2
-    wider = widening(outcome, areas.mean, areas.variance, few_areas)
-    quantiles = np.array([areas.quantile((1 - level) / 2), areas.quantile((1 + level) / 2)])
-    lower, upper = transform.back(areas.mean + wider * (quantiles - areas.mean))
-    se = wider.mean(axis=0) * np.sqrt(back.variance)
+    wider = {at: widening(outcome, areas.mean, areas.variance, few_areas, at) for at in {SE_LEVEL, level}}
+    ends = {}
+    for at, factors in wider.items():
+        quantiles = np.array([areas.quantile((1 - at) / 2), areas.quantile((1 + at) / 2)])
+        ends[at] = transform.back(areas.mean + factors * (quantiles - areas.mean))
+    lower, upper = ends[level]
+    se = wider[SE_LEVEL].mean(axis=0) * np.sqrt(back.variance)
+    by_interval = (ends[SE_LEVEL][1] - ends[SE_LEVEL][0]) / (2 * normal_quantile(SE_LEVEL))
 
     stretch = back.variance / np.maximum(areas.variance, 1e-300)
     columns = {
@@ -70,6 +73,6 @@ def posterior_means(model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, l
         "synthetic": transform.moments(posterior.synthetic, areas.variance)[0],
         "lower": lower,
         "upper": upper,
-        "se": _finite_se(model, se, (upper - lower) / (2 * ndtri((1 + level) / 2))),
+        "se": _finite_se(model, se, by_interval),
     }
     return Prediction(columns, _parameters(model, fit, prior_of(spec), delta, posterior))

@@ -1,13 +1,12 @@
 """An area-level model's estimates and parameters at the likelihood's maximum."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from ...schemas.errors import warn
 from ...schemas.estimation import Model
 from ..arrays import Floats
 from .area import AreaModel, Blup
-from .intervals import posterior_se, well_known, widening
+from .intervals import SE_LEVEL, normal_quantile, posterior_ses, well_known, widening
 from .maximum import Maximum, loglik_at
 from .mse import Expansion, analytic_mse, expand
 from .outcome import Outcome
@@ -45,10 +44,11 @@ def eblup(
         mse = bootstrap_mse
 
     few_areas = effects and not well_known(best, terms)
-    se = posterior_se(model, best, blup, mse) if few_areas else np.sqrt(mse)
-    arms = se * widening(outcome, blup.mean, se**2, few_areas)
-    below, above = ndtri((1 + level) / 2) * arms
-    se = arms.mean(axis=0)
+    levels = {SE_LEVEL, level}
+    ses = posterior_ses(model, best, blup, mse, levels) if few_areas else dict.fromkeys(levels, np.sqrt(mse))
+    arms = {at: se * widening(outcome, blup.mean, ses[SE_LEVEL] ** 2, few_areas, at) for at, se in ses.items()}
+    below, above = normal_quantile(level) * arms[level]
+    se = arms[SE_LEVEL].mean(axis=0)
 
     transform = outcome.transform
     stretch = transform.stretch(blup.mean, blup.g1, mse)

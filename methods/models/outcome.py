@@ -28,6 +28,7 @@ class Outcome:
     transform: Transform
     ceiling: float | None
     smoothed: bool  # ψ
+    exact: Floats  # the direct estimate where it has no sampling error, and otherwise NaN
 
     def part(self, index: Ints) -> "Outcome":
         return replace(self, **{name: v[index] for name, v in vars(self).items() if isinstance(v, np.ndarray)})
@@ -44,6 +45,16 @@ def _refuse_unusable(ids: list[str], y: Floats, name: str) -> None:
             f"{count(int(bad.sum()), 'area')} lack: {listing(np.array(ids)[bad])}. Dropping them would bias the "
             'rest. For a proportion use transform = "arcsine"; otherwise use none.'
         )
+
+
+def _possible(ids: list[str], size: Floats, population: Floats) -> Floats:
+    """A population below its own sample is wrong, and would leave the area no error."""
+    if (wrong := size > population * (1 + 1e-9)).any():
+        warn(
+            f"the sample is larger than the population in {count(int(wrong.sum()), 'area')}, whose population is taken"
+            f" as infinite: {listing(np.array(ids)[wrong])}. Correct the population."
+        )
+    return np.where(wrong, np.inf, population)
 
 
 def _nugget(noise: Floats, unit_variance: Floats, population: Floats) -> Floats:
@@ -69,6 +80,7 @@ def outcome_of(
         )
     elif statistic == "total" and population is not None:
         multiplier = np.where(population > 0, population, np.nan)
+    exact = np.where(psi == 0, y, np.nan)
     y = np.where(np.isnan(psi), np.nan, y / multiplier)
     _refuse_unusable(ids, y, spec.transform)
 
@@ -78,7 +90,10 @@ def outcome_of(
     if units is not None and spec.transform != "none":  # an unsampled area has no level at which to take the slope
         typical = 0.0 if np.isnan(noise).all() else np.nanmedian(noise * size)
         unit_variance = np.where(np.isnan(noise), typical, noise * size)
-    nugget = np.zeros(len(y)) if units is None else _nugget(noise, unit_variance, units)
+    nugget = np.zeros(len(y))
+    if units is not None:
+        nugget = _nugget(noise, unit_variance, _possible(ids, size, units))
+        nugget = np.where(np.isnan(exact), nugget, (1 - _FLOOR) * noise)
     return Outcome(
-        transform.forward(y), noise - nugget, nugget, df, size, missed, multiplier, transform, ceiling, smoothed
+        transform.forward(y), noise - nugget, nugget, df, size, missed, multiplier, transform, ceiling, smoothed, exact
     )

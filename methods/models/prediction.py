@@ -7,7 +7,8 @@ import numpy as np
 from ..arrays import Floats
 
 Parameters = dict[str, tuple[float, float]]  # each with its standard error
-_ON_THE_SCALE = ("estimate", "synthetic", "se", "lower", "upper")
+_VALUES = ("estimate", "lower", "upper")
+_ON_THE_SCALE = (*_VALUES, "synthetic", "se")
 
 
 @dataclass(frozen=True)
@@ -15,11 +16,14 @@ class Prediction:
     columns: dict[str, Floats]
     parameters: Parameters
 
-    def published(self, multiplier: Floats, ceiling: float | None, sampled: Floats) -> "Prediction":
-        """In the indicator's own units and range."""
+    def published(self, multiplier: Floats, ceiling: float | None, sampled: Floats, exact: Floats) -> "Prediction":
+        """In the indicator's own units and range. An area that was counted in full keeps its `exact` value."""
         columns = {name: v * multiplier ** (1 if name in _ON_THE_SCALE else 2) for name, v in self.columns.items()}
         if ceiling:
-            columns |= {name: np.clip(columns[name], 0, ceiling) for name in ("estimate", "lower", "upper")}
+            columns |= {name: np.clip(columns[name], 0, ceiling) for name in _VALUES}
+        counted = ~np.isnan(exact + columns["estimate"])
+        for name in set(columns) - {"synthetic"}:
+            columns[name] = np.where(counted, exact if name in _VALUES else 0.0, columns[name])
         return Prediction(columns | {"sampled": sampled}, self.parameters)
 
 

@@ -1,5 +1,6 @@
 """A model over all its regions, from tables to tables."""
 
+import hashlib
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -38,6 +39,7 @@ class Part(Protocol):
 
     name: str
     index: Ints
+    observations: Floats  # rows of an area's position and a value that the likelihood is of
 
     def fit(self, seed: int) -> Fit: ...
     def squared_errors(self, fit: Fit, seed: int, replicates: range) -> Floats: ...
@@ -51,6 +53,7 @@ class AreaPart:
         self.outcome = outcome.part(region.index)
         with located(place_of(region.name)):
             self.model = region.model(self.outcome, spec)
+        self.observations = np.column_stack([self.index, self.outcome.y])[self.model.sampled]
 
     def fit(self, seed: int) -> Fit:
         return fitting.fit(self.model, self.spec, seed)
@@ -66,7 +69,7 @@ class AreaPart:
             found = posterior_means(model, outcome, fit, self.spec, level)
         else:
             found = eblup(model, outcome, fit.maximum, self.spec, level, bootstrap_mse)
-        return found.published(outcome.multiplier, outcome.ceiling, model.sampled)
+        return found.published(outcome.multiplier, outcome.ceiling, model.sampled, outcome.exact)
 
 
 class Problem:
@@ -74,6 +77,12 @@ class Problem:
 
     def __init__(self, size: int, parts: Sequence[Part], seed: int) -> None:
         self.size, self.parts, self.seed = size, parts, seed
+
+    @property
+    def digest(self) -> str:
+        """Of the observations, in any order and rounded: only likelihoods of the same ones can be compared."""
+        rows = np.concatenate([part.observations for part in self.parts]).astype(np.float32)
+        return hashlib.sha256(rows[np.lexsort(rows.T)].tobytes()).hexdigest()
 
     def fit(self) -> dict[str, Fit]:
         fits = {}

@@ -61,7 +61,8 @@ def _attempt(
     return {"records in one PSU only": sample.psus < 2}, compute[method]
 
 
-def cascade(sample: Sample, options: Variance, supplied: Supplied | None, seed: int) -> Cascade:
+def cascade(sample: Sample, options: Variance, supplied: Supplied | None, seed: int, complete: Bools) -> Cascade:
+    """Some areas are known to be `complete` from their population."""
     m = len(sample.ids)
     methods = [method for method in options.methods or [] if method != "gvf"]
     variance = np.full(m, np.nan)
@@ -71,7 +72,7 @@ def cascade(sample: Sample, options: Variance, supplied: Supplied | None, seed: 
     level = ratio(sample.by_area(sample.weight * abs(sample.y)), sample.base)
 
     # An area is counted in full if all its strata are, and its variance is then truly zero.
-    census = known & (sample.by_area(sample.unsampled_share[sample.stratum[sample.psu]]) == 0)
+    census = known & (complete | (sample.by_area(sample.unsampled_share[sample.stratum[sample.psu]]) == 0))
     variance[census], chosen[census] = 0.0, methods[0]
     for method in methods:
         waiting = known & np.isnan(variance)

@@ -1,19 +1,18 @@
 """A survey's records for one indicator, in an order that does not depend on the file's."""
 
-import fnmatch
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ...schemas import limits
 from ...schemas.errors import InputError, count, listing, warn
 from ...schemas.estimation import Indicator, ceiling_of
 from ...schemas.expressions import Column, parse_expression
 from ...schemas.inputs import Design
 from ..arrays import Bools, Floats, Ints, coded, positions, ratio
 from ..evaluate import column, evaluate
+from .stages import Stages, with_fpc
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,7 @@ class Sample:
     unsampled_share: Floats  # 1 − f of each stratum
     half: Ints | None
     rows: Ints  # where each record stands in the table that it came from
+    enumerated: Floats  # each area's records, inside `where` or not, if all have an outcome and the weight 1
 
     def by_area(self, values: Floats | None = None) -> Floats:
         """Sums over the counted records."""
@@ -105,14 +105,14 @@ class Sample:
             return self
         stratum = self.stratum[self.psu]
         order = np.lexsort([self.area, self.half, stratum])
-        psu, of_psu = _numbered(stratum[order], self.half[order])
+        psu, of_psu = _numbered(stratum[order], self.half[order], np.zeros(len(order), bool))
         moved = {name: getattr(self, name)[order] for name in ("area", "weight", "y", "d", "rows")}
         return replace(self, psu=psu, stratum=of_psu, half=None, **moved)
 
 
-def _numbered(stratum: Ints, code: Ints) -> tuple[Ints, Ints]:
-    """PSUs numbered through the strata, from sorted codes that count within each."""
-    first = (np.diff(stratum, prepend=-1) != 0) | (np.diff(code, prepend=-1) != 0)
+def _numbered(stratum: Ints, code: Ints, alone: Bools) -> tuple[Ints, Ints]:
+    """PSUs numbered through the strata, from sorted codes that count within each. Some records are PSUs `alone`."""
+    first = (np.diff(stratum, prepend=-1) != 0) | (np.diff(code, prepend=-1) != 0) | alone
     return np.cumsum(first) - 1, stratum[first]
 
 
@@ -130,23 +130,15 @@ def _codes(records: pd.DataFrame, name: str, weighted: Bools) -> tuple[Ints, lis
     return codes, labels
 
 
-def _unsampled_share(
-    records: pd.DataFrame, name: str, weighted: Bools, stratum: Ints, sizes: Ints, strata: list[str]
-) -> Floats:
-    given = evaluate(Column(name), records)[weighted]
-    total = np.zeros(len(sizes))
-    total[stratum] = given
-    if (uneven := np.unique(stratum[total[stratum] != given])).size:
-        raise InputError(
-            f'fpc "{name}" must be one number in each stratum, and is not in {listing(np.array(strata)[uneven])}.'
-        )
-    if (total < sizes).any():
-        raise InputError(
-            f'fpc "{name}" is below the number of sampled PSUs in the strata'
-            f" {listing(np.array(strata)[total < sizes])}. Give the number of PSUs in the stratum's population, not a"
-            " sampling fraction."
-        )
-    return 1 - sizes / total
+def _stages(records: pd.DataFrame, design: Design, weighted: Bools, weight: Floats, answered: Bools) -> Stages:
+    zeros = np.zeros(len(weight), int)
+    stratum, strata = _codes(records, design.stratum, weighted) if design.stratum else (zeros, ["all"])
+    psu, psus = _codes(records, design.psu, weighted) if design.psu else (zeros, [])
+    stages = Stages(stratum, strata, psu, np.full(len(weight), not design.psu), np.ones(len(strata)))
+    if not design.fpc:
+        return stages
+    fpc = evaluate(Column(design.fpc), records)[weighted]
+    return with_fpc(stages, design, fpc, psus, weight, answered)
 
 
 def sample_of(
@@ -177,34 +169,34 @@ def sample_of(
     if unknown.any() and not per_unit:
         lacking = count(int(unknown.sum()), "record has", "records have")
         warn(f"{lacking} no outcome. Such records are left out of the estimates, and still count in the design.")
+    listed = weighted & (codes >= 0) & (weight > 0)
+    enumerated = np.bincount(codes[listed], np.where(unknown | (abs(weight - 1) > 1e-6), np.nan, 1)[listed], len(ids))
     codes = np.where(unknown | (inside == 0), -1, codes)[weighted]
     if not (weight[weighted][codes >= 0] > 0).any():
         raise InputError("no record has an area, a weight and an outcome. Check variable, where and the weights.")
     y, d = (np.where(codes >= 0, values[weighted], 0.0) for values in (y, d))
 
-    stratum, strata = _codes(records, design.stratum, weighted) if design.stratum else (np.zeros(len(y), int), ["all"])
-    psu = _codes(records, design.psu, weighted)[0] if design.psu else np.zeros(len(y), int)
+    stages = _stages(records, design, weighted, weight[weighted], ~unknown[weighted])
     half = _codes(records, design.half, weighted)[0] if design.half else None
-    keys = [half, d if indicator.denominator else None, y, weight[weighted], psu * (len(ids) + 1) + codes, stratum]
+    if half is not None and design.psu:  # the halves of the first stage say nothing of the second
+        half = np.where(stages.alone, np.arange(len(half)), half)
+    cell = stages.psu * (len(ids) + 1) + codes
+    keys = [half, d if indicator.denominator else None, y, weight[weighted], cell, stages.stratum]
     order = np.lexsort([key for key in keys if key is not None])
-    psu, of_psu = _numbered(stratum[order], psu[order] if design.psu else np.arange(len(y)))
-    share = np.ones(len(strata))
-    if design.fpc:
-        share = _unsampled_share(records, design.fpc, weighted, stratum, np.bincount(of_psu), strata)
+    psu, of_psu = _numbered(stages.stratum[order], stages.psu[order], stages.alone[order])
     return Sample(
         ids, indicator.statistic == "total" and not per_unit, codes[order], weight[weighted][order], y[order], d[order],
-        psu, of_psu, strata, share, None if half is None else half[order], np.flatnonzero(weighted)[order],
+        psu, of_psu, stages.strata, stages.unsampled_share, None if half is None else half[order],
+        np.flatnonzero(weighted)[order], enumerated,
     )  # fmt: skip
 
 
-def replicate_columns(names: list[str], design: Design) -> list[str]:
-    """The columns that the glob of [survey.replicates] takes."""
-    pattern = design.replicates.columns if design.replicates else ""
-    weight = (design.weight or "").casefold()
-    found = [n for n in names if fnmatch.fnmatchcase(n.casefold(), pattern.casefold()) and n.casefold() != weight]
-    if not 2 <= len(found) <= limits.REPLICATES:
-        raise InputError(
-            f'the replicate weights "{pattern}" match {count(len(found), "column")}, and from 2 to '
-            f'{limits.REPLICATES:,} are needed. Give a pattern such as "WGTP*".'
+def counted_in_full(sample: Sample, population: Floats | None) -> Bools:
+    """The areas with a record of weight 1 for each of their units."""
+    complete = (sample.n > 0) & (sample.enumerated == (np.nan if population is None else population))
+    if complete.any():
+        warn(
+            f"no sampling error in {count(int(complete.sum()), 'area')} with a record of weight 1 for each unit of the"
+            f" population: {listing(np.array(sample.ids)[complete])}."
         )
-    return found
+    return complete

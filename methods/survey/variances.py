@@ -1,6 +1,6 @@
 """The table of direct estimates with their variances, from records or from ready-made estimates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,11 @@ import pandas as pd
 from ...schemas.errors import collected_warnings, count, listing, warn
 from ...schemas.estimation import Indicator, Variance, ceiling_of
 from ...schemas.inputs import Design
-from ..arrays import Floats, above_rounding, numbers, ratio
+from ...schemas.names import REPLICATE
+from ..arrays import Bools, Floats, above_rounding, numbers, ratio
 from .cascade import Cascade, Supplied, cascade
 from .gvf import Evidence
-from .sample import Sample, sample_of
+from .sample import Sample, counted_in_full, sample_of
 from .sizes import Sizes, missed_clusters, sizes_of
 from .smoothing import smooth
 
@@ -33,18 +34,31 @@ def _evidence(sample: Sample, found: Cascade, sizes: Sizes, df: Floats, ceiling:
     return Evidence(sample.estimate, sizes.effective, unit, certainty, ceiling, sample.total)
 
 
+def _warn_of_stand_ins(ids: list[str], lacking: Bools, variance: Floats, why: str) -> None:
+    if (names := np.array(ids)[lacking & ~np.isnan(variance)]).size:
+        warn(f"the variance is {why} in {count(len(names), 'area')}, and the GVF's is taken: {listing(names)}.")
+
+
 def _from_sample(
-    sample: Sample, options: Variance, supplied: Supplied | None, seed: int, ceiling: float | None, units: Floats | None
+    sample: Sample,
+    options: Variance,
+    supplied: Supplied | None,
+    seed: int,
+    ceiling: float | None,
+    units: Floats | None,
+    complete: Bools,
 ) -> Variances:
     """`units` is the areas' population, if that is what the sample's weights should add up to."""
-    found = cascade(sample, options, supplied, seed)
+    found = cascade(sample, options, supplied, seed, complete)
     sizes = sizes_of(sample)
+    sizes = replace(sizes, unsampled_share=np.where(complete, 0.0, sizes.unsampled_share))
     df = sizes.df
     if supplied:
         df = np.where(found.method == "replicates", np.minimum(sample.n, len(supplied.columns)) - 1, df)
     evidence = _evidence(sample, found, sizes, df, ceiling)
     kind, fill = options.smooth or "blend", "gvf" in (options.methods or [])
     smoothed = smooth(sample.ids, evidence, found.variance, sizes.unsampled_share, kind, fill)
+    _warn_of_stand_ins(sample.ids, found.constant, smoothed.variance, "zero to rounding")
     deff = ratio(smoothed.variance * sample.n, np.where(above_rounding(sizes.spread, sample.estimate), sizes.spread, 0))
     columns = {
         "n": sample.n.astype(float),
@@ -70,29 +84,25 @@ def survey_variances(
     options: Variance,
     seed: int,
     population: Floats | None = None,
-    replicates: list[str] | None = None,
 ) -> Variances:
     """With a population, a total goes to the models as its mean for each unit times that population."""
     supplied = None
-    if design.replicates and replicates:
+    if design.replicates and (replicates := [name for name in records if str(name).startswith(REPLICATE)]):
         supplied = Supplied(design.replicates, [numbers(records[name]) for name in replicates])
     sample = sample_of(records, area, ids, indicator, design)
     if (undefined := (sample.n > 0) & np.isnan(sample.estimate)).any():
         names = np.array(ids)[undefined]
         warn(f"no ratio for {count(len(names), 'area')} whose denominator is zero: {listing(names)}.")
     units = None if indicator.where or indicator.statistic == "ratio" else population
-    found = _from_sample(sample, options, supplied, seed, ceiling_of(indicator.statistic), units)
-    if design.weight and units is not None and not 0.7 < (share := sample.weight.sum() / np.nansum(units)) < 1.4:
-        warn(
-            f"the weights add up to {share:.3g} times the areas' population. Check that population counts "
-            "the survey's own units (households, or persons): finite_population and totals rest on it."
-        )
+    complete = counted_in_full(sample, population)
+    found = _from_sample(sample, options, supplied, seed, ceiling_of(indicator.statistic), units, complete)
     if population is None or not sample.total:
         return found
     with collected_warnings():  # they would repeat the total's
         sample = sample_of(records, area, ids, indicator, design, per_unit=True)
         ceiling = 1.0 if np.isin(sample.y, (0, 1)).all() else None
-        return _as_totals(found, _from_sample(sample, options, supplied, seed, ceiling, population), population)
+        means = _from_sample(sample, options, supplied, seed, ceiling, population, complete)
+        return _as_totals(found, means, population)
 
 
 def _as_totals(totals: Variances, means: Variances, population: Floats) -> Variances:
@@ -122,6 +132,7 @@ def ready_variances(
     constant = (variance == 0) & bool(ceiling) & ((estimate == 0) | (estimate == ceiling))
     evidence = Evidence(estimate, size, np.where(constant, 0.0, own) * size, df, ceiling, statistic == "total")
     smoothed = smooth(ids, evidence, own, np.ones(len(ids)), kind, fill=True)
+    _warn_of_stand_ins(ids, ~valid & ~np.isnan(estimate), smoothed.variance, "missing, or zero to rounding,")
     effective = ratio(estimate * (ceiling - estimate), smoothed.variance) if ceiling else size * np.nan
     columns = {
         "n": n,

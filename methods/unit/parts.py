@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from ...schemas import limits
 from ...schemas.errors import InputError, listing, warn
@@ -11,7 +10,7 @@ from ...schemas.estimation import ceiling_of
 from ..arrays import Floats, Ints, ratio
 from ..backends.choice import backend_for
 from ..models.fitting import Fit, report_state
-from ..models.intervals import WELL_KNOWN
+from ..models.intervals import SE_LEVEL, WELL_KNOWN, normal_quantile
 from ..models.mse import Expansion, analytic_mse
 from ..models.prediction import Parameters, Prediction, coefficients, criteria
 from ..models.quadrature import Nodes
@@ -19,7 +18,7 @@ from ..models.variogram import variogram_range
 from ..space.layout import Layout
 from ..structures.choice import fixed_shape, structure_of
 from ..structures.distance import Distance
-from ..survey.sample import Sample
+from ..survey.sample import Sample, counted_in_full
 from .assisted import assisted_totals, horvitz_thompson
 from .bootstrap import drawn
 from .data import Layers, Sums
@@ -53,13 +52,18 @@ class UnitPart:
         self.ceiling = ceiling_of(statistic)
         size = population.z[:, 0]
         self.to_output = np.where(size > 0, 1.0, np.nan) if statistic == "total" else ratio(1.0, size)
+        sample = records.sample
+        self.observations = np.column_stack([index[sample.area], sample.y])[sample.counted]
+        complete = counted_in_full(sample, size) & (sample.n == size)  # no record was lost to a missing covariate
+        self.exact = np.where(complete, sample.by_area(sample.y) * self.to_output, np.nan)
 
     def _prediction(
-        self, totals: dict[str, Floats], parameters: Parameters, level: float, unit: float = 1.0
+        self, totals: dict[str, Floats], half: Floats, parameters: Parameters, unit: float = 1.0
     ) -> Prediction:
-        half = ndtri((1 + level) / 2) * totals["se"]
+        """`half` is half the interval's length."""
         columns = totals | {"lower": totals["estimate"] - half, "upper": totals["estimate"] + half}
-        return Prediction(columns, parameters).published(unit * self.to_output, self.ceiling, self.records.sample.n > 0)
+        sampled = self.records.sample.n > 0
+        return Prediction(columns, parameters).published(unit * self.to_output, self.ceiling, sampled, self.exact)
 
 
 class AssistedPart(UnitPart):
@@ -80,12 +84,13 @@ class AssistedPart(UnitPart):
                     " complete."
                 )
             total, mse = horvitz_thompson(sample)
-            return self._prediction({"estimate": total, "mse": mse, "se": np.sqrt(mse)}, {}, level)
+            se = np.sqrt(mse)
+            return self._prediction({"estimate": total, "mse": mse, "se": se}, normal_quantile(level) * se, {})
         total, mse, synthetic, *beta = assisted_totals(
             sample, self.records.x, names, self.population, self.spec.estimator
         )
         columns = {"estimate": total, "mse": mse, "se": np.sqrt(mse), "synthetic": synthetic}
-        return self._prediction(columns, coefficients(names, *beta), level)
+        return self._prediction(columns, normal_quantile(level) * np.sqrt(mse), coefficients(names, *beta))
 
 
 class MixedPart(UnitPart):
@@ -167,11 +172,13 @@ class MixedPart(UnitPart):
         else:
             mse = bootstrap_mse
         se = np.sqrt(mse)
+        half = normal_quantile(level) * se
         if self.effects and terms.covariance[0, 0] > (WELL_KNOWN * best.theta[0]) ** 2:
-            reach = over_the_area_variance(model, best, terms).reach(found.value, 0.95) / ndtri(0.975)
-            se = np.where(model.rest.z[:, 0] > 0, reach, se)
+            posterior, predicted = over_the_area_variance(model, best, terms), model.rest.z[:, 0] > 0
+            se = np.where(predicted, posterior.reach(found.value, SE_LEVEL) / normal_quantile(SE_LEVEL), se)
+            half = np.where(predicted, posterior.reach(found.value, level), half)
         parameters = self._parameters(model, best, fit, found, terms)
-        return self._prediction(totals | {"mse": mse, "se": se}, parameters, level, model.unit)
+        return self._prediction(totals | {"mse": mse, "se": se}, half, parameters, model.unit)
 
     def _parameters(self, model: UnitModel, best: UnitMaximum, fit: Fit, found: Totals, terms: Expansion) -> Parameters:
         def in_data_units(theta: Floats) -> Floats:

@@ -27,6 +27,11 @@ class Frame:
     stratum: str | None = None
     count: str | None = None
 
+    def units(self, ids: list[str]) -> Floats:
+        """How many each area has."""
+        counts = evaluate(Column(self.count), self.table) if self.count else None
+        return np.bincount(positions(column(self.table, self.area), ids) + 1, counts, len(ids) + 1)[1:].astype(float)
+
 
 def _with_context(table: pd.DataFrame, area: Ints, areas: pd.DataFrame, names: set[str]) -> pd.DataFrame:
     """Add the covariates that belong to the areas."""
@@ -65,6 +70,12 @@ def unit_parts(
     mixed = spec.estimator in ("eblup", "pseudo_eblup")
     if design.replicates and not mixed:
         warn("this estimator's variance is linearised from stratum and psu. It does not use the replicate weights.")
+    if mixed and (design.replicates or len(sample.cells.psu) < sample.counted.sum()):
+        warn(
+            "this model takes an area's records as independent, and ignores "
+            f"{'psu' if design.psu else 'the replicate weights'}. If the records of a PSU are alike, its errors are "
+            "too small, most of all in well-sampled areas. An area-level model allows for the design."
+        )
     parts = []
     for name, index in split(areas, ids, spec.by).items():
         with located(place_of(name)):
@@ -75,7 +86,7 @@ def unit_parts(
             layers = Layers(spec, design.stratum, table[inside >= 0], units.table)
             if frame.count:
                 layers.refuse_nonlinear(context)
-            found = _records(replace(sample, ids=own, area=inside), table, layers)
+            found = _records(replace(sample, ids=own, area=inside, enumerated=sample.enumerated[index]), table, layers)
             shared = name, index, found, layers.totals(units, own), layers, indicator.statistic
             parts.append(MixedPart(*shared, layout.part(index)) if mixed else AssistedPart(*shared))
     return parts

@@ -47,16 +47,32 @@ def test_an_area_that_is_all_its_own_sample_gets_the_t_interval_of_its_variance(
 def test_guards_widen_for_missed_clusters_without_a_sample_and_toward_a_disagreeing_one():
     ones = np.ones(5)
     y, missed = np.array([0, 0, np.nan, 2, -2]), np.array([0, 0.5, 0, 0, 0])
-    outcome = Outcome(y, ones, 0 * ones, np.inf * ones, 5 * ones, missed, ones, Transform(), None, smoothed=True)
-    assert_allclose(widening(outcome, 0 * ones, ones / 2, True) ** 2, [[1, 2.5, 1.25, 1, 5], [1, 2.5, 1.25, 5, 1]])
-    assert_allclose(widening(outcome, 0 * ones, ones / 2, False), 1)
-    assert_allclose(widening(replace(outcome, smoothed=False), 0 * ones, ones / 2, True), 1)
+    outcome = Outcome(
+        y, ones, 0 * ones, np.inf * ones, 5 * ones, missed, ones, Transform(), None, smoothed=True, exact=np.nan * ones
+    )
+    assert_allclose(
+        widening(outcome, 0 * ones, ones / 2, True, 0.95) ** 2, [[1, 2.5, 1.25, 1, 5], [1, 2.5, 1.25, 5, 1]]
+    )
+    assert_allclose(widening(outcome, 0 * ones, ones / 2, False, 0.95), 1)
+    assert_allclose(widening(replace(outcome, smoothed=False), 0 * ones, ones / 2, True, 0.95), 1)
 
 
 def test_a_large_area_is_guarded_more_than_its_share_of_the_estimate_says():
     ones, size = np.ones(10), np.array([27.0, *[3 / 9] * 9])
-    outcome = Outcome(ones, 100 * ones, 0 * ones, np.inf * ones, size, 0 * ones, ones, Transform(), None, smoothed=True)
-    upper = widening(outcome, 0 * ones, ones, True)[1]
+    outcome = Outcome(
+        ones,
+        100 * ones,
+        0 * ones,
+        np.inf * ones,
+        size,
+        0 * ones,
+        ones,
+        Transform(),
+        None,
+        smoothed=True,
+        exact=np.nan * ones,
+    )
+    upper = widening(outcome, 0 * ones, ones, True, 0.95)[1]
     assert upper[0] ** 2 == pytest.approx(1 + 2 * 0.75**2) and upper[1] < 1.01
 
 
@@ -108,7 +124,7 @@ def test_missed_clusters_are_the_share_that_the_weights_leave_out_times_the_vari
 
 
 def test_benchmarking_pushes_no_share_past_its_ceiling():
-    direct = pd.DataFrame({"area": ["a", "b"], "estimate": [1.0, 0.7], "weight_sum": 1.0})
+    direct = pd.DataFrame({"area": ["a", "b"], "estimate": [1.0, 0.7], "weight_sum": 1.0, "variance": 0.1})
     estimates = np.array([0.98, 0.52])
     moved = estimates + benchmark_adjustment(estimates, direct, np.zeros(2, int), ["all"], np.ones(2), 1.0)
     assert moved.mean() == pytest.approx(0.85) and moved.max() < 1
