@@ -124,6 +124,7 @@ class Wave:
         if published := project.published_model(name):
             inputs["estimates"] = estimates[published]
             settings["design_based"] = project.models[published].estimator == "direct"
+            settings["of_units"] = project.models[published].level == "unit"
         inputs |= self._checks(name, project.model_for(published, name) if published else None)
         step = self._add(StepId("release", None, name), "release", settings, inputs)
         self._show(step, "release", "summary", "checks")
@@ -166,7 +167,7 @@ class Wave:
         population = self.population if counts_units else None
         settings, inputs = self.sources.model_inputs(model, population)
         if model.level == "area":
-            inputs["variances"] = columns_of(variance, "variances", "area", *MODEL_INPUTS)
+            inputs["variances"] = columns_of(variance, "variances", "area", "n", *MODEL_INPUTS)
             smoothed = project.variance_of(indicator).smooth != "none"
             return settings | {"population": population, "statistic": of.statistic, "smoothed": smoothed}, inputs
         assert project.population

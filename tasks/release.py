@@ -61,7 +61,7 @@ def _findings(
     direct, expected = tables["variances"], aligned(tables["expectations"], ids)
     estimate, se = final["estimate"].to_numpy(), final["se"].to_numpy()
     return [
-        *([] if fitted is None else model_sum(fitted, direct, expected, settings["statistic"])),
+        *([] if fitted is None else model_sum(fitted, direct, expected, settings["statistic"], settings["of_units"])),
         *in_range(ids, estimate, expected, shown),
         *zero_error(ids, estimate, se, direct, expected, shown),
     ]

@@ -134,7 +134,7 @@ def test_every_key_is_in_the_manual_with_each_of_its_values_beside_it():
             named = [names_in(spans) for spans in passages(page, "files.md")]
             keys = {key.replace("variance_methods=", "methods=") for key in keys}  # the manual refers to the latter
             absent |= {key for key in keys if not any(set(key.split("=")) <= names for names in named)}
-    assert absent == {"decimal=.", "unknown_areas=error"}  # the manual does not spell these out yet
+    assert not absent
 
 
 def test_every_flag_is_in_the_manual_with_its_command():

@@ -5,13 +5,14 @@ import shutil
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from projects import SHARED, command, needs_shared
+from projects import SHARED, command, needs_shared, run_here
 
 from smallarea.formats.ids import Known
 from smallarea.formats.tables import Table
 from smallarea.schemas.inputs import Reading
 
 pytestmark = needs_shared
+CASES = "corn grapes king_county milk nhanes nyc_tracts pums recs saipe schools silesia sweden us_counties"
 KEYS = ["wave", "indicator", "model", "area", "parameter"]
 
 
@@ -24,10 +25,10 @@ def copied(case, folder, *without):
     return folder
 
 
-@pytest.mark.parametrize("case", sorted(file.parent.name for file in SHARED.glob("cases/*/smallarea.toml")))
-def test_case_agrees_with_its_reference_values(case, tmp_path, prefect):
-    ended = command("run", folder := copied(case, tmp_path / case))
-    assert ended.status == 0, ended.err
+@pytest.mark.parametrize("case", CASES.split())
+def test_case_agrees_with_its_reference_values_and_fails_no_check(case, tmp_path):
+    result = run_here(folder := copied(case, tmp_path / case))
+    assert not result.failure and not [text for text in result.warnings if "the check" in text]
     for file in folder.glob("expected/*.csv"):
         expected = pd.read_csv(file, dtype=dict.fromkeys(KEYS, str))
         keys = [key for key in KEYS if key in expected]

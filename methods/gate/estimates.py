@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from ...schemas.errors import count, listing
+from ...schemas.errors import count, listing, warn
 from ...schemas.estimation import ceiling_of
 from ..arrays import Bools, Floats, ratio
 from .sample import Tally
 from .verdicts import Finding
 
-_LARGE_GAP, _CHANCE_GAP = 0.2, 3.0  # of the outcome's own scale; in the survey's standard errors
+_CHANCE_GAP = 3.0  # in the survey's standard errors
+_LARGE_GAP = 0.2  # of the outcome's level, or of its deviation if that is less
+_GROSS_OF_DEVIATION, _GROSS_OF_LEVEL = 0.25, 0.5  # the latter where no deviation is known
 _NO_ERROR = 1e-3  # of the direct estimates' median error
 _OUTDATED = 1.1  # how far a count of the population may be off without being wrong
 
@@ -58,25 +60,36 @@ def _beside_the_survey(direct: pd.DataFrame, expected: pd.DataFrame, total: bool
     return y * raised, own, ratio(1.0, raised)
 
 
-def model_sum(estimate: Floats, direct: pd.DataFrame, expected: pd.DataFrame, statistic: str) -> list[Finding]:
-    """The model's estimates over the sampled areas, weighted as the survey weights them, against its own figure."""
+def model_sum(
+    estimate: Floats, direct: pd.DataFrame, expected: pd.DataFrame, statistic: str, of_units: bool
+) -> list[Finding]:
+    """The model's estimates over the sampled areas, weighted as the survey weights them, against its own figure.
+
+    An area-level model gives more weight to the areas of low variance, which for a rare share or a skewed amount are
+    the low ones. That bias is told, and fails only if it is gross. A model `of_units` has no such excuse.
+    """
     total = statistic == "total"
     y, variance, weight = _beside_the_survey(direct, expected, total)
     if not (used := ~np.isnan(estimate + y + variance) & (weight > 0)).any():
         return []
     y, weight = y[used], weight[used] / (1.0 if total else weight[used].sum())
     ours, theirs, error = weight @ estimate[used], weight @ y, np.sqrt(weight**2 @ variance[used])
+    gap, level = abs(ours - theirs), weight @ abs(y)
     deviation = expected["deviation"].iloc[0] * (expected["answered"][used].sum() if total else 1.0)
-    ceiling = ceiling_of(statistic)
-    scale = min(theirs, ceiling - theirs) if ceiling else np.fmin(deviation, weight @ abs(y))
-    if abs(ours - theirs) <= max(_LARGE_GAP * scale, _CHANCE_GAP * error, 1e-6 * abs(theirs)):
+    if ceiling := ceiling_of(statistic):
+        level, deviation = min(theirs, ceiling - theirs), np.sqrt(abs(theirs * (ceiling - theirs)))
+    if gap <= max(_LARGE_GAP * np.fmin(deviation, level), _CHANCE_GAP * error, 1e-6 * abs(theirs)):
         return [Finding("model_sum")]
     failure = (
-        f"over the sampled areas the model's estimates {'add up to' if total else 'average'} {ours:,.4g}, and the "
-        f"survey says {theirs:,.4g} with a standard error of {error:,.2g}. Check that the covariates mean the same in "
+        f"over the sampled areas the model's estimates {'add up to' if total else 'average'} {ours:,.5g}, and the "
+        f"survey says {theirs:,.5g} with a standard error of {error:,.3g}. Check that the covariates mean the same in "
         "every file, and that the model suits the outcome and the design."
     )
-    return [Finding("model_sum", failure)]
+    gross = _GROSS_OF_LEVEL * level if np.isnan(deviation) else _GROSS_OF_DEVIATION * deviation
+    if of_units or gap > gross:
+        return [Finding("model_sum", failure)]
+    warn(f"{failure} Benchmarking closes such a gap in the release.")
+    return [Finding("model_sum")]
 
 
 def _named(ids: list[str], areas: Bools, values: Floats) -> str:
@@ -100,7 +113,7 @@ def zero_error(
     ids: list[str], estimate: Floats, se: Floats, direct: pd.DataFrame, expected: pd.DataFrame, shown: Bools
 ) -> list[Finding]:
     errors = direct["variance"].where(direct["variance"] > 0) ** 0.5
-    usual = np.minimum(errors.median(), abs(estimate) * (errors / direct["estimate"].abs()).median())
+    usual = np.minimum(errors.median(), abs(estimate) * (errors / direct["estimate"].abs().replace(0, np.nan)).median())
     records, units = expected["records"].to_numpy(), expected["units"].to_numpy()
     exact = (records >= units) | ((direct["variance"] == 0).to_numpy() & ~(_OUTDATED * records < units))
     wrong = shown & ~exact & (se <= np.fmax(_NO_ERROR * usual, 1e-9 * abs(estimate)))

@@ -47,9 +47,9 @@ def _refuse_unusable(ids: list[str], y: Floats, name: str) -> None:
         )
 
 
-def _possible(ids: list[str], size: Floats, population: Floats) -> Floats:
+def _possible(ids: list[str], n: Floats, population: Floats) -> Floats:
     """A population below its own sample is wrong, and would leave the area no error."""
-    if (wrong := size > population * (1 + 1e-9)).any():
+    if (wrong := n > population * (1 + 1e-9)).any():
         warn(
             f"the sample is larger than the population in {count(int(wrong.sum()), 'area')}, whose population is taken"
             f" as infinite: {listing(np.array(ids)[wrong])}. Correct the population."
@@ -92,7 +92,7 @@ def outcome_of(
         unit_variance = np.where(np.isnan(noise), typical, noise * size)
     nugget = np.zeros(len(y))
     if units is not None:
-        nugget = _nugget(noise, unit_variance, _possible(ids, size, units))
+        nugget = _nugget(noise, unit_variance, _possible(ids, np.asarray(direct.get("n", size)), units))
         nugget = np.where(np.isnan(exact), nugget, (1 - _FLOOR) * noise)
     return Outcome(
         transform.forward(y), noise - nugget, nugget, df, size, missed, multiplier, transform, ceiling, smoothed, exact

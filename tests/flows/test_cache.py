@@ -100,6 +100,29 @@ def test_changed_code_recomputes_the_stages_that_run_it(ran, monkeypatch, module
     )
 
 
+def test_code_that_is_reached_through_a_package_counts(tmp_path, monkeypatch):
+    files = {
+        "job.py": "",
+        "stage.py": "from .shapes import area",
+        "__init__.py": "",
+        "shapes/__init__.py": "from .circle import area",
+        "shapes/circle.py": "from . import units as u",
+        "shapes/units.py": "",
+        "shapes/unused.py": "",
+    }
+    (tmp_path / "shapes").mkdir()
+    monkeypatch.setattr(code, "_folder", lambda name: tmp_path)
+    for name in ("_source", "_imports", "code_of"):
+        monkeypatch.setattr(code, name, getattr(code, name).__wrapped__)
+
+    def hash_with(edited):
+        for name, text in files.items():
+            (tmp_path / name).write_text(text + "\n# edited" * (name == edited))
+        return code.code_of("tasks", "stage")[0]
+
+    assert [name for name in files if hash_with(name) == hash_with(None)] == ["shapes/unused.py"]
+
+
 def test_new_library_version_is_a_reason(ran, monkeypatch):
     version = code.version
     monkeypatch.setattr(code, "version", lambda name: "99" if name == "libpysal" else version(name))

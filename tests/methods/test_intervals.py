@@ -27,21 +27,24 @@ def test_with_many_areas_the_interval_is_the_plain_one():
     assert_allclose(table["upper"] - table["estimate"], stats.norm.ppf(0.95) * np.sqrt(table["mse"]))
 
 
-def test_with_few_areas_the_interval_holds_95_percent_of_the_posterior():
+@pytest.mark.parametrize("level", [0.8, 0.95, 0.99])
+def test_with_few_areas_the_interval_holds_its_share_of_the_posterior(level):
     world = World(3, 14, "iid", sigma2=0.3)
-    table = fit_area_model(world.areas, "x", **world.arguments).estimates
+    table = fit_area_model(world.areas, "x", level=level, **world.arguments).estimates
     variances = np.arange(0.005, 15, 0.01) ** 2
     weights = np.exp([world.loglik(variance, 0) for variance in variances])
     means, g1, g2 = np.array([world.blup(variance, 0) for variance in variances]).transpose(1, 0, 2)
     below = [stats.norm.cdf(table[end], means, np.sqrt(g1 + g2)) for end in ("lower", "upper")]
-    assert_allclose(np.average(below[1] - below[0], weights=weights, axis=0), 0.95, atol=0.003)
+    assert_allclose(np.average(below[1] - below[0], weights=weights, axis=0), level, atol=min(0.003, (1 - level) / 10))
 
 
+@pytest.mark.parametrize("level", [0.8, 0.95, 0.99])
 @pytest.mark.parametrize("method", ["reml", "hb"])
-def test_an_area_that_is_all_its_own_sample_gets_the_t_interval_of_its_variance(method):
+def test_an_area_that_is_all_its_own_sample_gets_the_t_interval_of_its_variance(method, level):
     world = World(1, 30, "iid", sigma2=1e8, gaps=0)
-    table = fit_area_model(world.areas.assign(n=4), "x", n="n", method=method, **world.arguments).estimates
-    assert_allclose(table["upper"] - table["estimate"], stats.t.ppf(0.975, 3) * np.sqrt(world.psi), rtol=1e-3)
+    table = fit_area_model(world.areas.assign(n=4), "x", n="n", method=method, level=level, **world.arguments).estimates
+    assert_allclose(table["upper"] - table["estimate"], stats.t.ppf((1 + level) / 2, 3) * world.psi**0.5, rtol=1e-3)
+    assert_allclose(table["se"], stats.t.ppf(0.975, 3) / stats.norm.ppf(0.975) * world.psi**0.5, rtol=1e-3)
 
 
 def test_guards_widen_for_missed_clusters_without_a_sample_and_toward_a_disagreeing_one():

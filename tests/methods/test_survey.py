@@ -193,6 +193,7 @@ def test_too_few_areas_for_a_gvf_leaves_a_gap_and_says_so():
 
 def test_area_counted_in_full_has_variance_zero():
     records = paired().assign(county=lambda t: t["stratum"], psus=lambda t: np.where(t["stratum"] == 0, 2, 9))
+    records["weight"] = records["weight"].where(records["stratum"] > 0, 1.0)
     table = direct(records, fpc="psus").estimates
     assert table.loc[0, ["variance", "model_variance"]].tolist() == [0, 0] and (table["variance"].iloc[1:] > 0).all()
 

@@ -58,6 +58,7 @@ save(data.frame(
 ), "metafor.csv")
 
 # sae, on the same schools' mean of meals, with the variance 600 / n: there sigma2_u and rho are far from their bounds.
+# sae.csv came from a transcript of these functions of sae 1.2, which gives sae 1.3's results on milk and grapes.
 # neighbours.csv lists each pair of counties whose shapes touch or overlap, once.
 suppressMessages(library(sae))
 areas <- merge(counties[c("county", "ell")], aggregate(meals ~ county, sample, mean))
