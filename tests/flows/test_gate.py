@@ -20,8 +20,10 @@ survey = { path = "survey.csv", area = "area", weight = "w", psu = "psu" }
 population = { path = "census.csv", area = "area" }
 variance.methods = ["taylor", "gvf"]
 """
+# The CV suppresses nothing, so that whatever is missing was withheld by a check.
+BASE += "release.cv_percent = [100, 100]\n"
 MEAN = 'indicators.y = { variable = "y" }\n'
-COUNT = 'indicators.y = { variable = "y > 37", statistic = "total" }\n'
+COUNT = 'indicators.y = { variable = "y > 32", statistic = "total" }\n'
 AREA_MODEL = 'models.m = { formula = "x" }\n'
 
 
