@@ -14,6 +14,7 @@ from ..schemas.errors import InputError, nearest
 from ..schemas.project import MAP_SUFFIXES
 from .archives import members
 from .binary import read_parquet, typed
+from .geojson import GeoJSON
 from .grid import heading
 from .raw import Raw, damaged_as_error, within_limits
 
@@ -67,7 +68,9 @@ def is_map(file: Path) -> bool:
     return suffix in MAP_SUFFIXES
 
 
-def _sources(file: Path) -> list[str]:
+def _sources(file: Path) -> dict[str, str | None]:
+    """What GDAL calls each map in a file, with its name in the archive."""
+
     def checked(name: str, start: bytes) -> None:
         if not start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(_STARTS[Path(name).suffix.lower()]):
             raise InputError(f"it is not the kind of map that the name {Path(name).name} says. Save it again.")
@@ -75,25 +78,13 @@ def _sources(file: Path) -> list[str]:
     if file.suffix.lower() != ".zip":
         with file.open("rb") as stream:
             checked(file.name, stream.read(1024))
-        return [str(file)]
+        return {str(file): None}
     names = [name for name in members(file) if name.lower().endswith(_ZIPPED)]
     with zipfile.ZipFile(file) as archive:
         for name in names:
             with archive.open(name) as stream:
                 checked(name, stream.read(1024))
-    return [f"/vsizip/{{{file.as_posix()}}}/{name}" for name in names]
-
-
-def _refuse_skipped_features(file: Path, read: int) -> None:
-    """GDAL passes over a malformed feature in silence. Parsing is slow, so it is done only on suspicion."""
-    data = file.read_bytes()
-    if max(data.count(b'"geometry"'), data.count(b'"properties"')) <= read:
-        return
-    with damaged_as_error("GeoJSON"):
-        features = json.loads(data).get("features", [])
-    for number, feature in enumerate(features if len(features) > read else [], 1):
-        if not isinstance(feature, dict) or feature.get("type") != "Feature":
-            raise InputError(f'feature {number} lacks "type": "Feature", and would be passed over. Mend it.')
+    return {f"/vsizip/{{{file.as_posix()}}}/{name}": name for name in names}
 
 
 def open_layer(file: Path, layer: str | None, encoding: str | None, expected: list[str]) -> Layer:
@@ -106,7 +97,8 @@ def open_layer(file: Path, layer: str | None, encoding: str | None, expected: li
     if file.suffix.lower() not in (".shp", ".zip"):
         encoding = None  # the others are UTF-8, and the key is meant for the table beside them
     with damaged_as_error("a map"), warnings.catch_warnings(action="ignore"):
-        sources = {str(name): source for source in _sources(file) for name, kind in pyogrio.list_layers(source) if kind}
+        inside = _sources(file)
+        sources = {str(name): source for source in inside for name, kind in pyogrio.list_layers(source) if kind}
         if (layer and layer not in sources) or not sources:
             hint = f"{nearest(layer or '', sources)} Its layers are: {', '.join(sources)}."
             raise InputError(f'it has no layer "{layer or "with shapes"}".{hint}')
@@ -118,9 +110,10 @@ def open_layer(file: Path, layer: str | None, encoding: str | None, expected: li
     if rivals and expected:
         raise InputError(f"it has several layers: {', '.join([name, *rivals])}. Set layer to one of them.")
     within_limits(infos[name]["features"], len(fields[name]))
-    if infos[name]["driver"] == "GeoJSON" and file.suffix.lower() != ".zip":
-        _refuse_skipped_features(file, infos[name]["features"])
-    key = infos[name]["fid_column"] or ("id" if infos[name]["driver"] == "GeoJSON" else "")
+    key, text = infos[name]["fid_column"], None
+    if infos[name]["driver"] == "GeoJSON":
+        text = GeoJSON(file, inside[sources[name]], infos[name]["features"])
+        key = "id" if text.may_have_ids else ""
 
     def read(names: list[str]) -> dict[str, Any]:
         own = [field for field in names if field in fields[name]]
@@ -128,7 +121,8 @@ def open_layer(file: Path, layer: str | None, encoding: str | None, expected: li
             meta, fids, _, data = raw.read(
                 sources[name], layer=name, columns=own, encoding=encoding, read_geometry=False, return_fids=True
             )
-        return {key: fids} | dict(zip(meta["fields"], data, strict=True))
+        written = {field: text.ids(field) for field in names if field.lower() == "id"} if text else {}
+        return {key: fids} | dict(zip(meta["fields"], data, strict=True)) | written
 
     header = fields[name] + ([key] if key and heading(key) not in map(heading, fields[name]) else [])
     return Layer(sources[name], name, typed(header, f'{infos[name]["driver"]}, layer "{name}"', read, "feature"))

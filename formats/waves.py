@@ -3,6 +3,7 @@
 import glob
 import hashlib
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from ..schemas.errors import InputError, PassingError, nearest
@@ -45,8 +46,11 @@ def with_companions(root: Path, path: str) -> list[str]:
     """A file's path, and for a shapefile those of its other parts."""
     if not path.lower().endswith(".shp"):
         return [path]
-    parts = [path[:-3] + (end.upper() if path.endswith("P") else end) for end in ("shx", "dbf", "prj", "cpg")]
-    return [path, *(part for part in parts if (root / part).is_file())]
+    file, parts = root / path, []
+    names = {f"{file.stem}.{end}".lower() for end in ("shx", "dbf", "prj", "cpg")}  # GDAL takes them in any case
+    with suppress(OSError, ValueError):  # hashing the file itself says what is wrong
+        parts = sorted(part.name for part in file.parent.iterdir() if part.name.lower() in names and part.is_file())
+    return [path, *(path.removesuffix(file.name) + part for part in parts)]
 
 
 def sha256(root: Path, path: str) -> str:

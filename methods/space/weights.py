@@ -47,7 +47,7 @@ def _band(points: Floats, spec: Weights) -> tuple[Ints, Ints, Floats]:
 
 def _links(spec: Weights, m: int, shapes: Floats | None, crs: Any, points: Floats | None) -> Sparse:
     if spec.needs_polygons and shapes is not None:
-        from .contiguity import contiguity  # libpysal takes seconds to import
+        from .contiguity import contiguity  # here, so that W from points or a file needs no GEOS
 
         i, j, values = contiguity(shapes, crs, spec.kind, spec.snap)
     elif spec.kind == "distance" and points is not None:
