@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from ..schemas.names import AREA, NAME, REPLICATE
+from ..schemas.names import AREA, LABEL, NAME, REPLICATE
 from ..warehouse.records import Result, StepId
 from .recipes import Recipe
 
@@ -45,6 +45,8 @@ def _settings(old: Recipe, new: Recipe) -> Iterator[str]:
 
 
 def _column(name: str) -> str:
+    if name.startswith(LABEL):
+        return f"the labelling of column {name.removeprefix(LABEL)}"
     return "the areas' names" if name == NAME else f"column {name.removeprefix(REPLICATE)}"
 
 

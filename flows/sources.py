@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..schemas.estimation import Model
-from ..schemas.expressions import Kind, merged, of_kind
+from ..schemas.estimation import Model, ceiling_of
+from ..schemas.expressions import Column, Kind, Scale, merged, of_kind, parse_expression
 from ..schemas.inputs import Design, Reading
 from ..schemas.names import AREA, GEO_COLUMNS, PLACE_COLUMNS
 from ..schemas.project import Project
@@ -52,6 +52,8 @@ class Sources:
             "columns": columns,
             "context": self.unit_columns,
         }
+        if any(section.missing for section in (areas, *project.covariates)):
+            settings["regions"] = sorted(set(filter(None, regions)))
         return self._ingest(
             "areas", "areas", settings, {}, areas.path, *(section.path for section in project.covariates)
         )
@@ -96,7 +98,18 @@ class Sources:
         assert survey
         columns = merged(design_columns(survey), *(indicator.columns for indicator in indicators))
         settings = {"survey": survey.settings(), "columns": columns, "covariates": self.unit_columns}
+        settings |= self._shares()
         return self._matched("survey", "survey", settings, survey.path, context=True)
+
+    def _shares(self) -> dict[str, Any]:
+        """The columns that are themselves the variable of a share, so that their 12% is 0.12, and all their uses."""
+        uses: dict[str, set[Scale]] = {name: {"plain"} for name in self.unit_columns}
+        for indicator in self.project.indicators.values():
+            share = parse_expression(indicator.variable or "1") if ceiling_of(indicator.statistic) else None
+            for name in indicator.columns:
+                uses.setdefault(name, set()).add("fraction" if share == Column(name) else "plain")
+        shares = {name: sorted(scales) for name, scales in uses.items() if "fraction" in scales}
+        return {"shares": shares} if shares else {}
 
     def population(self, section: Section, columns: dict[str, Kind], outcomes: dict[str, Kind] | None = None) -> StepId:
         """A study's population also holds `outcomes`, which unlike covariates may be missing."""
@@ -119,7 +132,8 @@ class Sources:
         if spec.path:
             reading = {"path": spec.path, "reading": spec.settings(*Reading.model_fields)}
             inputs["links"] = Input(self._matched(f"weights.{name}", "links", reading, spec.path), "links")
-        settings = {"weights": spec.settings(without=["path", *Reading.model_fields]), "optional": optional}
+        snap = {"snap": spec.snap} if spec.needs_polygons else {}
+        settings = {"weights": spec.settings(without=["path", *Reading.model_fields]) | snap, "optional": optional}
         return self.plan.add(Step(StepId("weights", self.wave, None, name), "weights", settings, inputs))
 
     def model_inputs(self, model: Model, population: str | None) -> tuple[dict[str, Any], dict[str, Input]]:

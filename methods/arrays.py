@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from ..schemas.names import natural
+from ..schemas.precision import widened
 
 Floats = NDArray[Any]
 Ints = NDArray[Any]
@@ -21,9 +22,18 @@ def label_of(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
+def _series(values: Any) -> pd.Series:
+    """With single precision widened."""
+    series = pd.Series(values)
+    dtype = getattr(series.dtype, "numpy_dtype", series.dtype)
+    if isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8:
+        return pd.Series(widened(series.to_numpy(dtype=dtype, na_value=np.nan)))
+    return series
+
+
 def coded(values: Any) -> tuple[Ints, list[str]]:
     """Codes from 0 in the labels' natural order, -1 for missing, whatever the order of the rows."""
-    codes, uniques = pd.factorize(pd.Series(values))
+    codes, uniques = pd.factorize(_series(values))
     names = [label_of(value) for value in uniques.tolist()]
     if pd.api.types.is_numeric_dtype(uniques):
         order = np.argsort(np.asarray(uniques), kind="stable")
@@ -37,13 +47,13 @@ def coded(values: Any) -> tuple[Ints, list[str]]:
 
 def positions(values: Any, known: list[str]) -> Ints:
     """Where each value stands in a list of labels; -1 if it is missing or not there."""
-    codes, uniques = pd.factorize(pd.Series(values))
+    codes, uniques = pd.factorize(_series(values))
     place = {name: i for i, name in enumerate(known)}
     return np.array([place.get(label_of(value), -1) for value in uniques.tolist()] + [-1])[codes]
 
 
 def numbers(column: Any) -> Floats:
-    return pd.Series(column).to_numpy(dtype=float, na_value=np.nan)
+    return _series(column).to_numpy(dtype=float, na_value=np.nan)
 
 
 def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:

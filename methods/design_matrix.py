@@ -93,7 +93,7 @@ class Coding:
 
 def _as_category(factor: Expression, table: pd.DataFrame) -> pd.Series:
     inner = factor.arguments[0] if isinstance(factor, Call) and factor.name == "C" else factor
-    return column(table, inner.name) if isinstance(inner, Column) else pd.Series(evaluate(inner, table))
+    return column(table, inner.name) if isinstance(inner, Column) else pd.Series(evaluate(factor, table))
 
 
 def categories(factor: Expression, table: pd.DataFrame) -> pd.Series | None:

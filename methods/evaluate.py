@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..schemas.errors import InputError, listing, nearest
+from ..schemas.errors import InputError, count, nearest, warn
 from ..schemas.expressions import COMPARISONS, Call, Column, Expression, spelled
-from .arrays import Floats, coded, numbers
+from .arrays import Floats, numbers
+from .labels import labels_of, warn_of_non_answers
+from .matching import equal_to, same_values
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "%": np.mod, "**": np.power,
@@ -34,42 +36,81 @@ def is_text(values: pd.Series) -> bool:
 
 
 def evaluate(tree: Expression, table: pd.DataFrame) -> Floats:
-    """Numbers, with 1 and 0 for true and false. What is undefined, like log(0), comes out infinite."""
+    """Numbers, with 1 and 0 for true and false. What is undefined, like 0/0, comes out infinite, for callers to refuse.
+
+    Where a condition or a function would hide it, it is missing instead. As in R, 1/0 and log(0) compare as infinite.
+    """
+    evaluation = _Evaluation(table)
     with np.errstate(all="ignore"):
-        return np.broadcast_to(_value(tree, table), len(table)).astype(float)
+        values = np.broadcast_to(evaluation.value(tree)[0], len(table)).astype(float)
+    # A guard, as in "x > 0 and y / x > 1", leaves nothing to tell.
+    if rows := int((evaluation.hidden & np.isnan(values) | evaluation.asked).sum()):
+        warn(
+            f"{spelled(tree)} rests on an undefined value, such as 0/0 or the log of a negative number, in "
+            f"{count(rows, 'row')}. That value counts as missing."
+        )
+    return values
 
 
-def _value(tree: Expression, table: pd.DataFrame) -> Any:
-    if isinstance(tree, str):
-        raise InputError(f'the text "{tree}" stands in a calculation. Compare a column with it by ==.')
-    if isinstance(tree, Column):
-        values = column(table, tree.name)
-        if is_text(values):
-            raise InputError(f'column "{tree.name}" holds text where numbers are needed.')
-        return numbers(values)
-    if not isinstance(tree, Call):
-        return np.float64(tree)
-    name, arguments = tree.name, tree.arguments
-    if name in ("()", "I"):
-        return _value(arguments[0], table)
-    if name == "missing" and isinstance(arguments[0], Column):
-        return column(table, arguments[0].name).isna().to_numpy(dtype=float)
-    if name == "in":
-        return reduce(np.maximum, (_value(Call("==", (arguments[0], a)), table) for a in arguments[1:]))
-    if name in ("==", "!=") and any(_textual(argument, table) for argument in arguments):
-        same = _same_text(tree, table)
-        return same if name == "==" else 1 - same
-    values = [_value(argument, table) for argument in arguments]
-    unknown = reduce(np.logical_or, map(np.isnan, values))
-    if name == "missing":
-        return unknown.astype(float)
-    if name in _ARITHMETIC:
-        result = _ARITHMETIC[name](*values)
-        return np.where(unknown, np.nan, np.where(np.isnan(result), np.inf, result))
-    if name not in COMPARISONS and len(values) == 2:  # as in R, "false and missing" is false
-        decisive = [(value == 0) if name == "and" else (np.abs(value) > 0) for value in values]
-        unknown = unknown & ~decisive[0] & ~decisive[1]
-    return np.where(unknown, np.nan, _TESTS[name](*values))
+class _Evaluation:
+    def __init__(self, table: pd.DataFrame) -> None:
+        self.table = table
+        # The rows where an undefined value became a missing one, and those where missing() then saw it.
+        self.hidden, self.asked = np.zeros((2, len(table)), bool)
+
+    def value(self, tree: Expression, as_code: bool = False) -> tuple[Any, Any]:
+        """The values, and which of them are undefined."""
+        table = self.table
+        if isinstance(tree, str):
+            raise InputError(f'the text "{tree}" stands in a calculation. Compare a column with it by ==.')
+        if isinstance(tree, Column):
+            if is_text(values := column(table, tree.name)):
+                raise InputError(f'column "{tree.name}" holds text where numbers are needed.')
+            if not as_code:
+                warn_of_non_answers(table, tree.name)
+            return numbers(values), np.False_
+        if not isinstance(tree, Call):
+            return np.float64(tree), np.False_
+        if tree.name in ("()", "I"):
+            return self.value(tree.arguments[0], as_code)
+        if tree.name in _ARITHMETIC:
+            return self._calculated(tree)
+        return self._tested(tree), np.False_
+
+    def _calculated(self, tree: Call) -> tuple[Any, Any]:
+        values, undefined = zip(*map(self.value, tree.arguments), strict=True)
+        unknown, undefined = reduce(np.logical_or, map(np.isnan, values)), reduce(np.logical_or, undefined)
+        result = _ARITHMETIC[tree.name](*values)
+        hidden = undefined & ~unknown & (np.isfinite(result) | (tree.name in ("min", "max")))
+        self.hidden |= hidden
+        undefined = (undefined | np.isnan(result)) & ~unknown & ~hidden
+        return np.where(unknown | hidden, np.nan, np.where(undefined, np.inf, result)), undefined
+
+    def _defined(self, tree: Expression, as_code: bool) -> Any:
+        values, undefined = self.value(tree, as_code)
+        self.hidden |= undefined
+        return np.where(undefined, np.nan, values)
+
+    def _tested(self, tree: Call) -> Any:
+        name, arguments, table = tree.name, tree.arguments, self.table
+        if name == "missing" and isinstance(arguments[0], Column):
+            return column(table, arguments[0].name).isna().to_numpy(dtype=float)
+        if name == "in":
+            return reduce(np.maximum, (self._tested(Call("==", (arguments[0], a))) for a in arguments[1:]))
+        if name in ("==", "!=") and any(_textual(argument, table) for argument in arguments):
+            same = _same_text(tree, table)
+            return same if name == "==" else 1 - same
+        values = [self._defined(argument, as_code=name in ("==", "!=", "C")) for argument in arguments]
+        unknown = reduce(np.logical_or, map(np.isnan, values))
+        if name == "C":
+            return values[0]
+        if name == "missing":
+            self.asked |= self.hidden & unknown
+            return unknown.astype(float)
+        if name not in COMPARISONS and len(values) == 2:  # as in R, "false and missing" is false
+            decisive = [(value == 0) if name == "and" else (np.abs(value) > 0) for value in values]
+            unknown = unknown & ~decisive[0] & ~decisive[1]
+        return np.where(unknown, np.nan, _TESTS[name](*values))
 
 
 def _textual(tree: Expression, table: pd.DataFrame) -> bool:
@@ -80,20 +121,12 @@ def _same_text(comparison: Call, table: pd.DataFrame) -> Floats:
     left, right = sorted(comparison.arguments, key=lambda side: not isinstance(side, Column))
     if not isinstance(left, Column) or isinstance(right, Call):
         raise InputError(f"{spelled(comparison)} compares text with a calculation. Compare it with a column.")
-    codes, labels = coded(column(table, left.name))
-    if isinstance(right, Column):
-        others, names = coded(column(table, right.name))
-        same = np.array([*labels, ""])[codes] == np.array([*names, ""])[others]
-        return np.where((codes < 0) | (others < 0), np.nan, same)
-    hits = [_as_code(label) == _as_code(right) for label in labels]
-    if labels and not any(hits) and not any(isinstance(_as_code(x), type(_as_code(right))) for x in labels):
-        raise InputError(f'{spelled(comparison)} mixes text and numbers: "{left.name}" holds {listing(labels)}.')
-    return np.array([*hits, np.nan], dtype=float)[codes]
-
-
-def _as_code(value: str | float) -> str | float:
-    """The form in which "01" equals 1, and "Yes" equals "yes" and 1, as ingestion reads them."""
-    text = str(value).strip().casefold()
-    if text in ("yes", "true", "no", "false"):
-        return float(text in ("yes", "true"))
-    return float(text) if len(text) < 16 and text.lstrip("-").replace(".", "", 1).isdecimal() else text
+    values, labels = column(table, left.name), labels_of(table, left.name)
+    if not isinstance(right, Column):
+        return equal_to(values, labels, right, left.name, spelled(comparison))
+    others, other_labels = column(table, right.name), labels_of(table, right.name)
+    same = same_values(values, others)
+    for texts, labelled in ((values, other_labels), (others, labels)):
+        if labelled is not None:
+            same = np.where(same_values(texts, labelled) == 1, 1.0, same)
+    return same

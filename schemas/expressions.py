@@ -12,6 +12,8 @@ from .errors import InputError, nearest
 
 # How a column is read: "any" is numbers or text, whichever the whole column holds.
 Kind = Literal["label", "any", "number"]
+# What a use of a column makes of 12%: 12, 0.12, or whatever the file holds.
+Scale = Literal["percent", "fraction", "plain"]
 
 # Each with its number of arguments.
 FUNCTIONS = dict.fromkeys("log log2 log10 log1p exp sqrt abs floor ceil missing I".split(), 1) | {"min": 2, "max": 2}

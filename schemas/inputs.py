@@ -3,9 +3,9 @@
 import codecs
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from .section import Listed, Name, Names, Positive, Section
+from .section import Listed, Name, Names, Positive, Section, as_list
 
 
 def _encoding(name: str) -> str:
@@ -23,6 +23,11 @@ def _separator(text: str) -> str:
     return text
 
 
+def _codes(value: object) -> object:
+    return value if isinstance(value, dict) else as_list(value)
+
+
+Codes = Annotated[list[str | float], Listed]
 FilePath = Annotated[Name, AfterValidator(lambda path: path.replace("\\", "/"))]
 Fay = Annotated[float, Field(ge=0, lt=1)]
 
@@ -36,7 +41,7 @@ class Reading(Section):
     sheet: Name | Annotated[int, Field(ge=1)] | None = None
     layer: Name | None = None
     header_row: Annotated[int, Field(ge=1)] | None = None
-    missing: Annotated[list[str | float], Listed] = Field(default=[])
+    missing: Annotated[list[str | float] | dict[Name, Codes], BeforeValidator(_codes)] = Field(default=[])
     zero: Annotated[list[str], Listed] = Field(default=[])
 
 
@@ -121,7 +126,7 @@ class Weights(Reading):
     within: Positive | None = None
     power: Annotated[float, Field(ge=0, le=10)] | None = None
     path: FilePath | None = None
-    snap: Annotated[float, Field(ge=0)] = 0.0
+    snap: Annotated[float, Field(ge=0)] | None = None  # by default, hairline gaps are closed
     islands: Literal["keep", "nearest", "error"] = "keep"
 
     @property

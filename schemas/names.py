@@ -7,6 +7,7 @@ import unicodedata
 # Columns that ingestion adds beside a user's own.
 AREA = "_area"
 NAME = "_name"
+LABEL = "_label:"  # and a column's name: the value label of each row
 REPLICATE = "_replicate:"
 
 GEO_COLUMNS = ("geo_x", "geo_y", "geo_area", "geo_perimeter")

@@ -10,7 +10,7 @@ from .expressions import parse_expression
 from .formulas import parse_formula
 
 
-def _as_list(value: object) -> object:
+def as_list(value: object) -> object:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
@@ -24,7 +24,7 @@ def _formula(text: str) -> str:
     return text
 
 
-Listed = BeforeValidator(_as_list)
+Listed = BeforeValidator(as_list)
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[list[Name], Listed, Field(min_length=1)]
 ExpressionText = Annotated[Name, AfterValidator(_expression)]

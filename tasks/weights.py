@@ -12,7 +12,8 @@ from .job import Settings, Tables
 
 def run(settings: Settings, tables: Tables) -> Tables:
     """A matrix that only serves the diagnostics is `optional`: a map of points leaves it empty."""
-    spec = Weights.model_construct(**settings["weights"])
+    # The first release stored no snap where it closed no gap, and `verify` replays that.
+    spec = Weights.model_construct(**{"snap": 0.0} | settings["weights"])
     ids = in_order(tables["areas"])[1]
     shapes = crs = points = given = None
     if "shapes" in tables:

@@ -7,10 +7,12 @@ import pandas as pd
 
 from ...schemas.errors import InputError, count, listing, located, warn
 from ...schemas.estimation import Indicator, Model
-from ...schemas.expressions import Column
+from ...schemas.expressions import Column, of_kind
 from ...schemas.inputs import Design
+from ...schemas.names import LABEL
 from ..arrays import Floats, Ints, positions
 from ..evaluate import column, evaluate
+from ..labels import coded_like, with_labels
 from ..models.regions import place_of, split
 from ..space.layout import Layout
 from ..survey.sample import Sample, sample_of
@@ -30,7 +32,8 @@ class Frame:
 
 def _with_context(table: pd.DataFrame, area: Ints, areas: pd.DataFrame, names: set[str]) -> pd.DataFrame:
     """Add the covariates that belong to the areas."""
-    return table.assign(**{name: column(areas, name).array.take(area, allow_fill=True) for name in sorted(names)})
+    added = with_labels(areas, sorted(names))
+    return table.assign(**{name: column(areas, name).array.take(area, allow_fill=True) for name in added})
 
 
 def _population(frame: Frame, areas: pd.DataFrame, ids: list[str], context: set[str], stratum: str | None) -> Units:
@@ -41,7 +44,10 @@ def _population(frame: Frame, areas: pd.DataFrame, ids: list[str], context: set[
         raise InputError(f'the population\'s count "{frame.count}" is missing or negative in some cells. Correct them.')
     table = _with_context(frame.table, place, areas, context)
     if stratum and frame.stratum:
-        table = table.assign(**{stratum: column(table, frame.stratum)})
+        own = with_labels(table, [frame.stratum])
+        table = table.assign(
+            **{new: column(table, old) for new, old in zip([stratum, LABEL + stratum], own, strict=False)}
+        )
     return Units(table, np.where(counts > 0, place, -1), counts)
 
 
@@ -57,9 +63,11 @@ def unit_parts(
     with located("the population"):
         for name in spec.columns:
             column(population.table, name)
+    kinds = of_kind("label", stratum) | spec.columns
+    population = replace(population, table=coded_like(population.table, records, kinds))
 
     sample = replace(sample_of(records, area, ids, indicator, design), total=True)
-    needed = sorted({*spec.columns, *filter(None, [stratum])} - context)
+    needed = with_labels(records, sorted({*spec.columns, *filter(None, [stratum])} - context))
     table = pd.DataFrame({name: column(records, name) for name in needed}, index=records.index)
     table = _with_context(table.iloc[sample.rows], sample.area, areas, context)
     mixed = spec.estimator in ("eblup", "pseudo_eblup")

@@ -132,3 +132,27 @@ def test_far_off_islands_are_drawn_as_an_inset():
     mainland = [box(x, y, x + 1, y + 1) for x in range(10) for y in range(5)]
     paths = outlines(np.array([*mainland, box(-90, 40, -89, 41), None]), None)
     assert paths[0] == "M2000 10000l0-2000-2000 0 0 2000z" and paths[-2].startswith("M2000 12100l") and paths[-1] == ""
+
+
+@pytest.mark.parametrize("crs", ["EPSG:3035", "EPSG:4326", "EPSG:3857", "EPSG:2263", None])
+def test_polygons_within_a_centimetre_touch(crs):
+    """b is 8 mm east of a and c 8 mm north of it, so that b and c miss by 11 mm. d is 13 mm south, e at a corner."""
+    shapes = metres(
+        a=box(0, 0, 100, 100), b=box(100.008, 0, 200, 100), c=box(0, 100.008, 100, 200), d=box(0, -100, 100, -0.013),
+        e=box(-100, 100.001, -0.001, 200),
+    )  # fmt: skip
+    shapes = shapes.to_crs(crs) if crs else shapes.set_crs(None, allow_override=True)
+    assert links(build_weights(shapes)) == {"ab", "ac", "ae", "ce"}
+    assert links(build_weights(shapes, "rook")) == {"ab", "ac", "ce"}
+    assert links(build_weights(shapes, snap=0)) == set()
+    border = build_weights(shapes, "border", style="raw").adjacency["a", "b"]
+    assert border == pytest.approx(0.1 if crs else 100, rel=1e-3)
+
+
+def test_corners_that_just_miss_touch_unless_the_borders_around_them_are_exact():
+    a, b = box(0, 0, 100, 100), box(100, 0, 200, 100)
+    exact = metres(a=a, b=b, c=box(0, 100, 100.001, 200), d=box(100.001, 100, 200, 200))
+    gapped = metres(a=a, b=b, c=box(0, 100, 100, 200), d=box(100.001, 100, 200, 200))
+    assert links(build_weights(exact)) == {"ab", "ac", "bc", "bd", "cd"}
+    assert links(build_weights(gapped)) == {"ab", "ac", "ad", "bc", "bd", "cd"}
+    assert links(build_weights(exact.loc[["a", "d"]])) == {"ad"}

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from smallarea.methods.design_matrix import Coding
 from smallarea.methods.evaluate import evaluate
-from smallarea.schemas.errors import InputError
+from smallarea.schemas.errors import InputError, collected_warnings
 from smallarea.schemas.expressions import parse_expression
 from smallarea.schemas.formulas import parse_formula
 
@@ -66,6 +66,43 @@ def test_interaction_is_a_product_and_a_missing_value_empties_its_row():
 )
 def test_condition_has_its_usual_meaning(text, values):
     assert_array_equal(evaluate(parse_expression(text), TABLE), values)
+
+
+RATIOS = pd.DataFrame({"a": [0.0, 1, 1, -1], "b": [0.0, 0, 4, 2]})
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [  # as R gives them
+        ("a / b > 0.4", [nan, 1, 0, 0]),
+        ("a / b != 1", [nan, 1, 1, 1]),
+        ("a / b in (0.25, 1)", [nan, 0, 1, 0]),
+        ("not a / b", [nan, 0, 0, 0]),
+        ("log(a) < 0", [1, 0, 0, nan]),
+        ("sqrt(a) + 1 > 1 or b == 0", [1, 1, 1, nan]),
+        ("missing(a / b)", [1, 0, 0, 0]),
+        ("min(a / b, 1)", [nan, 1, 0.25, -0.5]),
+        ("max(sqrt(a), 0)", [0, 1, 1, nan]),
+        ("1 / (a / b)", [nan, 0, 4, -2]),
+        ("exp(-sqrt(a) * 0.0001) > 2", [0, 0, 0, nan]),
+    ],
+)
+def test_undefined_value_that_would_be_hidden_is_missing_with_a_warning(text, values):
+    with collected_warnings() as notes:
+        assert_array_equal(evaluate(parse_expression(text), RATIOS), values)
+    assert len(notes) == 1 and "in 1 row" in notes[0]
+
+
+def test_guarded_division_needs_no_warning():
+    with collected_warnings() as notes:
+        assert_array_equal(evaluate(parse_expression("b > 0 and a / b > 0"), RATIOS), [0, 0, 1, 0])
+    assert not notes
+
+
+@pytest.mark.parametrize("formula", ["I(a / b > 0.4)", "C(sqrt(a - 0.5 + b))"])
+def test_undefined_value_in_a_term_empties_its_row(formula):
+    matrix = Coding.of(parse_formula(formula), RATIOS).matrix(RATIOS, list("pqrs"))
+    assert np.isnan(matrix).any(axis=1).tolist() == [True, False, False, False]
 
 
 @pytest.mark.parametrize(
