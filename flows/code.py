@@ -14,7 +14,7 @@ _IMPORT = re.compile(r"^[ \t]*(?:from (\.*)([\w.]*) import (\([^)]*\)|.*)|import
 LIBRARIES = {
     name.replace("-", "_"): name
     for name in """numpy scipy pandas pyarrow numba pymetis libpysal geopandas shapely pyproj pyogrio pyreadstat jinja2
-    python-calamine charset-normalizer arviz-stats""".split()
+    python-calamine openpyxl xlrd charset-normalizer arviz-stats""".split()
 }
 
 

@@ -68,7 +68,8 @@ def _read(root: Path, path: str) -> Source:
     header = table.raw.header
     names = [name for name in header if name and header.count(name) == 1 and name != "geometry"][:_MOST_COLUMNS]
     table.load(names)
-    source = Source(path, table, table.columns(dict.fromkeys(names, "any"), Problems()))
+    values = table.columns(dict.fromkeys(names, "any"), Problems())
+    source = Source(path, table, values.filter(names))  # without their labels
     for name in names:
         with suppress(InputError):
             source.texts[name] = table.names(name)

@@ -42,15 +42,22 @@ class Known:
         return found
 
 
-def joined(parts: list[tuple[str, ...]], known: Known | None) -> list[str]:
-    """Codes from several columns. Numbers are padded to the widths under which most codes are known."""
+def joined(parts: list[tuple[str, ...]], known: Known | None, marks: list[set[str]]) -> list[str]:
+    """Codes from several columns. Numbers are padded to the widths under which most codes are known.
+
+    Each column's `marks` may stand for missing, so they say nothing of its width.
+    """
     columns = list(zip(*parts, strict=True))
-    numeric = [all(_INTEGER.fullmatch(text) for text in column) for column in columns]
+    sure = [set(column) - own or set(column) for column, own in zip(columns, marks, strict=True)]
+    numeric = [all(_INTEGER.fullmatch(text) for text in column) for column in sure]
     columns = [
         [re.sub(r"[.,]0+$", "", t) for t in column] if number else column
         for column, number in zip(columns, numeric, strict=True)
     ]
-    least = [max(map(len, column)) if number else 0 for column, number in zip(columns, numeric, strict=True)]
+    least = [
+        max(len(re.sub(r"[.,]0+$", "", text)) for text in column) if number else 0
+        for column, number in zip(sure, numeric, strict=True)
+    ]
 
     def codes(widths: Sequence[int], most: int | None = None) -> list[str]:
         return ["".join(map(str.zfill, row, widths)) for row in itertools.islice(zip(*columns, strict=True), most)]

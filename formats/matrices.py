@@ -52,9 +52,10 @@ def _gwt(lines: Iterator[tuple[int, list[str]]]) -> Iterator[Link]:
 def _from_table(table: Table, known: Known) -> pd.DataFrame:
     header = table.raw.header
     if table.has("from") and table.has("to"):
-        table.load(["from", "to", "weight"])
+        table.load(["from", "to", "weight"], structural=["weight"])
         weight = table.column("weight", "number") if table.has("weight") else 1.0
-        links = pd.DataFrame({"area": table.names("from"), "neighbour": table.names("to"), "weight": weight})
+        area, neighbour = (table.ids([end], known) for end in ("from", "to"))
+        links = pd.DataFrame({"area": area, "neighbour": neighbour, "weight": weight})
         return links.dropna(subset="neighbour")
     if sum(known.match(name) is not None for name in header[1:]) < max((len(header) - 1) / 2, 1):
         raise InputError(
@@ -64,9 +65,8 @@ def _from_table(table: Table, known: Known) -> pd.DataFrame:
     table.load(header)
     values = np.nan_to_num(np.column_stack([table.column(name, "number") for name in header[1:]]))
     i, j = np.nonzero(values)
-    return pd.DataFrame(
-        {"area": table.names(header[0]).to_numpy()[i], "neighbour": np.array(header[1:])[j], "weight": values[i, j]}
-    )
+    areas = table.ids(header[:1], known).to_numpy()
+    return pd.DataFrame({"area": areas[i], "neighbour": np.array(header[1:])[j], "weight": values[i, j]})
 
 
 def read_links(root: Path, path: str, options: Reading, known: Known) -> tuple[pd.DataFrame, list[str]]:
@@ -79,6 +79,7 @@ def read_links(root: Path, path: str, options: Reading, known: Known) -> tuple[p
         how = [f"{encoding} {suffix[1:].upper()}"]
     else:
         table = Table(root, path, options, ["from", "to", "weight", *known.ids[:50]], known)
+        table.refuse_unused_codes()
         links, how = _from_table(table, known), table.how
     with located(path):
         return _matched(links, known), how

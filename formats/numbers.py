@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..schemas.errors import listing, warn
 from ..schemas.inputs import Reading
-from .cells import MISSING, as_text, blanked, pc
-from .raw import EXACT, Cells, Raw
+from ..schemas.precision import widened
+from .cells import FLAG, MISSING, as_text, blanked, pc
+from .codes import Marks, among, annotated, numeric
+from .raw import EXACT, BadCells, Cells, Raw
 
 _DASHES = ["-", "–", "—", "−", "--"]
 _NUMERIC = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
@@ -25,19 +28,10 @@ def _style(decimal: str, thousands: str) -> str:
 
 _STYLES = {".": _style(".", ","), ",": _style(",", ".")}
 _DECORATION = r"^([-+]?)\s*[$€£¥]\s*|\s*([$€£¥%]|zł|kr)$"
-_BARE_NUMBER = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+_FLAGGED = rf"^([-+−]?[0-9][0-9.,' ]*?%?|:){FLAG}$"
+PERCENT_SIGNS = "% signs dropped"
 # Excel's ="…", typographers' minus signs, spaces and apostrophes, and currency or percent signs.
 _PLAINER = [('^="(.*)"$', r"\1"), ("[−–]", "-"), ("[\xa0\u202f\u2009]", " "), ("’", "'"), (_DECORATION, r"\1")]
-
-
-class BadCells(Exception):
-    """Some cells of a column cannot be read. `share` is that of its filled cells that can."""
-
-    def __init__(self, rows: Any, cause: str, remedy: str, share: float = 1.0) -> None:
-        self.rows = np.asarray(rows)
-        self.cause = cause
-        self.remedy = remedy
-        self.share = share
 
 
 def _mask(values: Cells) -> Any:
@@ -91,7 +85,7 @@ def _decimal_mark(text: Cells, given: str | None, file: Raw) -> str:
 
 def _answers(text: Cells) -> Any:
     """Yes and no as 1 and 0, if that is all that the cells hold."""
-    words = [word.lstrip(EXACT).lower() for word in text[:21].to_pylist()]
+    words = [str(word).lstrip(EXACT).lower() for word in text[:21].to_pylist()]
     for meanings in _ANSWERS:
         if 0 < len(words) <= 20 and set(words) <= set(meanings):
             return np.array([meanings[word] for word in words], dtype=float)
@@ -118,7 +112,7 @@ def _written(text: Cells, options: Reading, file: Raw) -> tuple[Any, list[str]]:
         raise BadCells(percent, "has a % sign, and other cells have none", "Write them all alike.")
     thousands = "[. ']" if decimal == "," else "[, ']"
     notes = {
-        "% signs dropped": percent.any(),
+        PERCENT_SIGNS: percent.any(),
         "decimal commas": decimal == "," and _mask(pc.match_substring(plain, ",")).any(),
         "thousands separators": _mask(pc.match_substring_regex(plain, thousands)).any(),
     }
@@ -137,28 +131,49 @@ def _plain(text: Cells, options: Reading) -> Any:
         return None
 
 
-def _from_text(cells: Cells, options: Reading, file: Raw) -> tuple[Any, list[str]]:
-    text = blanked(as_text(cells), options.missing)
+def _unflagged(text: Cells, rows: int, marks: Marks, options: Reading, file: Raw) -> tuple[Any, list[str]]:
+    """Distinct numbers, some of which may have a flag, as "10.7 p" and ": c" do. They stand for this many rows."""
+    flagged = _mask(pc.match_substring_regex(text, _FLAGGED))
+    if not flagged.any():
+        return _written(text, options, file)
+    bare = blanked(pc.replace_substring_regex(text, _FLAGGED, r"\1"), [":", *marks])
+    try:
+        values, notes = _written(bare, options, file)
+    except BadCells as bad:  # flags are no evidence against categories, such as "1 a" and "1 b"
+        raise BadCells(bad.rows, bad.cause, bad.remedy, min(bad.share, (~bad.rows & ~flagged).mean())) from None
+    classes = _mask(pc.match_substring_regex(text, "^[0-9]{1,2} [a-z]$")).all() and len(text) <= rows / 3
+    if classes:
+        raise BadCells(flagged, "may be a category, or a number with a flag", "Remove the flags.", share=0.0)
+    warn(
+        f"the flags in {listing(text.filter(flagged).to_pylist(), 3)} are dropped, and the cells are read as numbers, "
+        'or as missing for ":". If they are categories, write the column inside C() in the formula.'
+    )
+    return values, [*notes, "flags dropped"]
+
+
+def _from_text(cells: Cells, marks: Marks, options: Reading, file: Raw) -> tuple[Any, list[str]]:
+    text = blanked(as_text(cells), marks)
     text = blanked(pc.if_else(pc.is_in(text, pa.array(options.zero, text.type)), "0", text), MISSING)
     if (values := _plain(text, options)) is not None:
         return values, []
     coded = pc.dictionary_encode(text)
     index = coded.indices.fill_null(len(coded.dictionary)).to_numpy()
     try:
-        distinct, notes = _written(coded.dictionary, options, file)
+        distinct, notes = _unflagged(coded.dictionary, len(text) - text.null_count, marks, options, file)
     except BadCells as bad:
         raise BadCells(np.append(bad.rows, False)[index], bad.cause, bad.remedy, bad.share) from None
     return np.append(distinct, np.nan)[index], notes
 
 
-def numbers(cells: Cells, options: Reading, file: Raw) -> tuple[Any, list[str]]:
-    """The values, and what there is to say of how they were read."""
+def numbers(cells: Cells, marks: Marks, options: Reading, file: Raw) -> tuple[Any, list[str]]:
+    """The values, and what there is to say of how they were read. `marks` are the column's codes for missing."""
     if any(test(cells.type) for test in _NUMERIC):
-        values, notes = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False, writable=True), []
+        stored = cells if cells.type == pa.float32() else cells.cast(pa.float64(), safe=False)
+        values, notes = stored.to_numpy(zero_copy_only=False, writable=True), []
     else:
-        values, notes = _from_text(cells, options, file)
-    codes = [float(mark) for mark in map(str, options.missing) if re.fullmatch(_BARE_NUMBER, mark)]
-    values[np.isin(values, codes)] = np.nan
+        values, notes = _from_text(cells, marks, options, file)
+    values[among(values, numeric(marks))] = np.nan
+    values[annotated(values)] = np.nan
     if np.isinf(values).any():
         raise BadCells(np.isinf(values), "is infinite", "Correct it, or leave the cell empty.")
-    return values + 0.0, notes
+    return (widened(values) if values.dtype == np.float32 else values) + 0.0, notes

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..schemas import limits
 from ..schemas.errors import InputError, SmallAreaError, secret
 
@@ -22,6 +24,19 @@ class Raw:
     how: list[str]  # the reading in words; loading may add to it
     separator: str | None = None
     sample: Sequence[str] = field(default=())  # cells of all the columns, as evidence of the decimal mark
+    # By the column's position: the label of each code, and once it is loaded, the cells shown as percentages.
+    value_labels: dict[int, dict[str, str]] = field(default_factory=dict)
+    percent: dict[int, Any] = field(default_factory=dict)
+
+
+class BadCells(Exception):
+    """Some cells of a column cannot be read. `share` is that of its filled cells that can."""
+
+    def __init__(self, rows: Any, cause: str, remedy: str, share: float = 1.0) -> None:
+        self.rows = np.asarray(rows)
+        self.cause = cause
+        self.remedy = remedy
+        self.share = share
 
 
 def within_limits(rows: int = 0, columns: int = 0, size: int = 0) -> None:
@@ -39,7 +54,7 @@ def damaged_as_error(kind: str) -> Iterator[None]:
     """Each library has its own exceptions for a broken file, and some raise whatever they stumble on."""
     try:
         yield
-    except (SmallAreaError, MemoryError):
+    except (SmallAreaError, BadCells, MemoryError):
         raise
     except Exception as error:
         raise InputError(

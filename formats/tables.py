@@ -1,53 +1,32 @@
 """A user's table, whatever its format: typed columns, and errors that name the file, the line and the column."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..schemas.errors import InputError, Problems, count, listing, located, nearest, secret, warn
-from ..schemas.expressions import Kind
+from ..schemas.errors import InputError, Problems, collected_warnings, count, listing, located, nearest, secret, warn
+from ..schemas.expressions import Kind, Scale
 from ..schemas.inputs import Reading
-from .archives import members, unpacked
+from ..schemas.names import LABEL
+from .archives import unpacked
 from .binary import STATISTICAL, read_parquet, read_statistical
-from .cells import MISSING, labels
+from .cells import MISSING, UNCOMPUTED, as_text, blanked, labels, refuse_errors
+from .codes import Marks, among, meant_for, numeric, row_labels, warn_of_labelled_codes
 from .decoding import decoded
 from .delimited import read_delimited
 from .grid import heading
 from .ids import Known, joined, loose
-from .maps import Layer, is_map, open_layer
-from .numbers import BadCells, numbers
-from .raw import EXACT, Cells, Raw, damaged_as_error
+from .kinds import format_of
+from .maps import Layer, open_layer
+from .numbers import PERCENT_SIGNS, numbers
+from .percentages import on_scale
+from .raw import EXACT, BadCells, Cells, Raw, damaged_as_error
 
-# The keys that only some formats have.
-_KEYS = {
-    "text": {"encoding", "separator", "header_row"},
-    "workbook": {"sheet", "header_row"},
-    "map": {"layer", "encoding"},
-    "binary": {"encoding"},
-}
-
-
-def format_of(file: Path) -> str:
-    with file.open("rb") as stream:
-        start = stream.read(8)
-    if is_map(file):
-        return "map"
-    if start.startswith(b"PAR1") or file.suffix.lower() in STATISTICAL:
-        return "binary"
-    zipped = start.startswith(b"PK\x03\x04") and {"[Content_Types].xml", "content.xml"} & set(members(file))
-    return "workbook" if zipped or start.startswith(b"\xd0\xcf\x11\xe0") else "text"
-
-
-def refuse_unused_keys(options: Reading, root: Path, *paths: str) -> None:
-    """`paths` are the files that one section names."""
-    with located(paths[0]):
-        possible = set().union(*(_KEYS[format_of(root / path)] for path in paths))
-    if unused := sorted(set(options.settings()) & set().union(*_KEYS.values()) - possible):
-        keys = " and ".join(unused)
-        raise InputError(f"{paths[0]}: {keys} has no meaning for this kind of file. Remove it from the project file.")
+_NUMBER_LIKE = r"\D{0,4}[0-9][0-9.,' ]*\D{0,12}"
 
 
 class Table:
@@ -58,6 +37,9 @@ class Table:
     ) -> None:
         self.path, self.options, self.layer = path, options, None
         self.loaded: dict[str, Cells] = {}
+        self.structural: Collection[str | None] = ()
+        self.scales: Mapping[str, Collection[Scale]] = {}
+        self.percentages: dict[str, str] = {}  # the columns read that hold them, as "cells" or as "text"
         with located(path):
             self.raw = self._open(root / path, list(expected), known)
         self.how = list(self.raw.how)
@@ -87,7 +69,21 @@ class Table:
         hint = nearest(name, self.raw.header) or f" Its columns are {listing(self.raw.header, 12)}."
         return f'{self.path} has no column "{name}".{hint} (It was read as {", ".join(self.raw.how)}.)'
 
-    def load(self, names: Iterable[str]) -> None:
+    def refuse_unused_codes(self, elsewhere: Iterable[str] = ()) -> None:
+        """A table of codes for missing must name columns of this file, or those of the section's other file."""
+        named = self.options.missing if isinstance(self.options.missing, dict) else {}
+        others = set(map(heading, elsewhere))
+        if absent := [name for name in named if not self.has(name) and heading(name) not in others]:
+            raise InputError(*(f"{self.absent(name)} Correct its name under missing." for name in absent))
+
+    def load(
+        self,
+        names: Iterable[str],
+        structural: Collection[str | None] = (),
+        scales: Mapping[str, Collection[Scale]] | None = None,
+    ) -> None:
+        """`structural` columns hold the design, regions or sizes. `scales` says what uses make of a percentage."""
+        self.structural, self.scales = structural, scales or {}
         present = {name: found[0] for name in names if len(found := self._candidates(name)) == 1}
         with located(self.path):
             cells = self.raw.load(list(present.values())) if present else []
@@ -112,53 +108,122 @@ class Table:
             first, others = int(rows.argmax()), int(rows.sum()) - 1
             cell = self.loaded[name][first]
             value = str(cell.as_py()).lstrip(EXACT).strip() if cell.is_valid else ""
-            shown = f'"{secret(value)}"' if value else "the cell"
+            shown = f'"{secret(value)}"' if value and value != UNCOMPUTED else "the cell"
             more = f" (and so for {count(others, 'more row')})" if others else ""
             raise InputError(f'{self.path}, {self.raw.place(first)}, column "{name}": {shown} {cause}{more}. {remedy}')
 
-    def _labels(self, name: str, ids: bool = False) -> Cells:
-        found = self._cells(name)
-        with located(f'{self.path}, column "{name}"'), damaged_as_error("text"):
-            return labels(found, self.options, ids)
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[None]:
+        """Puts the column in front of warnings, and the row too in front of errors."""
+        try:
+            with located(f'{self.path}, column "{name}"'):
+                yield
+        except BadCells as bad:
+            self.refuse(bad.rows, name, bad.cause, bad.remedy)
+            raise
+
+    def _marks(self, name: str) -> Marks:
+        """What the section lists as missing for a column."""
+        missing = self.options.missing
+        if isinstance(missing, dict):
+            own = self._candidates(name)
+            return [mark for key, marks in missing.items() if self._candidates(key) == own for mark in marks]
+        return missing
+
+    def _codes_for_missing(self, name: str, cells: Cells) -> Marks:
+        marks = self._marks(name)
+        if name not in self.structural or isinstance(self.options.missing, dict) or not numeric(marks):
+            return marks
+        values = None
+        with suppress(BadCells), collected_warnings():
+            values = numbers(cells, [mark for mark in marks if not numeric([mark])], self.options, self.raw)[0]
+        if values is None:  # codes such as 7, 7a and 8
+            values = pd.to_numeric(as_text(cells).to_pandas().str.lstrip(EXACT), errors="coerce").to_numpy(dtype=float)
+        return meant_for(values, marks)
+
+    def _value_labels(self, name: str) -> dict[str, str]:
+        return self.raw.value_labels.get(self._candidates(name)[0], {})
+
+    def _numbers(self, name: str, cells: Cells, marks: Marks, kind: Kind) -> pd.Series | None:
+        """None if the column may hold categories, and does."""
+        try:
+            values, notes = numbers(cells, marks, self.options, self.raw)
+        except BadCells as bad:
+            refuse_errors(blanked(as_text(cells), marks))
+            if kind == "any" and bad.share <= 0.2:
+                return None
+            bad.remedy += f" If the column holds categories, write C({name}) in the formula." if kind == "any" else ""
+            raise
+        self.how += [note for note in notes if note not in self.how]
+        formatted = self.raw.percent.get(self._candidates(name)[0])
+        formatted = formatted if formatted is not None and (formatted & (np.abs(values) > 0)).any() else None
+        if formatted is not None or PERCENT_SIGNS in notes:
+            self.percentages[name] = "text" if formatted is None else "cells"
+            values = on_scale(values, formatted, self.scales.get(name, ["plain"]))
+            values[among(values, numeric(marks))] = np.nan
+        if value_labels := self._value_labels(name):
+            warn_of_labelled_codes(name, values, value_labels)
+        return pd.Series(values)
+
+    @staticmethod
+    def _texts(cells: Cells, marks: Marks, ids: bool = False) -> pd.Series:
+        with damaged_as_error("text"):
+            return labels(cells, marks, ids).to_pandas().astype("str")
 
     def column(self, name: str, kind: Kind) -> pd.Series:
-        if kind != "label":
-            found = self._cells(name)
-            try:
-                with located(f'{self.path}, column "{name}"'):
-                    values, notes = numbers(found, self.options, self.raw)
-            except BadCells as bad:
-                if kind == "number" or bad.share > 0.2:
-                    hint = f" If the column holds categories, write C({name}) in the formula." if kind == "any" else ""
-                    self.refuse(bad.rows, name, bad.cause, bad.remedy + hint)
-            else:
-                self.how += [note for note in notes if note not in self.how]
-                return pd.Series(values)
-        texts = self._labels(name).to_pandas().astype("str")
-        distinct = texts.dropna().drop_duplicates().head(10_000)
-        if alike := sorted(distinct[distinct.map(loose).duplicated(keep=False)], key=loose):
-            warn(f'{self.path}, column "{name}": {listing(alike)} look alike, and count as different.')
+        cells = self._cells(name)
+        with self._reading(name):
+            marks = self._codes_for_missing(name, cells)
+            if kind != "label" and (values := self._numbers(name, cells, marks, kind)) is not None:
+                return values
+            texts = self._texts(cells, marks)
+            distinct = texts.dropna().drop_duplicates().head(10_000)
+            if alike := sorted(distinct[distinct.map(loose).duplicated(keep=False)], key=loose):
+                warn(f"{listing(alike)} look alike, and count as different.")
+            varied = len(distinct) > min(texts.count() / 2, 30) or distinct.str.contains(r"[0-9][.,][0-9]").any()
+            if kind == "any" and varied and distinct.str.fullmatch(_NUMBER_LIKE).mean() > 0.5:
+                warn(
+                    f"{listing(distinct, 3)} look like numbers with a unit or a mark, and are taken as categories. "
+                    f"Remove the text if they are numbers, or write C({name}) in the formula if they are not."
+                )
         return texts
 
     def columns(self, needs: Mapping[str, Kind], problems: Problems) -> pd.DataFrame:
-        """Those that can be read. What is wrong with the others joins the problems."""
-        found = {}
+        """Those that can be read, with their value labels. What is wrong with the others joins the problems."""
+        read = {}
         for name, kind in needs.items():
             with problems.caught():
-                found[name] = self.column(name, kind)
-        return pd.DataFrame(found, index=pd.RangeIndex(self.rows))
+                read[name] = self.column(name, kind)
+                if value_labels := self._value_labels(name):
+                    read[LABEL + name] = row_labels(read[name], value_labels)
+        return pd.DataFrame(read, index=pd.RangeIndex(self.rows))
+
+    def _spelt(self, name: str) -> tuple[pd.Series, set[str]]:
+        """A column of ids, and those of them that the section lists as missing."""
+        cells, marks = self._cells(name), self._marks(name)
+        with self._reading(name):
+            texts = self._texts(cells, marks, ids=True)
+        listed = {str(mark).strip().lower().removesuffix(".0") for mark in marks}
+        return texts, {text for text in texts.dropna().unique() if text.lower() in listed} if listed else set()
 
     def names(self, name: str) -> pd.Series:
-        return self._labels(name, ids=True).to_pandas().astype("str")
+        texts, marks = self._spelt(name)
+        return texts.mask(texts.isin(marks))
 
     def ids(self, names: list[str], known: Known | None = None) -> pd.Series:
-        """As the file spells them."""
-        if len(names) == 1:
-            return self.names(names[0])
-        parts = pd.DataFrame({j: self.names(name) for j, name in enumerate(names)}).dropna()
-        codes, distinct = pd.MultiIndex.from_frame(parts).factorize() if len(parts) else (np.zeros(0, int), [])
-        texts = np.array(joined(list(distinct), known) if len(parts) else [], dtype=object)
-        return pd.Series(texts[codes], parts.index, dtype="str").reindex(pd.RangeIndex(self.rows))
+        """As the file spells them. A code for missing is an id if it is `known`, or if this is the list of areas."""
+        columns, marks = zip(*map(self._spelt, names), strict=True)
+        ids = columns[0]
+        if len(names) > 1:
+            parts = pd.DataFrame(dict(enumerate(columns))).dropna()
+            codes, distinct = pd.MultiIndex.from_frame(parts).factorize() if len(parts) else (np.zeros(0, int), [])
+            doubtful = [own if known else set() for own in marks]
+            texts = np.array(joined(list(distinct), known, doubtful) if len(parts) else [], dtype=object)
+            ids = pd.Series(texts[codes], parts.index, dtype="str").reindex(pd.RangeIndex(self.rows))
+        if known is None or not any(marks):
+            return ids
+        marked = np.any([column.isin(own) for column, own in zip(columns, marks, strict=True)], axis=0)
+        return ids.mask(marked & ids.isin([text for text in ids[marked].dropna().unique() if not known.match(text)]))
 
     def areas(self, names: list[str], known: Known) -> tuple[pd.Series, pd.Series]:
         """Each row's area as the list of areas spells it, and the id of each row that is not in that list."""

@@ -1,11 +1,13 @@
 """The list of areas, with its covariates joined."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
 from ..formats.ids import Known
-from ..formats.tables import Table, refuse_unused_keys
+from ..formats.kinds import refuse_unused_keys
+from ..formats.tables import Table
 from ..schemas.errors import InputError, Problems, count, listing, nearest, warn
 from ..schemas.inputs import Areas, Covariates
 from ..schemas.names import AREA, NAME
@@ -18,9 +20,11 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     spec, problems = Areas.of(settings["areas"]), Problems()
     needs = settings["context"] | settings["columns"]
     names = [*spec.id, *filter(None, [spec.name]), *needs]
-    refuse_unused_keys(spec, root, *filter(None, [spec.path, spec.geometry]))
+    with suppress(OSError):  # the map's own stage says that its file is not there
+        refuse_unused_keys(spec, root, *filter(None, [spec.path, spec.geometry]))
     table = Table(root, spec.path, spec, names)
-    table.load(names)
+    table.refuse_unused_codes(elsewhere=spec.geometry_id or [])
+    table.load(names, _structural(settings))
     frame = _values(table, settings, problems)
     with problems.caught():
         frame[NAME] = table.names(spec.name) if spec.name else pd.Series(index=frame.index, dtype="str")
@@ -43,6 +47,11 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     return {"areas": frame, "context": context, "reading": how_read(*read)}
 
 
+def _structural(settings: Settings) -> list[str | None]:
+    areas = settings["areas"]
+    return [areas.get("population"), *areas.get("coordinates", []), *settings.get("regions", [])]
+
+
 def _absent(name: str, read: list[Table]) -> str:
     first, *others = read
     hint = nearest(name, [heading for table in others for heading in table.raw.header])
@@ -61,7 +70,7 @@ def _values(table: Table, settings: Settings, problems: Problems) -> pd.DataFram
 def _joined(
     frame: pd.DataFrame, table: Table, section: Covariates, known: Known, settings: Settings, problems: Problems
 ) -> pd.DataFrame:
-    table.load([*section.id, *settings["context"], *settings["columns"]])
+    table.load([*section.id, *settings["context"], *settings["columns"]], _structural(settings))
     values = _values(table, settings, problems)
     ids = table.areas(section.id, known)[0]
     refuse_repeats(table, ids, section.id[0])

@@ -5,9 +5,11 @@ from pathlib import Path
 import pandas as pd
 
 from ..formats.tables import Table
-from ..schemas.errors import Problems, warn
+from ..methods.arrays import cv_percent
+from ..methods.survey.given import given_variance
+from ..schemas.errors import InputError, Problems, warn
 from ..schemas.estimation import Indicator, ceiling_of
-from ..schemas.expressions import merged
+from ..schemas.expressions import Scale, merged
 from ..schemas.inputs import Direct
 from ..schemas.names import AREA
 from .job import Settings, Tables
@@ -21,7 +23,7 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     indicators = list(map(Indicator.of, settings["indicators"]))
     needs = merged(*(indicator.columns for indicator in indicators))
     table = opened(root, spec.path, spec, [*spec.area, *needs], known)
-    table.load([*spec.area, *needs])
+    table.load([*spec.area, *needs], [indicator.n for indicator in indicators], _scales(indicators))
     frame = table.columns(needs, problems)
     with problems.caught():
         frame[AREA] = areas_of_rows(table, spec.area, known, spec.unknown_areas)
@@ -34,6 +36,38 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     return {"given": frame.dropna(subset=AREA), "reading": how_read(table)}
 
 
+def _scales(indicators: list[Indicator]) -> dict[str, set[Scale]]:
+    of_shares: dict[str, Scale] = {"percent": "percent", "proportion": "fraction"}
+    scales: dict[str, set[Scale]] = {}
+    for indicator in indicators:
+        scale = of_shares.get(indicator.statistic, "plain")
+        scales.setdefault(indicator.estimate or "", set()).add(scale)
+        scales.setdefault(getattr(indicator, indicator.spread), set()).add("percent" if indicator.cv_percent else scale)
+    return scales
+
+
+def _check_percentages(table: Table, frame: pd.DataFrame, indicator: Indicator) -> None:
+    """Beside estimates like 12%, a plain error may be in percentage points, or a fraction of 1."""
+    name, spread = indicator.estimate or "", getattr(indicator, indicator.spread)
+    in_points = indicator.statistic == "percent"
+    if in_points and indicator.variance and table.percentages.get(spread) == "cells":
+        raise InputError(
+            f'{table.path}, column "{spread}": variances shown as percentages have no clear scale. Give standard '
+            'errors, or set statistic = "proportion" to read the estimates and the variances as they are stored.'
+        )
+    if indicator.cv_percent or name not in table.percentages or spread in table.percentages:
+        return
+    cvs = pd.Series(cv_percent(abs(given_variance(frame, indicator)) ** 0.5, frame[name].to_numpy()))
+    typical, rescaled = cvs[cvs > 0].median(), (table.percentages[name] == "cells") == in_points
+    scale = "in percentage points" if in_points else "as fractions of 1"
+    reading = f'{table.path}: column "{name}" holds percentages, and the plain numbers of "{spread}" are taken {scale}'
+    remedy = f'set statistic = "{"proportion" if in_points else "percent"}"'
+    if (rescaled and typical < 0.5) if in_points else typical > 200:
+        raise InputError(f"{reading}, which gives CVs of about {typical:.2g}%. Write both columns alike, or {remedy}.")
+    if rescaled:
+        warn(f"{reading}. If they are not, {remedy}.")
+
+
 def _check(table: Table, frame: pd.DataFrame, indicator: Indicator, problems: Problems) -> None:
     name, spread = indicator.estimate or "", getattr(indicator, indicator.spread)
     for column in filter(None, [spread, indicator.n]):
@@ -44,6 +78,8 @@ def _check(table: Table, frame: pd.DataFrame, indicator: Indicator, problems: Pr
         with problems.caught():
             remedy = f"A {indicator.statistic} must be: check statistic."
             table.refuse((frame[name] < 0) | (frame[name] > ceiling), name, f"is not from 0 to {ceiling:g}", remedy)
+        with problems.caught():
+            _check_percentages(table, frame, indicator)
     if indicator.spread == "variance" and _like_standard_errors(frame[name], frame[spread]):
         remedy = f'If so, write se = "{spread}".'
         warn(f'{table.path}: column "{spread}" is taken as variances, but looks like standard errors. {remedy}')

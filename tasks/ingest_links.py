@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..formats.kinds import refuse_unused_keys
 from ..formats.matrices import read_links
-from ..formats.tables import refuse_unused_keys
 from ..schemas.inputs import Reading
 from .job import Settings, Tables
 from .reading import known_areas

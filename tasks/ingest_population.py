@@ -17,7 +17,8 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     expected = [*section["area"], *settings["columns"], *settings["covariates"]]
     table = opened(root, section["path"], options, expected, known)
     needs = to_read(table, settings, tables)
-    table.load([*section["area"], *needs])
+    structural = [*section["area"], *map(section.get, ("stratum", "cluster", "count"))]
+    table.load([*section["area"], *needs], structural)
     frame = table.columns(needs, problems)
     with problems.caught():
         frame[AREA] = areas_of_rows(table, section["area"], known, "ignore")

@@ -21,7 +21,8 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     if spec.replicates:
         with problems.caught(), located(spec.path):
             replicates = replicate_columns(table.raw.header, spec)
-    table.load([*spec.area, *needs, *replicates])
+    design = {*spec.area, spec.weight, spec.stratum, spec.psu, spec.half, spec.fpc, *replicates}
+    table.load([*spec.area, *needs, *replicates], design, settings.get("shares"))
     frame = table.columns(merged(needs, of_kind("number", *replicates)), problems)
     with problems.caught():
         frame[AREA] = areas_of_rows(table, spec.area, known, spec.unknown_areas)

@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from ..formats.ids import Known
-from ..formats.tables import Table, refuse_unused_keys
+from ..formats.kinds import refuse_unused_keys
+from ..formats.tables import Table
 from ..schemas.errors import InputError, count, listing, warn
 from ..schemas.expressions import Kind, merged
 from ..schemas.inputs import Reading
@@ -20,7 +21,9 @@ def known_areas(settings: Settings, tables: Tables) -> Known:
 
 def opened(root: Path, path: str, options: Reading, columns: Iterable[str], known: Known | None = None) -> Table:
     refuse_unused_keys(options, root, path)
-    return Table(root, path, options, columns, known)
+    table = Table(root, path, options, columns, known)
+    table.refuse_unused_codes()
+    return table
 
 
 def to_read(table: Table, settings: Settings, tables: Tables) -> dict[str, Kind]:

@@ -1,0 +1,1 @@
+"""What calamine, which reads a workbook's values, leaves out. One module for each format."""
