@@ -15,7 +15,8 @@ from .raw import EXACT, BadCells, Cells
 pc: Any = pyarrow.compute
 MISSING = ["", "na", "n/a", "n.a.", "n.a", "#n/a", "<na>", "nan", "null", ".", "..", "...", "…", ":", "(x)", "(na)"]
 # After a number: Eurostat's letters, as in "10.7 p" and "3 bu", or a footnote's sign. No k or m, which are units.
-FLAG = r"(?:[ \xa0]+[bcdefnprsuz]{1,3}|[ \xa0]*\([a-z]{1,3}\)|[ \xa0]*[*†]{1,3})"
+FLAG = r"(?:[ \xa0]+(?:[bcdefinprsuz]{1,3}|[EPR]|[a-z]{0,3}@[A-Z])|[ \xa0]*(?:\([A-Za-z]{1,3}\)|[*†]{1,3}))"
+FLAGGED_GAP = r"^:[ \xa0]*[@A-Za-z]{1,4}$"  # as ": c", for confidential
 # Stands for a formula that was saved without its value.
 UNCOMPUTED = "#UNCOMPUTED!"
 # A spreadsheet's errors in any language, such as #REF!, #DIV/0! and #¿NOMBRE?, and a column too narrow for its number.
@@ -65,7 +66,7 @@ def labels(cells: Cells, marks: Marks, ids: bool) -> Cells:
     countries = "NA" in texts and sum(bool(re.fullmatch("[A-Z]{2}", text)) for text in texts) > len(texts) / 2 >= 1
     if not ids:
         texts = [re.sub(r"^(-?[0-9]+)\.0$", r"\1", " ".join(text.split())) for text in texts]
-        texts = ["" if text[:1] == ":" and re.fullmatch(FLAG, text[1:]) else text for text in texts]
+        texts = ["" if text[:1] == ":" and re.match(FLAGGED_GAP, text) else text for text in texts]
     distinct = pa.array(texts, pa.large_string())
     known = blanked(distinct, [*([""] if ids or countries else MISSING), *marks])
     if errors := list(filter(is_error, texts)):

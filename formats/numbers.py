@@ -10,7 +10,7 @@ import pyarrow as pa
 from ..schemas.errors import listing, warn
 from ..schemas.inputs import Reading
 from ..schemas.precision import widened
-from .cells import FLAG, MISSING, as_text, blanked, pc
+from .cells import FLAG, FLAGGED_GAP, MISSING, as_text, blanked, pc
 from .codes import Marks, among, annotated, numeric
 from .raw import EXACT, BadCells, Cells, Raw
 
@@ -28,7 +28,7 @@ def _style(decimal: str, thousands: str) -> str:
 
 _STYLES = {".": _style(".", ","), ",": _style(",", ".")}
 _DECORATION = r"^([-+]?)\s*[$€£¥]\s*|\s*([$€£¥%]|zł|kr)$"
-_FLAGGED = rf"^([-+−]?[0-9][0-9.,' ]*?%?|:){FLAG}$"
+_FLAGGED = rf"^([-+−]?[0-9][0-9.,' ]*?%?){FLAG}$|{FLAGGED_GAP}"
 PERCENT_SIGNS = "% signs dropped"
 # Excel's ="…", typographers' minus signs, spaces and apostrophes, and currency or percent signs.
 _PLAINER = [('^="(.*)"$', r"\1"), ("[−–]", "-"), ("[\xa0\u202f\u2009]", " "), ("’", "'"), (_DECORATION, r"\1")]
@@ -136,12 +136,12 @@ def _unflagged(text: Cells, rows: int, marks: Marks, options: Reading, file: Raw
     flagged = _mask(pc.match_substring_regex(text, _FLAGGED))
     if not flagged.any():
         return _written(text, options, file)
-    bare = blanked(pc.replace_substring_regex(text, _FLAGGED, r"\1"), [":", *marks])
+    bare = blanked(pc.replace_substring_regex(text, _FLAGGED, r"\1"), ["", *marks])
     try:
         values, notes = _written(bare, options, file)
     except BadCells as bad:  # flags are no evidence against categories, such as "1 a" and "1 b"
         raise BadCells(bad.rows, bad.cause, bad.remedy, min(bad.share, (~bad.rows & ~flagged).mean())) from None
-    classes = _mask(pc.match_substring_regex(text, "^[0-9]{1,2} [a-z]$")).all() and len(text) <= rows / 3
+    classes = _mask(pc.match_substring_regex(text, "^[0-9]{1,2} [A-Za-z]+$")).all() and len(text) <= rows / 3
     if classes:
         raise BadCells(flagged, "may be a category, or a number with a flag", "Remove the flags.", share=0.0)
     warn(

@@ -135,7 +135,7 @@ class Table:
         if name not in self.structural or isinstance(self.options.missing, dict) or not numeric(marks):
             return marks
         values = None
-        with suppress(BadCells), collected_warnings():
+        with suppress(BadCells), collected_warnings(), damaged_as_error("numbers"):
             values = numbers(cells, [mark for mark in marks if not numeric([mark])], self.options, self.raw)[0]
         if values is None:  # codes such as 7, 7a and 8
             values = pd.to_numeric(as_text(cells).to_pandas().str.lstrip(EXACT), errors="coerce").to_numpy(dtype=float)
@@ -147,7 +147,8 @@ class Table:
     def _numbers(self, name: str, cells: Cells, marks: Marks, kind: Kind) -> pd.Series | None:
         """None if the column may hold categories, and does."""
         try:
-            values, notes = numbers(cells, marks, self.options, self.raw)
+            with damaged_as_error("numbers"):
+                values, notes = numbers(cells, marks, self.options, self.raw)
         except BadCells as bad:
             refuse_errors(blanked(as_text(cells), marks))
             if kind == "any" and bad.share <= 0.2:

@@ -137,6 +137,7 @@ def test_annotation_is_missing_with_a_warning_unless_it_is_listed(tmp_path, code
     [
         (["10.7 p", "8 bu", ": c", "-1.5 e"], [10.7, 8, nan, -1.5]),
         (["10,7 p", "8,25", ":", "1 234,5 (e)", "3,5*"], [10.7, 8.25, nan, 1234.5, 3.5]),
+        (["10.7 i", "9.5 (P)", ": m", ": @C", "3.5 E"], [10.7, 9.5, nan, nan, 3.5]),
         (["12 p", "15 p", "31 p"], [12, 15, 31]),
     ],
 )
@@ -147,7 +148,9 @@ def test_flagged_numbers_are_numbers_with_a_warning(tmp_path, cells, values, kin
     assert cells[0] in warnings
 
 
-@pytest.mark.parametrize("classes", [["1a", "2b"], ["5 k", "3 m"], ["1 a", "1 b"], ["1 b", "2 c"], ["0-14", "15-64"]])
+@pytest.mark.parametrize(
+    "classes", [["1a", "2b"], ["5 k", "3 m"], ["5 in", "7 in"], ["1 a", "1 b"], ["1 b", "2 c"], ["0-14", "15-64"]]
+)
 def test_categories_that_start_with_a_digit_stay_categories(tmp_path, classes):
     values, warnings = typed_in(tmp_path, classes * 5, "any")
     assert values.tolist() == classes * 5 and not warnings
