@@ -153,7 +153,7 @@ class Wave:
                 "survey": columns_of(self.sample, "survey", AREA, *design.values(), *model.columns),
                 "population": self.sources.census(counted.get("count"), *model.columns),
             }
-            settings = counted | accept | {"design": design, "names": list(model.columns)}
+            settings = counted | accept | {"design": design, "kinds": model.columns}
             parts.append(self._add(identity._replace(part=COVARIATE_CHECKS), "covariate_checks", settings, inputs))
         for step in parts:
             self._show(step, "checks")

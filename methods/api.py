@@ -180,7 +180,7 @@ def _warn_of_failed_checks(
     tally = Tally.of(records, area, ids, indicator, design)
     findings = weight_sum(tally, frame.units(ids), reliance, bool(design.weight), reliance == "weights")
     if spec.estimator != "direct":
-        findings += covariates(records, area, design, frame, ids, list(spec.columns))
+        findings += covariates(records, area, design, frame, ids, spec.columns)
     for finding in findings:
         if finding.failure:
             warn(f'the check "{finding.check}" fails: {finding.failure}')

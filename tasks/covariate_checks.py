@@ -12,5 +12,5 @@ from .job import Settings, Tables
 def run(settings: Settings, tables: Tables) -> Tables:
     ids = in_order(tables["areas"])[1]
     frame = Frame(tables["population"], AREA, count=settings.get("count"))
-    findings = covariates(tables["survey"], AREA, Design.of(settings["design"]), frame, ids, settings["names"])
+    findings = covariates(tables["survey"], AREA, Design.of(settings["design"]), frame, ids, settings["kinds"])
     return judged(findings, ids, settings["accept"])

@@ -1,17 +1,18 @@
 """Each covariate of a unit-level model, as the survey has it against the population."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ...schemas.errors import secret
-from ...schemas.expressions import Column
+from ...schemas.errors import collected_warnings, secret
+from ...schemas.expressions import Column, Kind
 from ...schemas.inputs import Design
 from ..arrays import Floats, Ints, coded, numbers, positions, ratio
 from ..evaluate import column, evaluate, is_text
+from ..labels import coded_like
 from ..unit.problem import Frame
 from .sample import psus_of
 from .verdicts import Finding
@@ -93,14 +94,16 @@ def _gross(feature: _Feature, survey: _Rows, psu: Ints) -> str:
 
 
 def covariates(
-    records: pd.DataFrame, area: str, design: Design, frame: Frame, ids: list[str], names: list[str]
+    records: pd.DataFrame, area: str, design: Design, frame: Frame, ids: list[str], kinds: Mapping[str, Kind]
 ) -> list[Finding]:
-    """Of `names`, those that both tables have. The others belong to the areas, and cannot differ."""
+    """Of the columns in `kinds`, those that both tables have. The others belong to the areas, and cannot differ."""
     place, home = positions(column(records, area), ids), positions(column(frame.table, frame.area), ids)
     weight = evaluate(Column(design.weight), records) if design.weight else np.ones(len(place))
     counts = evaluate(Column(frame.count), frame.table) if frame.count else np.ones(len(home))
     psus, failures = psus_of(records, design), []
-    shared = [name for name in names if name in records and name in frame.table]
+    shared = [name for name in kinds if name in records and name in frame.table]
+    with collected_warnings():  # the fit gives them
+        frame = replace(frame, table=coded_like(frame.table, records, kinds))
     for name in shared:
         units = (home >= 0) & (counts > 0) & frame.table[name].notna().to_numpy()
         present = np.append(np.bincount(home[units], minlength=len(ids)) > 0, False)
