@@ -13,7 +13,7 @@ from libpysal.graph import Graph
 from measuring import apart, country, show, timed
 
 from smallarea.methods import fit_area_model
-from smallarea.methods.models.gibbs import mixing
+from smallarea.methods.area.gibbs import mixing
 
 SMALL, DRAWS = 36, 4000
 MODEL = """model {

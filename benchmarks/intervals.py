@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from smallarea.flows.engine import Engine
-from smallarea.flows.performers import Local
-from smallarea.flows.shelf import Shelf
-from smallarea.flows.studies import plan_study
-from smallarea.formats.project_file import parse
+from smallarea.flows.cache.tables import TableCache
+from smallarea.flows.execution.engine import Engine
+from smallarea.flows.execution.performers import InProcess
+from smallarea.flows.plan.studies import plan_study
+from smallarea.formats.read.project_file import parse
 from smallarea.methods.simulation.measures import summarise
 
 VARIABLES = {
@@ -58,11 +58,11 @@ init = { formula = "meals", effects = "sar", method = "hb" }
 
 def draws_of(text: str) -> pd.DataFrame:
     steps = [step for step in plan_study(parse(text)) if step.id.part or step.id.stage in ("ingest", "weights")]
-    shelf = Shelf(Path(__file__).parents[1] / "examples" / "studies", None)
-    engine = Engine(shelf, Local({"ingest", "weights", "simulation"})).walk(steps)
+    cache = TableCache(Path(__file__).parents[1] / "examples" / "studies", None)
+    engine = Engine(cache, InProcess({"ingest", "weights", "simulation"})).walk(steps)
     if failure := engine.failure():
         raise failure
-    return pd.concat(shelf.table(r.outputs["draws"]).to_pandas() for r in engine.records.values() if r.id.part)
+    return pd.concat(cache.table(r.outputs["draws"]).to_pandas() for r in engine.records.values() if r.id.part)
 
 
 def cell(variable: str, design: str, size: int, replicates: int) -> pd.DataFrame:

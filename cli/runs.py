@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from ..flows.gate import checks_of
+from ..flows.execution.session import Request, Session
+from ..flows.execution.verdicts import checks_of
 from ..flows.running import RunResult, perform
-from ..flows.session import Request, Session
 from . import console, texts
 
 
 def _study_summaries(session: Session) -> list[dict[str, Any]]:
     """Each model of each cell, over all the areas."""
     digests = [r.outputs["by_class"] for r in session.engine.records.values() if "by_class" in r.outputs]
-    rows = [row for digest in digests for row in session.shelf.table(digest).to_pylist() if row["size_class"] == "all"]
+    rows = [row for digest in digests for row in session.cache.table(digest).to_pylist() if row["size_class"] == "all"]
     return [{key: row[key] for key in ("indicator", "cell", "model", "rmse", "efficiency", "coverage")} for row in rows]
 
 
@@ -19,8 +19,8 @@ def _summaries(session: Session) -> list[dict[str, Any]]:
     if session.request.command == "simulate":
         return _study_summaries(session)
     records = [r for r in session.engine.records.values() if "summary" in r.outputs and r.id.wave in session.published]
-    assert session.shelf.warehouse
-    tables = session.shelf.warehouse.small_tables(record.outputs["summary"] for record in records) if records else {}
+    assert session.cache.warehouse
+    tables = session.cache.warehouse.small_tables(record.outputs["summary"] for record in records) if records else {}
     return [
         {"wave": r.id.wave, "indicator": r.id.indicator, "model": session.project.published_model(r.id.indicator or "")}
         | dict(tables[r.outputs["summary"]])
@@ -33,9 +33,9 @@ def performed(request: Request, verbose: bool, as_json: bool) -> int:
         session = perform(request, progress, verbose)
     result, failure = RunResult(session), session.engine.failure()
     document = {"run": result.run, "warnings": result.warnings, "stages": result.stages, "summary": _summaries(session)}
-    assert session.shelf.warehouse
+    assert session.cache.warehouse
     published = [record for record in session.engine.records.values() if record.id.wave in session.published]
-    document["checks"] = checks_of(session.shelf.warehouse.small_tables, published)
+    document["checks"] = checks_of(session.cache.warehouse.small_tables, published)
     document["outputs"] = list(map(str, result.folders))
     if not as_json and (result.folders or not failure):
         console.say("\n".join(texts.run(document, verbose)))

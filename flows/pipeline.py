@@ -8,23 +8,23 @@ from prefect import flow
 from prefect.artifacts import create_markdown_artifact
 from prefect.context import FlowRunContext
 
-from ..formats.project_file import locate
-from ..schemas.errors import PassingError
+from ..formats.read.project_file import locate
+from ..schemas.errors import TransientError
 from ..tasks.prefect_task import StageFailed, withheld
-from .connection import await_task_runs, connected_to, drain
-from .distribution import Tasks, performer_for
-from .server import Api
-from .session import Request, Session, opened
-from .steps import warnings_of
-from .watching import wait_until_settled
+from .execution.prefect_tasks import PrefectTasks, performer_for
+from .execution.session import Request, Session, opened
+from .execution.settling import wait_until_settled
+from .orchestration.connection import await_task_runs, connected_to, drain
+from .orchestration.server import PrefectApi
+from .plan.steps import warnings_of
 
 __all__ = ["pipeline"]
 
 RETRY_SECONDS = (5, 30, 120)
-_prepared: ContextVar[tuple[Session, list[Tasks]] | None] = ContextVar("session", default=None)
+_prepared: ContextVar[tuple[Session, list[PrefectTasks]] | None] = ContextVar("session", default=None)
 
 
-def _execute(session: Session, used: list[Tasks]) -> BaseException | None:
+def _execute(session: Session, used: list[PrefectTasks]) -> BaseException | None:
     context = FlowRunContext.get()
     session.journal.note(prefect_run=str(context.flow_run.id) if context and context.flow_run else None)
     with performer_for(session) as performer:
@@ -57,7 +57,7 @@ def _unattended(request: Request) -> BaseException | None:
                 failure = _execute(session, [])
         except Exception as error:
             failure = error
-        if pause is None or not isinstance(failure, PassingError | OSError | MemoryError):
+        if pause is None or not isinstance(failure, TransientError | OSError | MemoryError):
             return failure
         time.sleep(pause)
     return None
@@ -88,9 +88,9 @@ def pipeline(
         raise withheld(failure)
 
 
-def run_in_flow(session: Session, api: Api) -> None:
+def run_in_flow(session: Session, api: PrefectApi) -> None:
     """For a session that a command has opened already."""
-    request, used, failure = session.request, list[Tasks](), None
+    request, used, failure = session.request, list[PrefectTasks](), None
     name = f"{session.root.name} {request.command} {session.journal.run}"
     named = pipeline.with_options(flow_run_name=name.replace("{", "(").replace("}", ")"))
     with connected_to(api) as client:

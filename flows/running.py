@@ -8,11 +8,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..formats.outputs import COLUMNS
-from ..formats.project_file import locate
+from ..formats.read.project_file import locate
+from ..formats.write.csv_files import COLUMNS
 from ..schemas.errors import count
-from .publishing import blocks_of, labels_of
-from .session import Progress, Request, Session, opened
+from .execution.outputs import blocks_of, labels_of
+from .execution.session import Progress, Request, Session, opened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,13 +30,13 @@ class RunResult:
         ]
         self.folders: list[Path] = list(session.published.values())
         self._records = [r for r in records if r.id.wave in session.published]
-        self._shelf = session.shelf
+        self._cache = session.cache
 
     def _table(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
         blocks, columns = blocks_of(self._records, name), COLUMNS[name].split()
-        frames = self._shelf.frames({digest: (digest, None) for _, digest in blocks})
+        frames = self._cache.frames({digest: (digest, None) for _, digest in blocks})
         labelled = [
             frames[digest].assign(**{k: v for k, v in labels_of(record).items() if v}) for record, digest in blocks
         ]
@@ -74,7 +74,7 @@ def perform(request: Request, progress: Progress = lambda *_: None, verbose: boo
         if not session.has_work():
             session.execute(session.early)
             return session
-        from .server import prefect_api
+        from .orchestration.server import prefect_api
 
         with prefect_api(session.root, verbose) as api:
             if session.ingest_while(api.starting) and session.is_blocked():

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..schemas.errors import InputError, SmallAreaWarning
-    from .api import build_weights, direct_estimates, fit_area_model, fit_unit_model
-    from .results import DirectEstimates, ModelFit
+    from .api.functions import build_weights, direct_estimates, fit_area_model, fit_unit_model
+    from .api.results import DirectEstimates, ModelFit
 
 __all__ = [
     "DirectEstimates",
@@ -24,7 +24,7 @@ def __getattr__(name: str) -> Any:
     # On first use, so that a command that needs one sub-package does not pay for them all.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = "..schemas.errors" if name in ("InputError", "SmallAreaWarning") else ".api"
+    home = "..schemas.errors" if name in ("InputError", "SmallAreaWarning") else ".api.functions"
     return getattr(import_module(home, __name__), name)
 
 

@@ -32,7 +32,7 @@ class InputError(SmallAreaError, ValueError):
     """The command, the project file or the data is wrong."""
 
 
-class PassingError(SmallAreaError):
+class TransientError(SmallAreaError):
     """A fault that may be gone at the next try."""
 
 
@@ -102,7 +102,7 @@ def located(place: str) -> Iterator[None]:
             warn(prefix + note)
 
 
-class Problems:
+class ErrorCollector:
     """Gathers independent errors, so that a user hears of them all at once."""
 
     def __init__(self) -> None:

@@ -26,15 +26,17 @@ class Job:
         self.root = root
 
 
-class Done:
+class JobResult:
     def __init__(self, tables: Tables, warnings: list[str], seconds: float) -> None:
         self.tables, self.warnings, self.seconds = tables, warnings, seconds
 
 
-def carry_out(job: Job) -> Done:
+def perform_job(job: Job) -> JobResult:
     """Only ingestion is given the project's folder."""
     run = import_module(f".{job.function}", __package__).run
     start = time.perf_counter()
     with one_thread(), collected_warnings() as notes:
         tables = run(job.settings, job.tables, *([job.root] if job.root else []))
-    return Done({kind: validated(kind, table) for kind, table in tables.items()}, notes, time.perf_counter() - start)
+    return JobResult(
+        {kind: validated(kind, table) for kind, table in tables.items()}, notes, time.perf_counter() - start
+    )

@@ -8,7 +8,7 @@ from prefect import Task
 from prefect.cache_policies import NO_CACHE
 
 from ..schemas.errors import SmallAreaError
-from .job import Done, Job, carry_out
+from .job import Job, JobResult, perform_job
 
 
 class StageFailed(Exception):
@@ -28,9 +28,9 @@ def withheld(error: BaseException) -> StageFailed:
     )
 
 
-def _perform(job: Job, label: str, ready: Done | None = None) -> Done:
+def _perform(job: Job, label: str, ready: JobResult | None = None) -> JobResult:
     try:
-        return ready or carry_out(job)
+        return ready or perform_job(job)
     except Exception as error:
         failure = withheld(error)
     raise failure  # outside the handler, so that no traceback chains the original

@@ -21,7 +21,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def prefect(tmp_path_factory):
     """One real server for all the runs of a test process. Prefect reads its address once, on import."""
-    from smallarea.flows import server
+    from smallarea.flows.orchestration import server
 
     server.quieten(verbose=False)
     # Keeping a record of each task would double the suite's time. Tests of those records start their own server.
@@ -34,7 +34,7 @@ def prefect(tmp_path_factory):
         api.wait()
         os.environ.update(api.environment, PREFECT_HOME=str(tmp_path_factory.mktemp("home")))
         yield api
-        from smallarea.flows.connection import drain
+        from smallarea.flows.orchestration.connection import drain
 
         drain()
 

@@ -14,11 +14,11 @@ from unittest import mock
 import pandas as pd
 import pytest
 
-from smallarea.cli import starting
+from smallarea.cli.init import folder as init
 from smallarea.cli.main import main
 from smallarea.flows import RunResult
-from smallarea.flows.performers import Local
-from smallarea.flows.session import Request, opened
+from smallarea.flows.execution.performers import InProcess
+from smallarea.flows.execution.session import Request, opened
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -28,7 +28,7 @@ needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference cas
 
 
 def copy_example(folder):
-    starting.copy_example(folder)
+    init.copy_example(folder)
     return folder
 
 
@@ -85,7 +85,7 @@ def command(*arguments):
 def run_here(folder, *waves):
     """A whole run without Prefect, which takes a second. Wrong input is in the result's `failure`."""
     with opened(Request(folder / "smallarea.toml", waves), lambda *_: None) as session:
-        session.execute(Local({step.id.stage for step in session.steps}))
+        session.execute(InProcess({step.id.stage for step in session.steps}))
     result = RunResult(session)
     result.failure = session.engine.failure()
     return result

@@ -8,7 +8,7 @@ import duckdb
 import pytest
 from projects import ROOT, append, command
 
-from smallarea.formats.project_file import parse
+from smallarea.formats.read.project_file import parse
 
 
 def blocks(page, languages):

@@ -10,7 +10,7 @@ from projects import ROOT, append, command, read
 
 import smallarea.flows
 import smallarea.methods
-from smallarea.cli.main import app
+from smallarea.cli.commands import app
 from smallarea.schemas.project import Project
 
 PINNED = Path(__file__).with_name("public_surface.json")

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 from projects import SHARED, command, needs_shared, run_here
 
-from smallarea.formats.ids import Known
-from smallarea.formats.tables import Table
+from smallarea.formats.read.ids import KnownIds
+from smallarea.formats.read.table import Table
 from smallarea.schemas.inputs import Reading
 
 pytestmark = needs_shared
@@ -70,6 +70,6 @@ def test_init_sets_up_a_project_that_checks_from_raw_files(case, tmp_path):
 def test_files_as_offices_publish_them(file, key, rows, area, column, value, total):
     table = Table(SHARED / "as_saved", file, Reading(), key)
     table.load([*key, column])
-    values = table.column(column, "number").set_axis(table.areas(key, Known([area]))[0])
+    values = table.column(column, "number").set_axis(table.areas(key, KnownIds([area]))[0])
     assert (len(values), values[area]) == (rows, value)
     assert total is None or values.sum() == pytest.approx(total, abs=1e-6)

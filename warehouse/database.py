@@ -10,7 +10,7 @@ from pathlib import Path
 
 import duckdb
 
-from ..schemas.errors import InputError, PassingError, SmallAreaError
+from ..schemas.errors import InputError, SmallAreaError, TransientError
 
 NAME = "warehouse.duckdb"
 MIGRATIONS = sorted(Path(__file__).parent.glob("format_*.sql"), key=lambda file: int(file.stem.split("_")[1]))
@@ -26,7 +26,7 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
 }
 # DuckDB tells these causes apart only in its messages.
 _HELD = ("lock", "being used by another", "different configuration", "already attached")
-_PASSING = ("no space", "too large", "quota", "permission", "read-only", "could not write", "out of memory")
+_TRANSIENT = ("no space", "too large", "quota", "permission", "read-only", "could not write", "out of memory")
 
 
 @contextmanager
@@ -48,7 +48,7 @@ def _connect(file: Path, write: bool) -> Connection:
             if not any(sign in str(error).lower() for sign in _HELD):
                 raise
             if time.monotonic() > deadline:
-                raise PassingError(
+                raise TransientError(
                     f"{file} is held open by another program, such as a DuckDB shell or R. Close it there, and try"
                     " again."
                 ) from None
@@ -65,8 +65,8 @@ def connected(file: Path, write: bool = False) -> Iterator[Connection]:
             connection.commit()
     except duckdb.Error as error:
         cause = str(error).splitlines()[0]
-        if any(sign in cause.lower() for sign in _PASSING):
-            raise PassingError(
+        if any(sign in cause.lower() for sign in _TRANSIENT):
+            raise TransientError(
                 f"{file} cannot be used now: {cause}. Mend that and run again: finished stages are kept."
             ) from None
         raise SmallAreaError(

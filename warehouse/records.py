@@ -74,7 +74,7 @@ class Publication:
 
 
 @dataclass(frozen=True)
-class Memory:
+class CacheIndex:
     """What a run starts from: every result by its key, and what each step last gave."""
 
     results: dict[str, Result] = field(default_factory=dict)

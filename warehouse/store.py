@@ -7,7 +7,7 @@ from typing import Any
 
 from ..schemas.errors import InputError
 from .database import NAME, connected, prepare
-from .records import Memory, Publication, Result, RunRecord, StepId, StepRecord
+from .records import CacheIndex, Publication, Result, RunRecord, StepId, StepRecord
 
 _STEPS = """
     SELECT s.stage, s.wave, s."indicator", s.name, s.part, s."action", s.reason, s.inputs, s.files,
@@ -57,7 +57,7 @@ class Warehouse:
             list(DISTINCT wave) FILTER (wave IS NOT NULL) FROM store.steps WHERE part IS NULL GROUP BY run"""
         return {run: {"computed": a, "reused": b, "waves": waves or []} for run, a, b, waves in self._rows(query)[0]}
 
-    def memory(self) -> Memory:
+    def memory(self) -> CacheIndex:
         latest = 'QUALIFY row_number() OVER (PARTITION BY stage, wave, "indicator", name, part ORDER BY s.run DESC) = 1'
         results, steps, cuts, publications = self._rows(
             'SELECT "key", computed_in, recipe, outputs, warnings, seconds FROM store.results ORDER BY computed_in',
@@ -66,7 +66,7 @@ class Warehouse:
             'SELECT folder, "key", files FROM store.publications QUALIFY row_number() OVER (PARTITION BY folder ORDER'
             " BY run DESC) = 1",
         )
-        return Memory(
+        return CacheIndex(
             results={row[0]: Result(*row) for row in results},
             latest={step.id: step for step in map(_step, steps)},
             cuts={(digest, columns): fingerprint for digest, columns, fingerprint in cuts},

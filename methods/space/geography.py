@@ -57,6 +57,11 @@ def flattened(shapes: Floats, crs: Any) -> tuple[Floats, pyproj.Proj]:
     return shapely.transform(shapes, lambda xy: np.column_stack(projection(*degrees(xy, crs).T))), projection
 
 
+def on_a_plane(shapes: Floats, crs: Any) -> Floats:
+    """A copy, which is flattened if the map has a CRS."""
+    return flattened(shapes, crs)[0] if crs else shapes.copy()
+
+
 def ground_length(lines: Floats, crs: Any) -> Floats:
     """The length of each line or set of lines."""
     parts, owner = shapely.get_parts(lines, return_index=True)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ...schemas.errors import InputError, listing
 from ..arrays import Sparse, positions
-from ..structures.autoregressive import is_symmetric
+from ..mixed.covariance.autoregressive import is_symmetric
 from .layout import matrix_of
 
 

@@ -10,7 +10,7 @@ FEWEST_AREAS = 5
 
 
 @dataclass(frozen=True)
-class Evidence:
+class UnitVariances:
     """What the areas' own samples say. A unit variance is a variance times the effective sample size."""
 
     estimate: Floats
@@ -38,7 +38,7 @@ class Gvf:
     coefficients: dict[str, float]
 
 
-def smoothed_level(evidence: Evidence) -> Floats:
+def smoothed_level(evidence: UnitVariances) -> Floats:
     """The estimates drawn toward their mean. Raw ones would let an area's luck set its own variance."""
     known = ~np.isnan(evidence.estimate) & (evidence.size > 0)
     y = evidence.estimate[known]
@@ -55,7 +55,7 @@ def smoothed_level(evidence: Evidence) -> Floats:
     return level
 
 
-def worth(ratios: Floats, df: Floats) -> float:
+def degrees_of_freedom(ratios: Floats, df: Floats) -> float:
     """ν, from how much more the own variances scatter around the fitted ones than their df explain."""
     noise, excess = 2 / df, 0.1
     for _ in range(10):
@@ -64,7 +64,7 @@ def worth(ratios: Floats, df: Floats) -> float:
     return float(np.clip(2 / (excess + 2 / df.sum()), 2, 1000))
 
 
-def fit_gvf(evidence: Evidence) -> Gvf | None:
+def fit_gvf(evidence: UnitVariances) -> Gvf | None:
     """A gamma regression with a log link: it fits the mean itself, so the logarithm brings no bias."""
     use = evidence.usable
     if (evidence.unit_variance[use] > 0).sum() < FEWEST_AREAS:
@@ -93,7 +93,7 @@ def fit_gvf(evidence: Evidence) -> Gvf | None:
         move = np.linalg.solve(weighted @ x[use] + penalty, weighted @ (ratios - 1) - penalty @ beta)
         beta += move / max(1, abs(x[use] @ move).max())
         if step in (3, 7):
-            nu = worth(ratios, df)
+            nu = degrees_of_freedom(ratios, df)
         if step > 7 and abs(move).max() < 1e-10:
             break
     names = ["log_deff" if ceiling else "intercept", *terms]

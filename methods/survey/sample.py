@@ -11,7 +11,7 @@ from ...schemas.estimation import Indicator, ceiling_of
 from ...schemas.expressions import Column, parse_expression
 from ...schemas.inputs import Design
 from ..arrays import Bools, Floats, Ints, coded, positions, ratio
-from ..evaluate import column, evaluate
+from ..columns.evaluate import column, evaluate
 from .stages import Stages, with_fpc
 
 

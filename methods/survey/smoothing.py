@@ -6,7 +6,7 @@ import numpy as np
 
 from ...schemas.errors import count, listing, warn
 from ..arrays import Floats, ratio
-from .gvf import FEWEST_AREAS, Evidence, fit_gvf, worth
+from .gvf import FEWEST_AREAS, UnitVariances, degrees_of_freedom, fit_gvf
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Smoothed:
 
 
 def smooth(
-    ids: list[str], evidence: Evidence, variance: Floats, unsampled_share: Floats, kind: str, fill: bool
+    ids: list[str], evidence: UnitVariances, variance: Floats, unsampled_share: Floats, kind: str, fill: bool
 ) -> Smoothed:
     """`variance` is NaN where an area has no valid one of its own."""
     size, own, use = evidence.size, evidence.unit_variance, evidence.usable
@@ -36,7 +36,7 @@ def smooth(
         df = np.where(valid, np.where(evidence.df > 0, evidence.df, np.inf), nu)
     elif kind == "pooled":
         unit = np.full(len(ids), evidence.pooled)
-        df = np.full(len(ids), worth(own[use] / evidence.pooled, evidence.df[use]))
+        df = np.full(len(ids), degrees_of_freedom(own[use] / evidence.pooled, evidence.df[use]))
     else:
         weight = np.where(valid & use, evidence.df, 0.0) * (kind == "blend")
         unit = (weight * np.nan_to_num(own) + nu * fitted) / (weight + nu)

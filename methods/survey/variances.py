@@ -11,7 +11,7 @@ from ...schemas.inputs import Design
 from ...schemas.names import REPLICATE
 from ..arrays import Bools, Floats, above_rounding, numbers, ratio
 from .cascade import Cascade, Supplied, cascade
-from .gvf import Evidence
+from .gvf import UnitVariances
 from .sample import Sample, counted_in_full, sample_of
 from .sizes import Sizes, missed_clusters, sizes_of
 from .smoothing import smooth
@@ -23,7 +23,7 @@ class Variances:
     gvf: dict[str, float]
 
 
-def _evidence(sample: Sample, found: Cascade, sizes: Sizes, df: Floats, ceiling: float | None) -> Evidence:
+def _evidence(sample: Sample, found: Cascade, sizes: Sizes, df: Floats, ceiling: float | None) -> UnitVariances:
     # Linearisation, and BRR with it, miss the degree of freedom that the area's own mean takes.
     bias = np.where((found.method == "taylor") | (found.method == "brr"), sizes.taylor_bias, 1.0)
     unit = ratio(np.where(found.constant, 0.0, found.variance) * sizes.effective, bias * sizes.unsampled_share)
@@ -31,7 +31,7 @@ def _evidence(sample: Sample, found: Cascade, sizes: Sizes, df: Floats, ceiling:
     large = (sample.n >= 5) & above_rounding(sizes.spread, sample.estimate)
     kurtosis = np.average(ratio(sizes.fourth, sizes.spread**2)[large], weights=sample.n[large]) if large.any() else 3.0
     certainty = ratio(2 * df, 2 + max(kurtosis - 3, 0) * ratio(df, sizes.effective, 0.0), 0.0)
-    return Evidence(sample.estimate, sizes.effective, unit, certainty, ceiling, sample.total)
+    return UnitVariances(sample.estimate, sizes.effective, unit, certainty, ceiling, sample.total)
 
 
 def _warn_of_stand_ins(ids: list[str], lacking: Bools, variance: Floats, why: str) -> None:
@@ -130,7 +130,7 @@ def ready_variances(
     size = np.where(n > 0, n, np.nan)
     df = np.nan_to_num(np.maximum(size - 1, 0))
     constant = (variance == 0) & bool(ceiling) & ((estimate == 0) | (estimate == ceiling))
-    evidence = Evidence(estimate, size, np.where(constant, 0.0, own) * size, df, ceiling, statistic == "total")
+    evidence = UnitVariances(estimate, size, np.where(constant, 0.0, own) * size, df, ceiling, statistic == "total")
     smoothed = smooth(ids, evidence, own, np.ones(len(ids)), kind, fill=True)
     _warn_of_stand_ins(ids, ~valid & ~np.isnan(estimate), smoothed.variance, "missing, or zero to rounding,")
     effective = ratio(estimate * (ceiling - estimate), smoothed.variance) if ceiling else size * np.nan

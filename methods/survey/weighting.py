@@ -13,7 +13,7 @@ from ...schemas.expressions import Column
 from ...schemas.inputs import Design
 from ...schemas.names import REPLICATE, WEIGHT
 from ..arrays import Bools, Floats
-from ..evaluate import evaluate
+from ..columns.evaluate import evaluate
 
 
 def replicate_columns(names: list[str], design: Design) -> list[str]:

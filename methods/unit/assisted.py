@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, above_rounding, ratio
-from ..design_matrix import orthonormaliser
+from ..columns.design_matrix import orthonormaliser
 from ..survey.sample import Sample
 from ..survey.taylor import stratum_factors, taylor_variance
-from .data import Sums, by_area
+from .data import AreaSums, by_area
 
 
 def _design_covariance(sample: Sample, scores: Floats) -> Floats:
@@ -27,7 +27,7 @@ def horvitz_thompson(sample: Sample) -> tuple[Floats, Floats]:
 
 
 def assisted_totals(
-    sample: Sample, x: Floats, names: list[str], population: Sums, estimator: str
+    sample: Sample, x: Floats, names: list[str], population: AreaSums, estimator: str
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """The totals, their MSE, their synthetic part, and β with its variances. x is zero outside the areas.
 

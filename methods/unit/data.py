@@ -10,8 +10,8 @@ from ...schemas.estimation import Model
 from ...schemas.expressions import Call, Column, Expression, columns_of, spelled
 from ...schemas.formulas import Formula, parse_formula
 from ..arrays import Floats, Ints, coded, positions
-from ..design_matrix import Coding, categories
-from ..evaluate import column, evaluate
+from ..columns.design_matrix import Coding, categories
+from ..columns.evaluate import column, evaluate
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Units:
 
 
 @dataclass(frozen=True)
-class Sums:
+class AreaSums:
     """By area, over some units."""
 
     z: Floats  # the intercept, which makes the count, and the slopes
@@ -40,7 +40,7 @@ class Sums:
     groups: Floats  # the count in each class of error variance
 
     def __sub__(self, other: "Sums") -> "Sums":
-        return Sums(self.z - other.z, self.x - other.x, self.groups - other.groups)
+        return AreaSums(self.z - other.z, self.x - other.x, self.groups - other.groups)
 
 
 def by_area(area: Ints, values: Floats, size: int) -> Floats:
@@ -56,7 +56,7 @@ def _linear(tree: Expression, constant: set[str]) -> bool:
     return (scaled or tree.name in ("+", "-", "negate", "()", "I")) and all(_linear(v, constant) for v in varying)
 
 
-class Layers:
+class ModelColumns:
     """The columns of the model: X with any fixed stratum effects, random stratum effects, and slopes."""
 
     def __init__(self, spec: Model, stratum: str | None, records: pd.DataFrame, population: pd.DataFrame) -> None:
@@ -119,11 +119,11 @@ class Layers:
         group = positions(table[self.spec.error_by], self.groups) if self.spec.error_by else np.zeros(len(table), int)
         return self._with_intercept(table, self.spec.slopes), x, group
 
-    def sums(self, z: Floats, x: Floats, group: Ints, area: Ints, counts: Floats, size: int) -> Sums:
+    def sums(self, z: Floats, x: Floats, group: Ints, area: Ints, counts: Floats, size: int) -> AreaSums:
         classes = np.bincount(area * len(self.groups) + group, counts, size * len(self.groups)).reshape(size, -1)
-        return Sums(by_area(area, z * counts[:, None], size), by_area(area, x * counts[:, None], size), classes)
+        return AreaSums(by_area(area, z * counts[:, None], size), by_area(area, x * counts[:, None], size), classes)
 
-    def totals(self, population: Units, ids: list[str]) -> Sums:
+    def totals(self, population: Units, ids: list[str]) -> AreaSums:
         """In pieces, so that a register of millions never becomes one matrix."""
         names, pieces = np.array(ids, dtype=object), []
         step = 4_000_000 // (len(self.coding.names) + len(self.strata) * (1 + len(self.spec.stratum_slopes)))
@@ -138,4 +138,4 @@ class Layers:
                     f"{count(len(lacking), 'area')}: {listing(lacking)}. Every unit needs its covariates: fill them in."
                 )
             pieces.append(self.sums(z, x, group, area, population.count[start : start + step], len(ids)))
-        return Sums(*(np.sum([getattr(piece, name) for piece in pieces], axis=0) for name in ("z", "x", "groups")))
+        return AreaSums(*(np.sum([getattr(piece, name) for piece in pieces], axis=0) for name in ("z", "x", "groups")))

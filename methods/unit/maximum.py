@@ -6,9 +6,9 @@ import numpy as np
 
 from ...schemas.errors import InputError
 from ..arrays import Floats, ratio
-from ..models.mixed import State
-from ..models.newton import Optimum, maximise
-from ..models.scan import RUNG, hills, profile
+from ..mixed.model import State
+from ..mixed.newton import Optimum, maximise
+from ..mixed.scan import RUNG, hills, profile
 from .model import UnitModel, symmetric
 
 

@@ -13,11 +13,11 @@ from scipy.linalg import block_diag
 
 from ...schemas.errors import InputError
 from ..arrays import Floats, Ints, ratio
-from ..backends.interface import Backend
-from ..design_matrix import orthonormaliser
-from ..models.likelihood import least_squares, log_likelihood
-from ..models.mixed import MixedModel
-from .data import Sums, by_area
+from ..columns.design_matrix import orthonormaliser
+from ..mixed.backends.interface import Backend
+from ..mixed.likelihood import least_squares, log_likelihood
+from ..mixed.model import MixedModel
+from .data import AreaSums, by_area
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def _standardiser(z: Floats) -> Floats:
 
 class UnitModel(MixedModel):
     def __init__(
-        self, y: Floats, z: Floats, x: Floats, area: Ints, group: Ints, rest: Sums, names: list[str],
+        self, y: Floats, z: Floats, x: Floats, area: Ints, group: Ints, rest: AreaSums, names: list[str],
         backend: Backend, *, strata: int, restricted: bool, fixed: float | None, synthetic_only: bool,
     ) -> None:  # fmt: skip
         super().__init__(backend, names, restricted, fixed, synthetic_only)
@@ -73,7 +73,7 @@ class UnitModel(MixedModel):
         whole = block_diag(np.kron(np.eye(strata), self.stratum_basis), self.basis)
         self.z = z @ self.z_basis
         self.x = x @ whole
-        self.rest = Sums(rest.z @ self.z_basis, rest.x @ whole, rest.groups)
+        self.rest = AreaSums(rest.z @ self.z_basis, rest.x @ whole, rest.groups)
         self.counts = np.bincount(group, minlength=rest.groups.shape[1])
         self.n = np.bincount(area, minlength=self.size)
         self.zz = self._crossed(self.z)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..area.mse import Expansion
 from ..arrays import Floats
-from ..models.mse import Expansion
-from ..models.newton import derivatives
-from ..models.posterior import Mixture
+from ..mixed.mixture import Mixture
+from ..mixed.newton import derivatives
 from .maximum import UnitMaximum
 from .model import Totals, UnitModel, root_of, symmetric
 

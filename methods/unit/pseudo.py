@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..area.mse import Expansion
 from ..arrays import Floats, ratio
-from ..models.mse import Expansion
 from .data import by_area
 from .model import Totals, UnitModel
 

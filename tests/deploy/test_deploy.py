@@ -8,7 +8,7 @@ import sys
 import yaml
 from projects import ROOT, command
 
-from smallarea.cli.main import app
+from smallarea.cli.commands import app
 
 DEPLOY = ROOT / "deploy"
 

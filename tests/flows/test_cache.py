@@ -4,7 +4,8 @@ import shutil
 import pytest
 from projects import append, command, computed, edit, read, stages_of, tables_of
 
-from smallarea.flows import code, run
+from smallarea.flows import run
+from smallarea.flows.cache import code
 
 WAVES, INDICATORS = ("1999", "2000"), ("score", "high")
 

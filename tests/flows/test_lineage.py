@@ -7,7 +7,8 @@ import pytest
 from projects import append, command, edit, read, tables_of
 from prov.model import ProvActivity, ProvDocument, ProvEntity, ProvGeneration, ProvUsage
 
-from smallarea.flows import run, verifying
+from smallarea.flows import run
+from smallarea.flows.audit import verify as verifying
 
 
 def without_inputs(folder):
@@ -115,7 +116,7 @@ def test_verify_finds_what_was_altered(ran, statement):
 
 @pytest.mark.parametrize(("factor", "verdict", "status"), [(1 + 1e-12, "rounding", 0), (1.001, "different", 1)])
 def test_verify_tells_last_digits_from_a_difference(ran, monkeypatch, factor, verdict, status):
-    def elsewhere(job, here=verifying.carry_out):
+    def elsewhere(job, here=verifying.perform_job):
         done = here(job)
         if "estimates" in done.tables:
             done.tables["estimates"]["mse"] *= factor

@@ -178,15 +178,16 @@ def test_service_runs_on_its_schedule(ran):
 
 @pytest.mark.parametrize(("faults", "tries"), [("PassingError", 3), ("InputError", 1)])
 def test_passing_faults_are_retried_and_bad_data_is_not(ran, monkeypatch, faults, tries):
-    from smallarea.flows import pipeline, shelf
+    from smallarea.flows import pipeline
+    from smallarea.flows.cache import tables as cache
     from smallarea.schemas import errors
 
-    def failing(root, path, real=shelf.sha256):
+    def failing(root, path, real=cache.sha256):
         if len(history(ran)) < 4:
             raise getattr(errors, faults)("away")
         return real(root, path)
 
-    monkeypatch.setattr(shelf, "sha256", failing)
+    monkeypatch.setattr(cache, "sha256", failing)
     monkeypatch.setattr(pipeline, "RETRY_SECONDS", (0, 0, 0))
     monkeypatch.setenv("SMALLAREA_SETTLE_SECONDS", "0")
     state = pipeline.pipeline(str(ran), return_state=True)

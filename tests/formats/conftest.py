@@ -2,10 +2,10 @@ from dataclasses import dataclass
 
 import pytest
 
-from smallarea.flows.checking import _steps
-from smallarea.flows.engine import Engine
-from smallarea.flows.performers import Local
-from smallarea.flows.shelf import Shelf
+from smallarea.flows.audit.check import _steps
+from smallarea.flows.cache.tables import TableCache
+from smallarea.flows.execution.engine import Engine
+from smallarea.flows.execution.performers import InProcess
 
 
 @dataclass
@@ -15,7 +15,7 @@ class Computed:
     def table(self, kind, indicator=None):
         records = self.engine.records.values()
         digest = next(r.outputs[kind] for r in records if kind in r.outputs and r.id.indicator == indicator)
-        return self.engine.shelf.table(digest).to_pandas()
+        return self.engine.cache.table(digest).to_pandas()
 
     def direct(self, indicator="y", column="estimate"):
         return self.table("direct", indicator)[column].tolist()
@@ -33,7 +33,7 @@ def compute(tmp_path):
         for name, text in files.items():
             (tmp_path / f"{name}.csv").write_text(text, encoding="utf-8")
         (file := tmp_path / "smallarea.toml").write_text(project, encoding="utf-8")
-        engine = Engine(Shelf(tmp_path, None), Local(set(stages))).walk(_steps(file))
+        engine = Engine(TableCache(tmp_path, None), InProcess(set(stages))).walk(_steps(file))
         if failure := engine.failure():
             raise failure
         return Computed(engine)

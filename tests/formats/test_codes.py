@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from shapely import Point
 
-from smallarea.formats.ids import Known
-from smallarea.formats.matrices import read_links
-from smallarea.formats.tables import Table
+from smallarea.formats.read.ids import KnownIds
+from smallarea.formats.read.links import read_links
+from smallarea.formats.read.table import Table
 from smallarea.methods.arrays import coded, numbers
 from smallarea.schemas.errors import InputError, collected_warnings
 from smallarea.schemas.inputs import Reading
@@ -83,13 +83,13 @@ def test_known_id_is_never_missing_and_an_unknown_one_can_be(compute):
 def test_part_of_a_known_id_is_not_missing(tmp_path):
     (tmp_path / "t.csv").write_text("s,c\n9,7\n1,11\n1,9999\n")
     (table := Table(tmp_path, "t.csv", Reading(missing=[7, 9, 9999]), ["s", "c"])).load(["s", "c"])
-    areas, unknown = table.areas(["s", "c"], Known(["09007", "01011"]))
+    areas, unknown = table.areas(["s", "c"], KnownIds(["09007", "01011"]))
     assert areas.fillna("").tolist() == ["09007", "01011", ""] and unknown.isna().all()
 
 
 def test_known_id_keeps_its_links(tmp_path):
     (tmp_path / "w.csv").write_text("from,to\n7,8\n8,7\n5,0\n")
-    links = read_links(tmp_path, "w.csv", Reading(missing=[0, 7]), Known(["5", "7", "8"]))[0]
+    links = read_links(tmp_path, "w.csv", Reading(missing=[0, 7]), KnownIds(["5", "7", "8"]))[0]
     assert sorted(links.itertuples(index=False)) == [("7", "8", 1), ("8", "7", 1)]
 
 

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from shapely import box
 
-from smallarea.formats.waves import with_companions
+from smallarea.formats.read.waves import with_companions
 from smallarea.schemas.errors import InputError
 
 PROJECT = """
@@ -75,7 +75,7 @@ def test_parts_of_a_shapefile_are_found_in_any_case(tmp_path):
 
 
 def test_hairline_gap_is_closed_unless_snap_is_zero_or_the_run_is_of_the_first_release(tmp_path, compute, mapped):
-    from smallarea.tasks import weights
+    from smallarea.tasks.estimate import weights
 
     mapped([{"id": 1}, {"id": 2}], [box(0, 0, 1, 1), box(1 + 1e-9, 0, 2, 1)], "12")
     project = PROJECT.format("m.geojson") + "models.m = {effects = 'sar', weights = 'w'}\n"

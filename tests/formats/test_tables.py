@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from smallarea.formats.ids import Known
-from smallarea.formats.matrices import read_links
-from smallarea.formats.tables import Table
+from smallarea.formats.read.ids import KnownIds
+from smallarea.formats.read.links import read_links
+from smallarea.formats.read.table import Table
 from smallarea.schemas import limits
 from smallarea.schemas.errors import InputError, SmallAreaWarning
 from smallarea.schemas.inputs import Reading
@@ -96,11 +96,11 @@ def test_type_is_judged_on_the_whole_of_a_large_column(table, ending):
     [("Łódź", "cp1250"), ("Malmö", "cp1252"), ("Москва", "cp1251"), ("Łódź", "utf-16"), ("Łódź", "utf-16-be")],
 )
 def test_code_page_is_the_one_that_spells_the_known_names(table, name, encoding):
-    assert table(f"id,x\n{name},1".encode(encoding), known=Known([name])).ids(["id"]).tolist() == [name]
+    assert table(f"id,x\n{name},1".encode(encoding), known=KnownIds([name])).ids(["id"]).tolist() == [name]
 
 
 def test_ids_match_when_that_is_unambiguous(table):
-    known = Known(["01001", "NA", "São Paulo", "07", "7"])
+    known = KnownIds(["01001", "NA", "São Paulo", "07", "7"])
     found = table(f"id,x\n1001.0,1\nNA,1\n{unicodedata.normalize('NFD', 'SÃO  paulo')},1\n7,1\n007,1")
     with pytest.warns(SmallAreaWarning, match="1001.0 as 01001"):
         areas, unknown = found.areas(["id"], known)
@@ -114,7 +114,7 @@ def test_categories_that_look_alike_get_a_warning(table):
 
 def test_several_columns_make_a_code_padded_to_fit(table):
     found = table("state,county\n1,1\n1,11\n11,1", ["state", "county"])
-    assert found.areas(["state", "county"], Known(["01001", "01011", "11001"]))[0].tolist() == [
+    assert found.areas(["state", "county"], KnownIds(["01001", "01011", "11001"]))[0].tolist() == [
         "01001",
         "01011",
         "11001",
@@ -147,7 +147,7 @@ def test_limits_are_enforced(table, limit, content, monkeypatch):
 )
 def test_files_of_neighbours_keep_their_ids_as_text(tmp_path, file, text):
     (tmp_path / file).write_text(text)
-    links = read_links(tmp_path, file, Reading(), Known(["010", "10", "b", "c"]))[0]
+    links = read_links(tmp_path, file, Reading(), KnownIds(["010", "10", "b", "c"]))[0]
     assert sorted(links.itertuples(index=False)) == [
         ("010", "10", 1),
         ("010", "b", 1),
@@ -172,7 +172,7 @@ def test_any_bytes_end_in_a_table_or_a_refusal(tmp_path_factory, headed, content
     folder = tmp_path_factory.getbasetemp()
     (folder / f"t.{suffix}").write_bytes(b"id,x\n" * headed + content)
     with contextlib.suppress(InputError):
-        read_links(folder, f"t.{suffix}", Reading(), Known(["1", "x"]))
+        read_links(folder, f"t.{suffix}", Reading(), KnownIds(["1", "x"]))
     with contextlib.suppress(InputError):
         found = Table(folder, f"t.{suffix}", Reading(), ["id", "x"])
         found.load(["id", "x"])

@@ -8,7 +8,7 @@ from projects import EXAMPLE, ROOT, read
 from scipy import integrate, special, stats
 
 from smallarea.methods import InputError, fit_area_model
-from smallarea.methods.backends import choice
+from smallarea.methods.mixed.backends import choice
 from smallarea.methods.simulation.worlds import random_map
 
 STRUCTURES = [

@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from smallarea.methods import fit_area_model
-from smallarea.methods.benchmarking import benchmark_adjustment
-from smallarea.methods.models.intervals import widening
-from smallarea.methods.models.outcome import Outcome
-from smallarea.methods.models.transforms import Transform
-from smallarea.methods.publication import from_direct
-from smallarea.methods.setting import Setting
+from smallarea.methods.area.intervals import widening
+from smallarea.methods.families.gaussian import Outcome
+from smallarea.methods.families.transforms import Transform
+from smallarea.methods.mapped_model import MappedModel
+from smallarea.methods.release.benchmarking import benchmark_adjustment
+from smallarea.methods.release.suppression import from_direct
 from smallarea.methods.space.layout import Layout
 from smallarea.methods.survey.variances import survey_variances
 from smallarea.schemas.errors import collected_warnings
@@ -82,7 +82,7 @@ def test_a_large_area_is_guarded_more_than_its_share_of_the_estimate_says():
 def test_the_guards_cost_little_where_the_model_is_right():
     """Sixty records in each of 40 areas that differ little: each direct estimate is far from the model's."""
     ids, rng = [f"{i:02}" for i in range(40)], np.random.default_rng(5)
-    setting = Setting(Model(), pd.DataFrame(index=ids), ids, Layout(40))
+    setting = MappedModel(Model(), pd.DataFrame(index=ids), ids, Layout(40))
     arguments = Indicator(variable="y"), Design(), Variance(methods=["taylor"], smooth="blend"), 0
     hits, lengths = [], []
     for _ in range(100):
@@ -103,7 +103,7 @@ def test_an_interval_leans_toward_the_direct_estimate(method):
     ids, rng = [f"{i:02}" for i in range(20)], np.random.default_rng(1)
     records = pd.DataFrame({"area": np.repeat(ids, 10), "y": rng.normal(size=200)})
     direct = survey_variances(records, "area", ids, Indicator(variable="y"), Design(), Variance(methods=["taylor"]), 0)
-    setting = Setting(Model(method=method), pd.DataFrame(index=ids), ids, Layout(20))
+    setting = MappedModel(Model(method=method), pd.DataFrame(index=ids), ids, Layout(20))
     plain, guarded = (setting.of_areas(direct.columns, None, "mean", smoothed, 0) for smoothed in (False, True))
     plain, guarded = (problem.columns(problem.solve(setting.spec, 0.95)[1]) for problem in (plain, guarded))
     above = direct.columns["estimate"] > plain["estimate"]

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from smallarea.methods.sparse.cholesky import Pattern
+from smallarea.methods.mixed.cholesky.factor import Pattern
 
 
 def positive_definite(seed):
@@ -17,7 +17,7 @@ def positive_definite(seed):
 @pytest.mark.parametrize("metis", [True, False])
 def test_factor_gives_the_dense_determinant_solution_and_inverse(seed, metis, monkeypatch):
     if not metis:
-        monkeypatch.setattr("smallarea.methods.sparse.symbolic.find_spec", lambda name: None)
+        monkeypatch.setattr("smallarea.methods.mixed.cholesky.symbolic.find_spec", lambda name: None)
     matrix, rng = positive_definite(seed)
     pattern = Pattern.of(matrix)
     dense = matrix.toarray()

@@ -9,8 +9,8 @@ from shapely import MultiPolygon, Point, Polygon, box
 
 from smallarea.methods import InputError, SmallAreaWarning, build_weights, fit_area_model
 from smallarea.methods.space.geography import geography
-from smallarea.methods.space.outlines import outlines
 from smallarea.methods.space.shapes import one_each
+from smallarea.report.outlines import outlines
 
 COUNTIES = geopandas.read_file(EXAMPLE / "counties.geojson").set_index("county")
 

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from smallarea.methods.design_matrix import Coding
-from smallarea.methods.evaluate import evaluate
+from smallarea.methods.columns.design_matrix import Coding
+from smallarea.methods.columns.evaluate import evaluate
 from smallarea.schemas.errors import InputError, collected_warnings
 from smallarea.schemas.expressions import parse_expression
 from smallarea.schemas.formulas import parse_formula

@@ -3,7 +3,7 @@ import pytest
 from pandera.errors import SchemaError
 from projects import EXAMPLE
 
-from smallarea.formats.project_file import parse, read_text
+from smallarea.formats.read.project_file import parse, read_text
 from smallarea.schemas.errors import InputError
 from smallarea.schemas.tables import validated
 

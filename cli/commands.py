@@ -1,0 +1,212 @@
+"""The commands. Each imports what it needs when it is called, so that --help is instant."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import App, Parameter
+
+from . import console, explanation, texts
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("smallarea")
+
+
+app = App(
+    name="smallarea",
+    help="Small area estimation, from a survey file to a traceable release.",
+    version=_version,
+    default_parameter=Parameter(negative=()),
+    help_format="plaintext",
+)
+Project = Annotated[Path, Parameter(help="The project's folder, or its TOML file.")]
+Json = Annotated[bool, Parameter(help="Print one JSON document, and nothing else.")]
+Workers = Annotated[int | None, Parameter(help="Spread the stages over this many local processes.")]
+Scheduler = Annotated[str | None, Parameter(help="Spread the stages over the Dask cluster at this address.")]
+Force = Annotated[bool, Parameter(help="Recompute every stage.")]
+Verbose = Annotated[bool, Parameter(help="Show Prefect's log, and every warning.")]
+Run = Annotated[int | None, Parameter(help="A run's number, from `history`. By default the last.")]
+HERE = Path()
+
+
+def _file(project: Path) -> Path:
+    from ..formats.read.project_file import locate
+
+    return locate(project)
+
+
+@app.command
+def run(
+    project: Project = HERE,
+    /,
+    *,
+    wave: Annotated[list[str] | None, Parameter(help="Only this wave. May be given several times.")] = None,
+    force: Force = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    verbose: Verbose = False,
+    json: Json = False,
+) -> int:
+    """Bring every wave up to date."""
+    from ..flows.execution.session import Request
+    from .runs import performed
+
+    return performed(Request(_file(project), tuple(wave or ()), force, workers, scheduler), verbose, json)
+
+
+@app.command
+def simulate(
+    project: Project = HERE,
+    /,
+    *,
+    force: Force = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    verbose: Verbose = False,
+    json: Json = False,
+) -> int:
+    """Run the Monte Carlo study in the project's [simulation]."""
+    from ..flows.execution.session import Request
+    from .runs import performed
+
+    return performed(Request(_file(project), (), force, workers, scheduler, command="simulate"), verbose, json)
+
+
+@app.command
+def init(
+    folder: Annotated[Path, Parameter(help="Where the files are, or where the example goes.")] = HERE,
+    /,
+    *,
+    example: Annotated[bool, Parameter(help="Copy the bundled example.")] = False,
+    json: Json = False,
+) -> int:
+    """Write a commented project file from the files in a folder."""
+    from .init.folder import copy_example, guess_project
+
+    return console.show(copy_example(folder) if example else guess_project(folder), json, texts.init)
+
+
+@app.command
+def check(project: Project = HERE, /, *, json: Json = False) -> int:
+    """Validate the project and its data, and fit nothing."""
+    from ..flows.audit.check import check
+
+    found = check(_file(project))
+    console.show(found, json, texts.check)
+    for problem in found["problems"]:
+        console.error(problem)
+    return 0 if found["ok"] else 2
+
+
+@app.command
+def status(project: Project = HERE, /, *, json: Json = False) -> int:
+    """Show what a run would recompute, and why."""
+    from ..flows.audit.history import status
+
+    return console.show(status(_file(project)), json, texts.status)
+
+
+@app.command
+def history(project: Project = HERE, /, *, json: Json = False) -> int:
+    """List the past runs."""
+    from ..flows.audit.history import history
+
+    return console.show(history(_file(project).parent), json, texts.history)
+
+
+@app.command
+def explain(
+    project: Project = HERE,
+    /,
+    *,
+    area: Annotated[str, Parameter(help="The area's id or name.")],
+    indicator: Annotated[str | None, Parameter(help="By default the first.")] = None,
+    model: Annotated[str | None, Parameter(help="By default the published one.")] = None,
+    wave: Annotated[str | None, Parameter(help="By default the last.")] = None,
+    run: Run = None,
+    json: Json = False,
+) -> int:
+    """Show where one number came from."""
+    from ..flows.audit.explain import explain
+
+    return console.show(explain(_file(project).parent, area, indicator, model, wave, run), json, explanation.explain)
+
+
+@app.command
+def verify(project: Project = HERE, /, *, run: Run = None, json: Json = False) -> int:
+    """Recompute a past run from the warehouse alone, and compare."""
+    from ..flows.audit.verify import verify
+
+    with console.progress(json) as progress:
+        found = verify(_file(project).parent, run, progress)
+    console.show(found, json, texts.verify)
+    return 0 if found["ok"] else 1
+
+
+@app.command
+def diff(
+    project: Project = HERE,
+    /,
+    *,
+    start: Annotated[int | None, Parameter(name="--from", help="By default the run before --to.")] = None,
+    to: Run = None,
+    json: Json = False,
+) -> int:
+    """Show what changed between two runs, and why."""
+    from ..flows.audit.diff import diff
+
+    return console.show(diff(_file(project).parent, start, to), json, texts.diff)
+
+
+@app.command
+def export(
+    project: Project = HERE,
+    /,
+    *,
+    format: Annotated[
+        Literal["csv", "xlsx", "parquet", "gpkg", "geojson", "sdmx", "prov"], Parameter(help="prov is the lineage.")
+    ],
+    to: Annotated[Path, Parameter(help="The file to write.")],
+    wave: Annotated[str | None, Parameter(help="By default all.")] = None,
+    run: Run = None,
+    json: Json = False,
+) -> int:
+    """Write the release, or its lineage, to a file."""
+    from ..flows.audit.export import export
+
+    return console.show(export(_file(project).parent, format, to, wave, run), json, texts.export)
+
+
+@app.command
+def prune(
+    project: Project = HERE,
+    /,
+    *,
+    run: Annotated[list[int], Parameter(consume_multiple=True, help="The runs' numbers.")],
+    json: Json = False,
+) -> int:
+    """Forget some runs, and free what no other run uses."""
+    from ..flows.audit.history import prune
+
+    return console.show(prune(_file(project).parent, run), json, texts.prune)
+
+
+@app.command
+def serve(
+    project: Project = HERE,
+    /,
+    *,
+    cron: Annotated[str | None, Parameter(help='A schedule in local time, such as "0 6 * * 1".')] = None,
+    port: Annotated[int | None, Parameter(help="Of Prefect's server and UI, by default 4200.")] = None,
+    json: Json = False,
+) -> int:
+    """Run when a wave arrives or a file changes, and on a schedule."""
+    from ..flows.service.serve import serve
+
+    try:
+        serve(_file(project), cron, port, lambda text: console.say(text, to_errors=json))
+    except KeyboardInterrupt:
+        console.show({"stopped": True}, json, texts.serve)
+    return 0

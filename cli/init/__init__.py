@@ -1,0 +1,1 @@
+"""`init`, and all that it guesses."""

@@ -1,1 +1,0 @@
-"""The guesses of `init`."""

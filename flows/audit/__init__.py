@@ -1,0 +1,1 @@
+"""Questions about a project and its past runs. One module for each command."""

@@ -1,0 +1,89 @@
+"""`check`: all but the fits is computed, outside the warehouse, so that whatever a run would refuse is found."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...formats.read import project_file
+from ...formats.read.waves import waves_of
+from ...methods.diagnostics.waves import suspect_changes
+from ...schemas.errors import InputError, collected_warnings, located
+from ...tasks.estimate.modelling import problem_of
+from ...warehouse.records import StepId
+from ..cache.tables import TableCache
+from ..execution.engine import Engine
+from ..execution.performers import InProcess
+from ..execution.verdicts import checks_of
+from ..plan.steps import Step, merged_problems, place_of, with_place
+from ..plan.studies import plan_study
+from ..plan.waves import plan_waves
+
+
+def _steps(file: Path) -> list[Step]:
+    project = project_file.parse(project_file.read_text(file), file.name)
+    steps = plan_study(project) if project.simulation else []
+    if project.survey or project.direct:
+        waves = waves_of(file.parent, project)
+        steps += plan_waves(project, waves, waves)
+    return list({step.id: step for step in steps}.values())
+
+
+def _behind_the_areas(steps: list[Step], engine: Engine) -> Engine:
+    """A fault in the list of areas must not hide those of the other files, so they are read against its ids alone."""
+    blocked = [step for step in steps if step.id.stage == "ingest" and engine.records[step.id].action == "blocked"]
+    lists = [replace(step, function="ingest.ids", files=()) for step in steps if step.function == "ingest.areas"]
+    lists = [replace(step, settings={"areas": step.settings["areas"]}) for step in lists]
+    return Engine(engine.cache, InProcess({"ingest"})).walk(lists + blocked if blocked else [])
+
+
+def _of_models(steps: list[Step], engine: Engine) -> Iterator[tuple[StepId, str]]:
+    for step in steps:
+        record = engine.records[step.id]
+        if step.id.stage == "fit" and record.action == "stale" and set(record.inputs) == set(step.inputs):
+            wanted = {name: (digest, step.inputs[name].columns) for name, digest in record.inputs.items()}
+            with located(place_of(step.id)):
+                try:
+                    problem_of(step.settings, engine.cache.frames(wanted))
+                except InputError as error:
+                    yield from ((step.id, text) for text in error.args)
+
+
+def _across_waves(engine: Engine) -> None:
+    series: dict[str | None, dict[str, Any]] = {}
+    for record in engine.records.values():
+        if digest := record.outputs.get("direct"):
+            series.setdefault(record.id.indicator, {})[record.id.wave or ""] = engine.cache.table(digest).to_pandas()
+    for indicator, waves in series.items():
+        with located(f"indicator {indicator}"):
+            suspect_changes(waves)
+
+
+def check(file: Path) -> dict[str, Any]:
+    try:
+        steps = _steps(file)
+    except InputError as error:
+        return {"ok": False, "problems": error.problems, "warnings": [], "checks": [], "files": []}
+    engine = Engine(
+        TableCache(file.parent, None), InProcess({"ingest", "direct", "variance", "weights", "release"})
+    ).walk(steps)
+    if (failure := engine.failure()) and not isinstance(failure, InputError):
+        raise failure
+    second = _behind_the_areas(steps, engine)
+    errors = [(step, error) for step, error in (second.errors | engine.errors).items() if isinstance(error, InputError)]
+    found = [(step, text) for step, error in errors for text in error.args]
+    checks = checks_of(engine.cache.rows, engine.records.values())
+    failed = [(StepId("release", c["wave"], c["indicator"]), c["message"]) for c in checks if c["verdict"] == "failed"]
+    with collected_warnings() as notes:
+        problems = merged_problems([*found, *_of_models(steps, engine), *failed])
+        _across_waves(engine)
+    records = [*engine.records.values(), *second.records.values()]
+    readings = [record.outputs["reading"] for record in records if "reading" in record.outputs]
+    files = {(row["path"], row["how"]): row for digest in readings for row in engine.cache.table(digest).to_pylist()}
+    return {
+        "ok": not problems,
+        "problems": InputError(*problems).problems,
+        "warnings": [text for text in [*engine.warnings, *notes] if text not in {with_place(*pair) for pair in failed}],
+        "checks": checks,
+        "files": list(files.values()),
+    }

@@ -1,0 +1,144 @@
+"""Where one number came from."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...formats.read.ids import KnownIds
+from ...formats.write.csv_files import COLUMNS
+from ...methods.arrays import label_of
+from ...schemas.errors import InputError, listing, nearest
+from ...schemas.estimation import Model
+from ...schemas.names import AREA, folded
+from ...schemas.project import Project
+from ...warehouse.store import Warehouse
+from ..execution.verdicts import checks_of
+from ..plan.steps import files_of, warnings_of
+from .past import PastWave, chosen, frames, plain, published_by
+
+
+def _area(text: str, release: pd.DataFrame) -> str:
+    if found := KnownIds(release["area"].tolist()).match(text):
+        return found
+    named = release.dropna(subset="name")
+    names = named["name"].map(folded)
+    hits = named[names == folded(text)] if (names == folded(text)).any() else named[names.str.startswith(folded(text))]
+    if len(hits) == 1:
+        return hits["area"].iloc[0]
+    if len(hits):
+        raise InputError(f'"{text}" may be {listing(hits["name"] + " (" + hits["area"] + ")")}. Give the id.')
+    raise InputError(
+        f'there is no area "{text}".{nearest(text, [*named["name"], *release["area"]])} Give an id or a name from the'
+        " list of areas."
+    )
+
+
+def _tables(warehouse: Warehouse, wave: PastWave, indicator: str, model: str | None) -> dict[str, pd.DataFrame]:
+    digests = {table: wave.output(table, "release", indicator) for table in ("release", "adjustments")}
+    digests["variances"] = wave.output("variances", "variance", indicator)
+    if model and (mse := wave.step("mse", indicator, model)):
+        checks = wave.step("diagnostics", indicator, model)
+        digests |= mse.outputs | {table: mse.inputs.get(table) for table in ("nodes", "places")}
+        digests["weights"] = mse.inputs.get("weights") or (checks.inputs.get("neighbours") if checks else None)
+    return frames(warehouse, digests)
+
+
+def _split(
+    area: str, spec: Model, row_style: bool, tables: dict[str, pd.DataFrame], effect: float
+) -> list[dict[str, Any]]:
+    """A transform, a population or a clip scales all the parts alike, so that they add up to the effect."""
+    from ...methods.area.contributions import contributions
+    from ...methods.mixed.covariance.choice import covariance_of
+    from ...methods.space.layout import Layout
+
+    influence = tables["influence"].fillna({"group": ""})
+    ids = tables["estimates"]["area"].tolist()
+    group = influence.loc[influence["area"] == area, "group"].iloc[0]
+    own = influence[influence["group"] == group]
+    nodes = tables["nodes"].fillna({"group": ""})
+    layout = Layout.of(ids, tables.get("weights"), row_style, tables.get("places") if spec.needs_points else None)
+    structure = covariance_of(spec, layout.part(pd.Index(ids).get_indexer(pd.Index(own["area"]))))
+    i = own["area"].tolist().index(area)
+    values = contributions(structure, nodes.loc[nodes["group"] == group, "shape"].iloc[0], own, i)
+    if abs(values.sum()) > 1e-12 * abs(values).sum():
+        values = values * (effect / values.sum())
+    else:
+        values = np.where(np.arange(len(values)) == i, effect, 0.0)
+    return [
+        {"area": own["area"].iloc[j], "value": float(values[j])}
+        for j in np.argsort(-abs(values), kind="stable")
+        if values[j]
+    ]
+
+
+def _row(table: pd.DataFrame, area: str) -> dict[str, Any]:
+    return plain(table[table["area"] == area].iloc[0].drop("area"))
+
+
+def _of_model(
+    warehouse: Warehouse, past: PastWave, spec: Model, tables: dict[str, pd.DataFrame], area: str
+) -> dict[str, Any]:
+    found = _row(tables["estimates"], area)
+    found["settings"] = {"formula": spec.formula, "effects": spec.effects, "method": spec.method} | spec.settings()
+    parameters = tables["parameters"]
+    if spec.by:
+        areas = frames(warehouse, {"areas": past.output("areas", "ingest", None, "areas")})["areas"]
+        parameters = parameters[parameters["group"] == label_of(areas.loc[areas[AREA] == area, spec.by].iloc[0])]
+    found["parameters"] = [plain(row) for _, row in parameters.iterrows()]
+    if "weights" in tables:
+        links = tables["weights"][tables["weights"]["area"] == area]
+        pairs = zip(links["neighbour"], links["weight"].tolist(), strict=True)
+        found["neighbours"] = [{"area": neighbour, "weight": weight} for neighbour, weight in pairs]
+    if "influence" in tables and found["estimate"] is not None:
+        row_style = past.project.weights_of(spec.weights)[1].style == "row"
+        found["contributions"] = _split(area, spec, row_style, tables, found["effect"])
+    return found
+
+
+def _indicator(project: Project, indicator: str | None, model: str | None) -> str:
+    """By default the first that the model covers."""
+    covered = [name for name in project.indicators if model in project.models_of(name)]
+    return chosen("indicator", indicator, covered if covered and not indicator else project.indicators)
+
+
+def explain(
+    root: Path, area: str, indicator: str | None, model: str | None, wave: str | None, run: int | None
+) -> dict[str, Any]:
+    warehouse = Warehouse(root)
+    waves = published_by(warehouse, run)
+    of_the_run = [name for name, found in waves.items() if found.run.run == run]
+    past = waves[chosen("published wave", wave, waves if wave or not of_the_run else of_the_run, default=-1)]
+    project = past.project
+    indicator = _indicator(project, indicator, model)
+    published = project.published_model(indicator)
+    model = chosen("model of this indicator", model, project.models_of(indicator)) if model else published
+    tables = _tables(warehouse, past, indicator, model)
+    area = _area(area, tables["release"])
+    direct, release = _row(tables["variances"], area), _row(tables["release"], area)
+    adjustment = _row(tables["adjustments"], area)
+    steps = [step for step in past.steps if step.id.indicator in (None, indicator)]
+    steps = [step for step in steps if step.id.stage in ("ingest", "weights") or step.id.name in (None, model)]
+    return {
+        "run": past.run.run,
+        "wave": past.name,
+        "indicator": indicator,
+        "model": model,
+        "area": area,
+        "name": release.pop("name"),
+        "estimate": direct["estimate"],
+        "mse": direct["variance"],
+        "inputs": [{"path": path, "sha256": digest} for path, digest in files_of(past.with_earlier(steps)).items()],
+        "direct": {key: direct[key] for key in [*COLUMNS["direct"].split(), "model_estimate"] if key in direct},
+        **(_of_model(warehouse, past, project.model_for(model, indicator), tables, area) if model else {}),
+        "release": release | {"model": published, "reason": adjustment.pop("suppression")},
+        "checks": checks_of(warehouse.small_tables, steps),
+        "benchmark": adjustment if project.release.benchmark else None,
+        "started": past.run.started,
+        "user": past.run.user,
+        "trigger": past.run.trigger,
+        "seed": project.seed,
+        "versions": past.run.versions,
+        "warnings": warnings_of(steps, one_wave=True),
+    }

@@ -1,0 +1,104 @@
+"""Why two recipes differ, in words."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from ...schemas.names import AREA, LABEL, NAME, REPLICATE
+from ...warehouse.records import Result, StepId
+from .recipes import Recipe
+
+_MOST_REASONS = 6
+# The tables that come from a user's files.
+_INGESTED = ("areas", "survey", "given", "population", "shapes", "places", "links")
+
+
+def _flat(settings: Any, name: str = "") -> dict[str, Any]:
+    if not isinstance(settings, dict):
+        return {name: settings}
+    return {
+        path: v for key, value in settings.items() for path, v in _flat(value, f"{name}.{key}" if name else key).items()
+    }
+
+
+def _settings(old: Recipe, new: Recipe) -> Iterator[str]:
+    before, after = _flat(old["settings"]), _flat(new["settings"])
+    for path in dict.fromkeys([*after, *before]):
+        if before.get(path) == after.get(path):
+            continue
+        group, _, rest = path.partition(".")
+        if group in ("columns", "covariates", "context") and rest:
+            how = "no longer read" if path not in after else "read as another type" if path in before else "now read"
+            yield f"column {rest} is {how}"
+        elif group == "files":
+            yield f"{rest} changed"
+        elif group in ("warnings", "order", "models", "indicators", "versions"):
+            yield f"the {group} changed"
+        elif group == "seed":
+            yield "the seed changed"
+        else:
+            values = (
+                json.dumps(side[path], ensure_ascii=False) if side.get(path) is not None else "the default"
+                for side in (before, after)
+            )
+            yield f"setting {rest or group} changed from {' to '.join(values)}"
+
+
+def _column(name: str) -> str:
+    if name.startswith(LABEL):
+        return f"the labelling of column {name.removeprefix(LABEL)}"
+    return "the areas' names" if name == NAME else f"column {name.removeprefix(REPLICATE)}"
+
+
+def _table(name: str, old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    if "columns" not in old or "columns" not in new or name == "variances":
+        yield f"the {name} changed"
+    elif old["rows"] != new["rows"]:
+        yield f"the {name} table has {new['rows']:,} rows in place of {old['rows']:,}"
+    elif any(old["columns"].get(key) != new["columns"].get(key) for key in (AREA, "area")):
+        yield f"the area ids in the {name} table changed"
+    elif old["columns"] == new["columns"]:
+        yield f"values moved between the rows of the {name} table"
+    else:
+        both = [column for column in new["columns"] if column in old["columns"]]
+        changed = [column for column in both if old["columns"][column] != new["columns"][column]]
+        yield from (f"{_column(column)} changed" for column in changed[:6])
+        yield from (f"{_column(column)} is now read" for column in new["columns"] if column not in both)
+        yield from (f"{_column(column)} is no longer read" for column in old["columns"] if column not in both)
+
+
+def causes(old: Recipe, new: Recipe, derived: bool = True) -> list[str]:
+    """Without `derived`, only what came from outside the pipeline: files, columns, settings, code and versions.
+
+    An input that `new` holds as None is not known yet.
+    """
+    found = []
+    for path, digest in new["files"].items():
+        if old["files"].get(path) != digest:
+            found.append(f"{path} changed" if path in old["files"] else f"{path} is new")
+    found += _settings(old, new)
+    for name, now in new["inputs"].items():
+        then = old["inputs"].get(name)
+        if now and then and now["hash"] != then["hash"] and (derived or name in _INGESTED):
+            found += _table(name, then, now)
+    if derived and set(old["inputs"]) != set(new["inputs"]) and not found:
+        found.append("it reads other tables")
+    if old["code"] != new["code"]:
+        found.append("the code changed")
+    for name, now in new["libraries"].items():
+        if (then := old["libraries"].get(name, now)) != now:
+            found.append(f"{name} went from {then} to {now}")
+    return list(dict.fromkeys(found))
+
+
+def why_computed(last: Result | None, recipe: Recipe, stale: list[StepId]) -> str:
+    """`stale` are the steps before this one that have yet to be computed."""
+    if not last:
+        return "it has not been computed before"
+    before = last.ingredients
+    if stale and "warnings" in before["settings"]:  # the new ones are not known yet either
+        recipe = recipe | {"settings": recipe["settings"] | {"warnings": before["settings"]["warnings"]}}
+    reasons = causes(before, recipe) + [f"it follows {step}" for step in stale[:2]]
+    if more := reasons[_MOST_REASONS:]:
+        reasons[_MOST_REASONS:] = [f"and {len(more)} more"]
+    return "; ".join(reasons) or "it was forced"

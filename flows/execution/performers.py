@@ -1,0 +1,44 @@
+"""Doing a step's work in this process, outside Prefect: for `check`, `status`, and while a server starts."""
+
+from collections.abc import Callable, Container
+from typing import Any
+
+from ..plan.steps import Step
+
+
+class Finished:
+    """Work that is done, or has failed."""
+
+    def __init__(self, work: Callable[[], Any]) -> None:
+        self.value, self.error = None, None
+        try:
+            self.value = work()
+        except Exception as error:
+            self.error = error
+
+    def done(self) -> bool:
+        return True
+
+    def result(self) -> Any:
+        if self.error:
+            raise self.error
+        return self.value
+
+
+class InProcess:
+    """Takes the steps of some stages, and keeps what they gave by key."""
+
+    capacity = 1
+
+    def __init__(self, stages: Container[str]) -> None:
+        self.stages, self.kept = stages, dict[str, Finished]()
+
+    def takes(self, step: Step) -> bool:
+        return step.id.stage in self.stages
+
+    def start(self, step: Step, key: str, job: Callable[[], Any]) -> Finished:
+        from ...tasks.job import perform_job
+
+        if key not in self.kept:
+            self.kept[key] = Finished(lambda: perform_job(job()))
+        return self.kept[key]

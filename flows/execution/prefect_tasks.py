@@ -1,0 +1,106 @@
+"""Steps as Prefect tasks: one after another here, or spread over Dask workers."""
+
+import logging
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from prefect.context import FlowRunContext
+
+from ...schemas.errors import TransientError
+from ...tasks.job import JobResult
+from ...tasks.prefect_task import StageFailed, task_of
+from ..plan.steps import Step
+from .engine import Pending
+from .performers import Finished
+from .session import Session
+
+_LOCAL_CLUSTER = {
+    "threads_per_worker": 1,
+    "memory_limit": 0,
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    "silence_logs": logging.CRITICAL,
+}
+
+
+def _unwrapped(work: Callable[[], JobResult]) -> JobResult:
+    try:
+        return work()
+    except StageFailed as failed:
+        error = failed.error or failed
+    raise error
+
+
+class _Remote:
+    def __init__(self, future: Any) -> None:
+        self.future = future
+
+    def done(self) -> bool:
+        return self.future.wrapped_future.done()
+
+    def result(self) -> JobResult:
+        if self.future.wrapped_future.status != "finished":
+            raise TransientError(
+                "the cluster lost this stage's worker several times, or its scheduler. It may be short of memory."
+            )
+        return _unwrapped(self.future.result)
+
+
+class PrefectTasks:
+    """Ingestion reads files, so it always stays in the flow's own process."""
+
+    def __init__(self, session: Session, runner: Any = None, capacity: int = 1) -> None:
+        context = FlowRunContext.get()
+        self.flow_run: Any = context.flow_run.id if context and context.flow_run else None
+        self.early = session.early.kept
+        self.runner = runner
+        self.capacity = capacity
+        self.started = 0
+
+    def takes(self, step: Step) -> bool:
+        return True
+
+    def start(self, step: Step, key: str, job: Callable[[], Any]) -> Pending:
+        early, task = self.early.pop(key, None), task_of(step.id.stage)
+        parameters = {"job": job(), "label": " ".join(filter(None, step.id)), "ready": early.value if early else None}
+        self.started += 1
+        if self.runner and step.id.stage != "ingest":
+            with warnings.catch_warnings():  # tables travel with their task on purpose: workers share no disk
+                warnings.filterwarnings("ignore", "Sending large graph")
+                return _Remote(self.runner.submit(task, parameters))
+        return Finished(lambda: _unwrapped(lambda: task(**parameters)))
+
+
+@contextmanager
+def performer_for(session: Session) -> Iterator[PrefectTasks]:
+    workers, address = session.request.workers, session.request.scheduler
+    if not address and (workers or 1) == 1:
+        yield PrefectTasks(session)
+        return
+    import dask.config
+    from prefect_dask.task_runners import DaskTaskRunner
+
+    if address:
+        runner = DaskTaskRunner(address=address, client_kwargs={"timeout": 15})
+    else:
+        runner = DaskTaskRunner(cluster_kwargs=_LOCAL_CLUSTER | {"n_workers": workers})
+    with ExitStack() as stack:
+        # Dask would have workers hand all freed memory back at once, and each factorisation would fetch it again.
+        stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}))
+        try:
+            client: Any = stack.enter_context(runner).client
+            deadline = time.monotonic() + 60
+            while not (threads := sum(client.nthreads().values())):
+                if time.monotonic() > deadline:
+                    raise TimeoutError
+                time.sleep(0.2)
+        except (OSError, ValueError) as error:
+            raise TransientError(
+                f"no Dask scheduler with workers answers at {address or 'this machine'} ({type(error).__name__}). Check"
+                " the address, and start them."
+            ) from None
+        yield PrefectTasks(session, runner, 2 * threads + 1)

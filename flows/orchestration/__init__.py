@@ -1,0 +1,1 @@
+"""Finding or starting a Prefect server, and talking to it."""

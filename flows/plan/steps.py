@@ -1,0 +1,147 @@
+"""The pipeline as data: steps that name the tables, and the columns, that they read."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from ...formats.read.waves import of_wave
+from ...schemas.errors import count
+from ...schemas.names import DEFAULT_WAVE, input_name, natural
+from ...warehouse.records import StepId, StepRecord
+
+
+@dataclass(frozen=True)
+class Input:
+    """With `columns`, the step reads only those, as a set of rows.
+
+    If its step has failed, an input blocks the step that reads it, is skipped, or is remembered from a past run.
+    The last kind is never computed for its reader's sake.
+    """
+
+    step: StepId
+    table: str
+    columns: tuple[str, ...] | None = None
+    if_failed: Literal["block", "skip", "remember"] = "block"
+
+
+def columns_of(step: StepId, table: str, *columns: str | None) -> Input:
+    return Input(step, table, tuple(sorted({name for name in columns if name})))
+
+
+def batches(replicates: int, size: int) -> list[tuple[str, list[int]]]:
+    """Each with its name as a part of a stage, and its start and end."""
+    spans = [[start, min(start + size, replicates)] for start in range(0, replicates, size)]
+    return [(f"replicates {start + 1}-{end}", [start, end]) for start, end in spans]
+
+
+@dataclass(frozen=True)
+class Step:
+    id: StepId
+    function: str
+    settings: dict[str, Any]
+    inputs: dict[str, Input] = field(default_factory=dict)
+    files: tuple[str, ...] = ()
+    # The steps whose files and warnings this one shows.
+    reports_on: tuple[StepId, ...] = ()
+
+    @property
+    def needs(self) -> list[StepId]:
+        return [*(source.step for source in self.inputs.values()), *self.reports_on]
+
+
+def _for_wave(value: Any, wave: str | None) -> Any:
+    if isinstance(value, dict):
+        return {
+            k: of_wave(v, wave) if k in ("path", "geometry") and isinstance(v, str) else _for_wave(v, wave)
+            for k, v in value.items()
+        }
+    return [_for_wave(item, wave) for item in value] if isinstance(value, list) else value
+
+
+class Plan:
+    """Steps, each after those that it needs."""
+
+    def __init__(self, has_waves: bool) -> None:
+        self.has_waves = has_waves
+        self.steps = dict[StepId, Step]()
+        self.positions = dict[StepId, int]()
+
+    def add(self, step: Step) -> StepId:
+        """A step that nothing ties to its wave serves them all, and is planned once."""
+        identity, wave = step.id, step.id.wave
+        tied = any("{wave}" in path for path in step.files) or any(need.wave for need in step.needs)
+        if self.has_waves and not tied:
+            identity = identity._replace(wave=None)
+        settings = _for_wave(step.settings, wave) if step.files else step.settings
+        files = tuple(dict.fromkeys(of_wave(path, wave) for path in step.files))
+        self.steps.setdefault(identity, Step(identity, step.function, settings, step.inputs, files, step.reports_on))
+        self.positions.setdefault(identity, len(self.positions))
+        return identity
+
+    def leading_to(self, ends: Iterable[StepId]) -> list[Step]:
+        wanted, queue = set[StepId](), list(ends)
+        while queue:
+            if (identity := queue.pop()) not in wanted:
+                wanted.add(identity)
+                step = self.steps[identity]
+                queue += [source.step for source in step.inputs.values() if source.if_failed != "remember"]
+                queue += step.reports_on
+        return [self.steps[identity] for identity in sorted(wanted, key=self.positions.__getitem__)]
+
+
+def place_of(step: StepId) -> str:
+    """What goes before a step's warnings and errors. Those of ingestion name their file."""
+    if step.stage == "ingest":
+        return ""
+    owner = {"weights": "matrix", "simulation": "study"}.get(step.stage, "model")
+    parts = {"wave": step.wave if step.wave != DEFAULT_WAVE else None, "indicator": step.indicator, owner: step.name}
+    return ", ".join(f"{noun} {name}" for noun, name in parts.items() if name)
+
+
+def with_place(step: StepId, text: str) -> str:
+    return f"{place}: {text}" if (place := place_of(step)) else text
+
+
+def warnings_of(records: Iterable[StepRecord], one_wave: bool = False) -> list[str]:
+    """Each once, after its place."""
+    notes = [(record.id, note) for record in records if record.result for note in record.result.warnings]
+    return list(dict.fromkeys(with_place(step._replace(wave=None) if one_wave else step, note) for step, note in notes))
+
+
+def from_other_waves(own: list[StepRecord], every: Iterable[StepRecord]) -> list[StepRecord]:
+    """The steps of other waves that some steps rest on, found by their tables' hashes."""
+    readers = [record for record in own if record.id.stage != "report"]  # a page only shows the last wave's numbers
+    mine = {record.id for record in own}
+    makers: dict[str, list[tuple[str, StepRecord]]] = {}
+    for record in every:
+        for kind, digest in record.outputs.items() if record.id not in mine else []:
+            makers.setdefault(digest, []).append((kind, record))
+    found: dict[StepId, StepRecord] = {}
+    while readers:
+        reader = readers.pop()
+        for name, digest in reader.inputs.items():
+            for kind, maker in makers.get(digest, []):
+                # Two waves can make the same table. An input from another wave has that wave in its name.
+                beside = reader.id in found and maker.id.wave in (None, reader.id.wave)
+                if (beside or name == input_name(kind, maker.id.wave or "")) and maker.id not in found:
+                    found[maker.id] = maker
+                    readers.append(maker)
+    return sorted(found.values(), key=lambda record: natural(record.id.wave or ""))
+
+
+def files_of(records: Iterable[StepRecord]) -> dict[str, str]:
+    return {path: digest for record in records for path, digest in record.files.items()}
+
+
+def merged_problems(found: Iterable[tuple[StepId, str]]) -> list[str]:
+    """A fault that several waves or indicators share is told once."""
+    places: dict[str, list[StepId]] = {}
+    for step, text in found:
+        places.setdefault(text, []).append(step)
+    merged = []
+    for text, steps in places.items():
+        others = len(set(map(place_of, steps))) - 1
+        merged.append(
+            with_place(steps[0], text) + (f" (The same holds in {count(others, 'other place')}.)" if others else "")
+        )
+    return merged

@@ -1,0 +1,1 @@
+"""Running unattended: `serve`, its deployment and its runner."""

@@ -1,0 +1,47 @@
+"""A project's working folder, and its lock."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from ..schemas.errors import TransientError
+
+
+def folder(root: Path) -> Path:
+    path = root / ".smallarea"
+    try:
+        path.mkdir(mode=0o700, exist_ok=True)
+    except OSError as error:
+        raise TransientError(
+            f"nothing can be written in {root}: {error.strerror}. Work in a folder of your own."
+        ) from None
+    return path
+
+
+@contextmanager
+def turn(root: Path, waiting: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """Runs take turns. The system frees the lock of a process that dies."""
+    lock = FileLock(folder(root) / "run.lock")
+    try:
+        lock.acquire(timeout=0.3)
+    except Timeout:
+        waiting()
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def is_running(root: Path) -> bool:
+    if not (file := root / ".smallarea" / "run.lock").exists():
+        return False
+    try:
+        with FileLock(file, timeout=0):
+            return False
+    except Timeout:
+        return True
+    except OSError:  # a copy that may only be read
+        return False

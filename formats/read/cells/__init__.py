@@ -1,0 +1,1 @@
+"""A column's cells as numbers, texts or missing values, whatever the file."""

@@ -1,0 +1,120 @@
+"""CSV and its kin."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from functools import cache
+
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from ....schemas.errors import InputError, collected_warnings
+from ....schemas.inputs import Reading
+from ..raw import Cells, Raw, within_limits
+from .grid import HEAD, Header, Row, body, filled, find_header
+
+_ALIGNED = "  "
+_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", _ALIGNED: "runs of spaces", " ": "spaces"}
+csv.field_size_limit(2**24)
+
+
+def _rows(data: bytes, separator: str) -> Iterator[tuple[Row, bool]]:
+    """Each row, and whether a quote in it is never closed, so that it has swallowed the rows below."""
+    lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="\n")
+    if separator == _ALIGNED:
+        lines = (re.sub(r"[ \t]{2,}|\t", "\t", line.strip()) + "\n" for line in lines)
+        separator = "\t"
+    elif separator == " ":
+        lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            yield (number, cells), reader.line_num > number and _holds_rows(cells, separator)
+            number = reader.line_num + 1
+    except csv.Error:
+        yield (number, []), True
+
+
+def _holds_rows(cells: list[str], separator: str) -> bool:
+    """Whether a cell of several lines has as many separators in each as a row would."""
+    whole_rows = any(0 < cell.count("\n") <= cell.count(separator) / max(len(cells) - 1, 1) for cell in cells)
+    return whole_rows and bool(filled(cells[1:]) or "\n" in cells[-1])
+
+
+def _closed(rows: Iterator[tuple[Row, bool]]) -> Iterator[Row]:
+    for row, unclosed in rows:
+        if unclosed:
+            raise InputError(
+                f'line {row[0]} opens a quote (") that is not closed on it. Close it, or double a literal quote.'
+            )
+        yield row
+
+
+def _layout(data: bytes, options: Reading, expected: list[str]) -> tuple[str, list[Row], Header]:
+    """The separator under which the header has most of the expected names, and the rows agree with it."""
+    stated = re.match(rb'"?sep=([,;\t|])', data)
+    given = options.separator or (stated and stated[1].decode())
+    found = []
+    for separator in _NAMES if not given else [_ALIGNED, " "] if given == " " else [given]:
+        rows = [row for row, _ in itertools.islice(_rows(data, separator), HEAD + (options.header_row or 0))]
+        header = find_header(rows, expected, options.header_row)
+        below = [cells for _, cells in rows[header.index + 1 :] if filled(cells)]
+        width = len(header.names)
+        agree = sum(len(cells) >= width and not filled(cells[width:]) for cells in below) / max(len(below), 1)
+        rank = header.matches, width > 1 and agree > 0.5, round(agree, 1), -len(found)
+        found.append((rank, separator, rows, header))
+        if header.matches > 1 and agree > 0.9:
+            break
+    return max(found, key=lambda item: item[0])[1:]
+
+
+def _quickly(data: bytes, separator: str, below: list[Row], width: int, columns: list[int]) -> list[Cells] | None:
+    """By Arrow, if the table is large and has nothing irregular below its header."""
+    mark = re.escape(separator).encode()
+    if len(data) < 2**20 or " " in separator or width < 2 or not below:
+        return None
+    start = sum(map(len, itertools.islice(io.BytesIO(data), below[0][0] - 1)))
+    blank_or_comment = re.compile(rb'\n(?:[%s "]*\n|#)' % mark).search(data, start - 1)
+    irregular = blank_or_comment or data.find(separator.encode() + b' "', start) >= 0
+    (_, last), _ = next(_rows(data[data.rfind(b"\n", 0, len(data) - 1) + 1 :], separator))
+    if irregular or len(last) != width or not any(last[1:]):
+        return None
+    names = [str(j) for j in range(width)]
+    wanted = [names[j] for j in dict.fromkeys(columns)]
+    try:
+        table = arrow_csv.read_csv(
+            pa.py_buffer(data).slice(start),
+            arrow_csv.ReadOptions(column_names=names, block_size=2**24),
+            arrow_csv.ParseOptions(delimiter=separator),
+            arrow_csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    within_limits(rows=len(table))
+    whole = len(table) == data.count(b"\n", start) + (not data.endswith(b"\n"))
+    return [table[names[j]].combine_chunks() for j in columns] if whole else None
+
+
+def read_delimited(data: bytes, encoding: str, options: Reading, expected: list[str]) -> Raw:
+    separator, rows, header = _layout(data, options, expected)
+    width, below = len(header.names), rows[header.index + 1 :]
+
+    def slowly(columns: list[int]) -> tuple[list[list[str]], list[int]]:
+        return body(_closed(itertools.islice(_rows(data, separator), header.index + 1, None)), width, columns, "line")
+
+    def load(columns: list[int]) -> list[Cells]:
+        quick = _quickly(data, separator, below, width, columns)
+        return quick or [pa.array(column, pa.large_string()) for column in slowly(columns)[0]]
+
+    @cache
+    def lines() -> list[int]:
+        with collected_warnings():
+            return slowly([])[1]
+
+    how = [f"{encoding} text", *([f"separated by {_NAMES.get(separator, repr(separator))}"] if width > 1 else [])]
+    how.append(f"header on line {rows[header.index][0]}")
+    sample = [cell for _, cells in below for cell in cells[:500]]
+    return Raw(header.names, load, lambda row: f"line {lines()[row]}", how, separator, sample)

@@ -1,0 +1,102 @@
+"""Finding the table in rows of cells: its header below any title, and its end above any notes."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from ....schemas.errors import InputError, count, secret, warn
+from ....schemas.names import folded
+from ..raw import EXACT, within_limits
+
+Row = tuple[int, list[str]]  # with its number in the file
+HEAD = 200
+_NUMERIC = re.compile(rf"[{EXACT}\s]*[-+$]?[0-9][0-9.,\s]*")
+_SOURCE = re.compile(r"(data )?(sources?|notes?|quellen?|fuente|źródło)\s*:", re.I)
+_NOTE = re.compile(r"[#*©†¹²³(\[]|.*:(\s|$)|(source|note|quelle|total)s?\b|(\S+\s+){4}", re.I)
+
+
+def heading(name: str) -> str:
+    """The form in which headers that differ in case or spacing are the same."""
+    return folded(name).replace("_", "")
+
+
+def filled(cells: Sequence[str]) -> int:
+    return sum(1 for cell in cells if cell and not cell.isspace())
+
+
+@dataclass(frozen=True)
+class Header:
+    index: int  # among the rows that were looked at
+    names: list[str]
+    matches: int
+
+
+def find_header(rows: list[Row], expected: Iterable[str], number: int | None) -> Header:
+    """The row with most of the expected names; failing that, the first full row that is mostly words."""
+    wanted = {heading(name) for name in expected}
+    widths = [filled(cells) for _, cells in rows]
+    if not any(widths):
+        raise InputError("it is empty. It needs a header and at least one row.")
+    for _, cells in rows:
+        within_limits(columns=len(cells))
+    matches = [len(wanted & {heading(cell.strip(EXACT + "#")) for cell in cells}) for _, cells in rows]
+    if number:
+        index = next((i for i, (line, _) in enumerate(rows) if line >= number), None)
+        if index is None or not widths[index]:
+            raise InputError(f"header_row = {number} is empty or past the end. Count the rows from 1.")
+    elif any(matches):
+        best = [i for i, found in enumerate(matches) if found == max(matches)]
+        index = next((i for i in best if widths[i] > 1), best[0])
+    else:
+        usual = sorted(filter(None, widths))[sum(map(bool, widths)) // 2]
+        full = [i for i, width in enumerate(widths) if width >= max(0.6 * usual, min(usual, 2))]
+        index = next(
+            (i for i in full[:5] if sum(bool(_NUMERIC.fullmatch(c)) for c in rows[i][1]) < widths[i] / 2), full[0]
+        )
+    names = [" ".join(cell.strip(EXACT + "\ufeff").split()) for cell in rows[index][1]]
+    while not names[-1] and len(names) > 1:
+        names.pop()
+    return Header(index, names, matches[index])
+
+
+def _is_sparse(cells: list[str], width: int) -> bool:
+    return bool(_SOURCE.match(cells[0])) or len(cells) < width or (width > 1 and not any(cells[1:]))
+
+
+def body(rows: Iterable[Row], width: int, columns: list[int], unit: str) -> tuple[list[list[str]], list[int]]:
+    """The cells of some columns, and each row's number. Empty rows and the notes at the end are left out."""
+    kept: list[list[str]] = [[] for _ in columns]
+    numbers: list[int] = []
+    waiting: list[Row] = []
+
+    def keep(number: int, cells: list[str]) -> None:
+        if len(cells) < width or filled(cells[width:]):
+            raise InputError(
+                f"{unit} {number} has {count(len(cells), 'cell')} and the header {width}. Mend the row (a text or"
+                " number that holds the separator needs quotes), or set separator or header_row."
+            )
+        for column, j in zip(kept, columns, strict=True):
+            column.append(cells[j])
+        numbers.append(number)
+
+    for number, cells in rows:
+        blank = not "".join(cells).strip()
+        if blank or _is_sparse(cells, width) or (width == 1 and (waiting or _NOTE.match(cells[0]))):
+            waiting.append((number, [] if blank else cells))
+            continue
+        for row in waiting:
+            if row[1] and not row[1][0].startswith("#"):
+                keep(*row)
+        waiting.clear()
+        keep(number, cells)
+    # What follows the last full row is data until a gap or a sentence.
+    for i, (number, cells) in enumerate(waiting):
+        after_gap = i > 0 and not waiting[i - 1][1] and (width > 1 or bool(cells and _NOTE.match(cells[0])))
+        sentence = bool(cells and _NOTE.match(cells[0])) and (width > 1 or ":" in cells[0])
+        if cells and (sentence or after_gap):
+            warn(f'the text from {unit} {number} on ("{secret(cells[0])}") is taken as notes below the table.')
+            break
+        if cells:
+            keep(number, cells)
+    within_limits(rows=len(numbers))
+    return kept, numbers

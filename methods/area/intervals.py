@@ -1,0 +1,69 @@
+"""The standard error behind an EBLUP's interval, which allows for the uncertainty in σ², the shape and ψ."""
+
+import copy
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from ..arrays import Floats, ratio
+from ..families.gaussian import Outcome
+from ..mixed.mixture import posterior_of
+from ..mixed.quadrature import Prior, integrate
+from .maximum import Maximum
+from .model import AreaModel, Blup
+from .mse import Expansion
+
+# Where σ²'s standard error is below this share of it, the posterior and the expansion agree to about 1%.
+WELL_KNOWN = 0.25
+# `se` is that of the interval at this level, so that a number's quality does not depend on the release's own.
+SE_LEVEL = 0.95
+# The guards' constants, chosen by simulation. docs/validation.md says on what.
+_MISSED_CLUSTERS = 3.0
+_UNSAMPLED = 0.25
+_DISAGREEMENT = 2.0
+_LARGE = 3.0  # times the mean effective size: such an area's own sample counts for half at least
+
+
+def well_known(best: Maximum, terms: Expansion) -> bool:
+    return best.state == "interior" and not terms.reduced and terms.covariance[0, 0] < (WELL_KNOWN * best.sigma2) ** 2
+
+
+def normal_quantile(level: float) -> float:
+    return float(ndtri((1 + level) / 2))
+
+
+def posterior_ses(model: AreaModel, best: Maximum, blup: Blup, mse: Floats, levels: set[float]) -> dict[float, Floats]:
+    """For each level, such that the normal interval holds that much of the posterior under the flat prior."""
+    if not Prior().moments(model):  # one residual degree of freedom
+        return {level: np.sqrt(mse) * _student(np.ones(1), 1.0, level) for level in levels}
+    flat = copy.copy(model)
+    flat.restricted, flat.synthetic_only = True, False
+    areas = posterior_of(flat, integrate(flat, Prior(), near=best)).areas
+    return {level: areas.reach(blup.mean, level) / normal_quantile(level) for level in levels}
+
+
+def _student(df: Floats, share: Floats | float, level: float) -> Floats:
+    """Student's t over the normal, with Satterthwaite's degrees of freedom from ψ's share of the error."""
+    df = np.nan_to_num(df, nan=np.inf, posinf=np.inf) / share**2
+    return np.where(df < 1e6, stdtrit(np.clip(df, 1, 1e6), (1 + level) / 2) / normal_quantile(level), 1.0)
+
+
+def _guards(outcome: Outcome, estimate: Floats, variance: Floats, share: Floats) -> Floats:
+    """The shares by which the variance grows below and above the estimate, in case the model is wrong for an area.
+
+    A model's interval holds on average over the areas, and not for each. It fails where the sample has missed a
+    large cluster, where the model reaches out to unsampled areas, and where an area's sample disagrees with it.
+    That counts by the sample's share of the estimate, and for more in the few large areas, which are one of a kind.
+    """
+    either_side = np.where(np.isnan(outcome.y), _UNSAMPLED, _MISSED_CLUSTERS * np.nan_to_num(outcome.missed))
+    size = np.nan_to_num(outcome.size)
+    gap = np.nan_to_num(outcome.y - estimate) * np.maximum(share, ratio(size, size + _LARGE * size.mean(), 0.0))
+    toward_direct = np.array([np.minimum(gap, 0), np.maximum(gap, 0)])
+    return either_side + _DISAGREEMENT * ratio(toward_direct**2, variance, 0.0)
+
+
+def widening(outcome: Outcome, estimate: Floats, variance: Floats, few_areas: bool, level: float) -> Floats:
+    """The factors on an interval's lower and upper arm, in two rows. They are 1 where ψ is given as known."""
+    share = np.clip(np.nan_to_num(ratio(variance, outcome.psi + outcome.nugget, 0.0)), 1e-6, 1)
+    guards = _guards(outcome, estimate, variance, share) if few_areas and outcome.smoothed else np.zeros((2, 1))
+    return _student(outcome.df, share, level) * np.sqrt(1 + guards)

@@ -1,0 +1,84 @@
+"""The parts of a map that are fitted apart, each with its own X and back end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...schemas.errors import InputError, count, listing, located, secret, warn
+from ...schemas.estimation import Model
+from ...schemas.expressions import Column
+from ...schemas.formulas import parse_formula
+from ..arrays import Floats, Ints, coded
+from ..columns.design_matrix import Coding
+from ..columns.evaluate import column, evaluate
+from ..families.gaussian import Outcome
+from ..mixed.backends.choice import backend_for
+from ..mixed.backends.interface import Backend
+from ..mixed.covariance.choice import covariance_of, fixed_shape
+from ..space.layout import Layout
+from .model import AreaModel
+
+
+def place_of(region: str) -> str:
+    return f"region {secret(region)}" if region else ""
+
+
+def split(areas: pd.DataFrame, ids: list[str], by: str | None) -> dict[str, Ints]:
+    """The rows of each region; one region without a name if there is no `by`."""
+    if not by:
+        return {"": np.arange(len(ids))}
+    codes, names = coded(column(areas, by))
+    if (codes < 0).any():
+        warn(f'no estimate where "{by}" is missing: {listing(np.array(ids)[codes < 0])}.')
+    return {name: np.flatnonzero(codes == i) for i, name in enumerate(names)}
+
+
+@dataclass(frozen=True)
+class Region:
+    name: str
+    index: Ints
+    x: Floats
+    coding: Coding
+    scale: Floats
+    backend: Backend
+    fixed: float | None
+
+    def model(self, outcome: Outcome, spec: Model) -> AreaModel:
+        return AreaModel(
+            outcome.y,
+            outcome.psi,
+            self.x,
+            self.coding.names,
+            self.backend,
+            scale=np.where(np.isnan(outcome.multiplier), np.nan, self.scale),
+            nugget=outcome.nugget,
+            restricted=spec.method != "ml",
+            fixed=self.fixed,
+            synthetic_only=spec.unsampled == "synthetic",
+        )
+
+
+def regions_of(areas: pd.DataFrame, ids: list[str], spec: Model, layout: Layout) -> list[Region]:
+    regions = []
+    for name, index in split(areas, ids, spec.by).items():
+        with located(place_of(name)):
+            regions.append(_region(name, index, areas.iloc[index], [ids[i] for i in index], spec, layout))
+    return regions
+
+
+def _region(name: str, index: Ints, areas: pd.DataFrame, ids: list[str], spec: Model, layout: Layout) -> Region:
+    structure = covariance_of(spec, layout.part(index))
+    coding = Coding.of(parse_formula(spec.formula), areas)
+    x = coding.matrix(areas, ids)
+    scale = evaluate(Column(spec.scale), areas) if spec.scale else np.ones(len(ids))
+    if (scale <= 0).any():
+        raise InputError(f'scale "{spec.scale}" must be above 0, and is not in {listing(np.array(ids)[scale <= 0])}.')
+    if (lacking := np.isnan(x).any(axis=1) | np.isnan(scale)).any():
+        warn(
+            f"no estimate for {count(int(lacking.sum()), 'area')} lacking a covariate:"
+            f" {listing(np.array(ids)[lacking])}."
+        )
+        coding = Coding.of(coding.formula, areas[~lacking])
+        x = coding.matrix(areas, ids)
+    return Region(name, index, x, coding, scale, backend_for(structure), fixed_shape(spec, structure))

@@ -1,0 +1,1 @@
+"""Conditions, calculations and formulas on a table's columns."""

@@ -1,0 +1,1 @@
+"""How a direct estimate is observed, given its area's mean. One likelihood in each file."""

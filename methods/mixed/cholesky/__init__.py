@@ -1,0 +1,1 @@
+"""Sparse Cholesky factors, and the entries of the inverse on their pattern."""

@@ -1,1 +1,0 @@
-"""The mixed-model core, and the area-level models on it."""

@@ -1,0 +1,126 @@
+"""Each covariate of a unit-level model, as the survey has it against the population."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from ....schemas.errors import collected_warnings, secret
+from ....schemas.expressions import Column, Kind
+from ....schemas.inputs import Design
+from ...arrays import Floats, Ints, coded, numbers, positions, ratio
+from ...columns.evaluate import column, evaluate, is_text
+from ...columns.labels import coded_like
+from ...unit.regions import PopulationFrame
+from .sample import psus_of
+from .verdicts import Finding
+
+_CHANCE = 1e-4
+# A shift of a normal covariate by this many deviations moves its share below the median by about this much.
+_LARGE_SHIFT, _LARGE_SHARE = 0.4, 0.15
+
+
+@dataclass(frozen=True)
+class _Rows:
+    area: Ints
+    weight: Floats
+    values: pd.Series
+
+
+@dataclass(frozen=True)
+class _Feature:
+    """A number for each record, whose mean is compared with the population's."""
+
+    name: str
+    values: Floats
+    by_area: Floats  # the population's mean
+    deviation: float  # in the population, as far as cells show it
+    large: float
+
+
+def _share(name: str, values: Floats, by_area: Floats, overall: float) -> _Feature:
+    return _Feature(name, 1.0 * values, by_area, np.sqrt(max(overall * (1 - overall), 0)), _LARGE_SHARE)
+
+
+def _counts(population: _Rows, classes: Ints, number: int, areas: int) -> Floats:
+    return np.bincount(population.area * number + classes, population.weight, areas * number).reshape(areas, number)
+
+
+def _categories(survey: _Rows, population: _Rows, areas: int) -> Iterator[_Feature]:
+    classes, labels = coded(population.values)
+    own, sizes = positions(survey.values, labels), np.bincount(classes, population.weight)
+    units = np.bincount(population.area, population.weight, areas)
+    for k in np.argsort(-sizes, kind="stable")[:20]:
+        by_area = ratio(np.bincount(population.area, population.weight * (classes == k), areas), units)
+        yield _share(f'share of "{secret(labels[k])}"', own == k, by_area, sizes[k] / sizes.sum())
+
+
+def _measurements(survey: _Rows, population: _Rows, areas: int, cells: bool) -> Iterator[_Feature]:
+    """Cells hold means, so they show nothing of the distribution but its mean."""
+    x, theirs = numbers(survey.values), numbers(population.values)
+    units = np.bincount(population.area, population.weight, areas)
+    means = ratio(np.bincount(population.area, population.weight * theirs, areas), units)
+    level = np.average(x, weights=survey.weight)
+    if np.isin(x, (0, 1)).all():
+        yield _share("mean", x, means, np.average(theirs, weights=population.weight))
+        return
+    deviation = np.sqrt(np.average((x - level) ** 2, weights=survey.weight))
+    large = _LARGE_SHIFT * (min(deviation, level) if (x >= 0).all() else deviation)
+    yield _Feature("mean", x, means, float(np.sqrt(np.cov(theirs, aweights=population.weight, ddof=0))), large)
+    if cells:
+        return
+    cuts = np.unique(np.quantile(theirs, np.arange(1, 10) / 10, method="lower"))
+    above = cuts + 1e-6 * abs(cuts)  # the two files may round differently
+    below = _counts(population, np.searchsorted(above, theirs), len(cuts) + 1, areas).cumsum(axis=1)
+    for k, cut in enumerate(cuts):
+        name = f"share up to {secret(f'{cut:.6g}')}"
+        yield _share(name, x <= above[k], ratio(below[:, k], units), below[:, k].sum() / units.sum())
+
+
+def _gross(feature: _Feature, survey: _Rows, psu: Ints) -> str:
+    """The population's mean is taken over the areas as the survey weights them, so their mix plays no part."""
+    share = survey.weight / survey.weight.sum()
+    ours, theirs = share @ feature.values, share @ feature.by_area[survey.area]
+    totals = np.bincount(psu, share * (feature.values - feature.by_area[survey.area] - (ours - theirs)))
+    if abs(ours - theirs) <= feature.large + 1e-6 * abs(theirs) or len(totals) < 2:
+        return ""
+    # A sample that has missed a rare value knows nothing of it, so the population's own spread is the least.
+    variance = max(totals @ totals * len(totals) / (len(totals) - 1), feature.deviation**2 * (share @ share))
+    if abs(ours - theirs) <= stdtrit(len(totals) - 1, 1 - _CHANCE / 2) * np.sqrt(variance):
+        return ""
+    return f"{feature.name} is {ours:,.4g} in the survey and {theirs:,.4g} in the population"
+
+
+def covariates(
+    records: pd.DataFrame, area: str, design: Design, frame: PopulationFrame, ids: list[str], kinds: Mapping[str, Kind]
+) -> list[Finding]:
+    """Of the columns in `kinds`, those that both tables have. The others belong to the areas, and cannot differ."""
+    place, home = positions(column(records, area), ids), positions(column(frame.table, frame.area), ids)
+    weight = evaluate(Column(design.weight), records) if design.weight else np.ones(len(place))
+    counts = evaluate(Column(frame.count), frame.table) if frame.count else np.ones(len(home))
+    psus, failures = psus_of(records, design), []
+    shared = [name for name in kinds if name in records and name in frame.table]
+    with collected_warnings():  # the fit gives them
+        frame = replace(frame, table=coded_like(frame.table, records, kinds))
+    for name in shared:
+        units = (home >= 0) & (counts > 0) & frame.table[name].notna().to_numpy()
+        present = np.append(np.bincount(home[units], minlength=len(ids)) > 0, False)
+        used = present[place] & (weight > 0) & records[name].notna().to_numpy()
+        if not used.any() or is_text(records[name]) != is_text(frame.table[name]):  # the fit refuses these
+            continue
+        survey = _Rows(place[used], weight[used], records[name][used])
+        population = _Rows(home[units], counts[units], frame.table[name][units])
+        if is_text(survey.values):
+            features = _categories(survey, population, len(ids))
+        else:
+            features = _measurements(survey, population, len(ids), cells=bool(frame.count))
+        psu = pd.factorize(psus[used])[0]
+        if gap := next(filter(None, (_gross(feature, survey, psu) for feature in features)), ""):
+            failures.append(f'for "{name}", the {gap}')
+    if not failures:
+        return [Finding("covariates")] if shared else []
+    remedy = "Code each covariate alike in both files, or drop it from the formula."
+    unweighted = "" if design.weight else " If the survey has weights, set weight."
+    return [Finding("covariates", f"{'; '.join(failures)}. {remedy}{unweighted}")]

@@ -1,1 +1,0 @@
-"""A supernodal Cholesky factorisation with selected inversion."""

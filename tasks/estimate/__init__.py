@@ -1,0 +1,1 @@
+"""The stages from records to a model's estimates and diagnostics."""

@@ -1,0 +1,1 @@
+"""The stages that read users' files. No other stage sees a file."""

@@ -1,0 +1,92 @@
+"""The list of areas, with its covariates joined."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from ...formats.read.ids import KnownIds
+from ...formats.read.kinds import refuse_unused_keys
+from ...formats.read.table import Table
+from ...schemas.errors import ErrorCollector, InputError, count, listing, nearest, warn
+from ...schemas.inputs import Areas, Covariates
+from ...schemas.names import AREA, NAME
+from ..job import Settings, Tables
+from .reading import how_read, opened, refuse_repeats
+
+
+def run(settings: Settings, tables: Tables, root: Path) -> Tables:
+    """`columns` must be found in some file; `context` may be, for unit-level models."""
+    spec, problems = Areas.of(settings["areas"]), ErrorCollector()
+    needs = settings["context"] | settings["columns"]
+    names = [*spec.id, *filter(None, [spec.name]), *needs]
+    with suppress(OSError):  # the map's own stage says that its file is not there
+        refuse_unused_keys(spec, root, *filter(None, [spec.path, spec.geometry]))
+    table = Table(root, spec.path, spec, names)
+    table.refuse_unused_codes(elsewhere=spec.geometry_id or [])
+    table.load(names, _structural(settings))
+    frame = _values(table, settings, problems)
+    with problems.caught():
+        frame[NAME] = table.names(spec.name) if spec.name else pd.Series(index=frame.index, dtype="str")
+    with problems.caught():
+        frame[AREA] = table.ids(spec.id)
+        table.refuse(frame[AREA].isna(), spec.id[0], "has no id", "Give the area one, or remove the row.")
+        frame = frame.drop_duplicates() if table.layer else frame  # a map may spread an area over several rows
+        refuse_repeats(table, frame[AREA].reindex(range(table.rows)), spec.id[0])
+    read = [table]
+    for section in map(Covariates.of, settings["covariates"]) if AREA in frame else []:
+        with problems.caught():
+            known = KnownIds(frame[AREA].dropna().tolist(), spec.path)
+            read.append(opened(root, section.path, section, [*section.id, *needs], known))
+            frame = _joined(frame, read[-1], section, known, settings, problems)
+    problems.found += [_absent(name, read) for name in settings["columns"] if not any(t.has(name) for t in read)]
+    problems.raise_any()
+    if (sums := frame[AREA][frame[AREA].str.fullmatch("(grand )?total|all|sum", case=False)]).size:
+        warn(f"{spec.path}: {listing(sums)} is taken for an area. If it is a row of totals, remove it.")
+    context = pd.DataFrame({"column": [name for name in settings["context"] if name in frame]})
+    return {"areas": frame, "context": context, "reading": how_read(*read)}
+
+
+def _structural(settings: Settings) -> list[str | None]:
+    areas = settings["areas"]
+    return [areas.get("population"), *areas.get("coordinates", []), *settings.get("regions", [])]
+
+
+def _absent(name: str, read: list[Table]) -> str:
+    first, *others = read
+    hint = nearest(name, [heading for table in others for heading in table.raw.header])
+    return first.absent(name) + (f" Nor has {', '.join(table.path for table in others)}.{hint}" if others else "")
+
+
+def _values(table: Table, settings: Settings, problems: ErrorCollector) -> pd.DataFrame:
+    needs = settings["context"] | settings["columns"]
+    frame = table.columns({name: kind for name, kind in needs.items() if table.has(name)}, problems)
+    if (name := settings["areas"].get("population")) in frame:
+        with problems.caught():
+            table.refuse(frame[name] < 0, name, "is a negative population", "Correct it, or list it under missing.")
+    return frame
+
+
+def _joined(
+    frame: pd.DataFrame,
+    table: Table,
+    section: Covariates,
+    known: KnownIds,
+    settings: Settings,
+    problems: ErrorCollector,
+) -> pd.DataFrame:
+    table.load([*section.id, *settings["context"], *settings["columns"]], _structural(settings))
+    values = _values(table, settings, problems)
+    ids = table.areas(section.id, known)[0]
+    refuse_repeats(table, ids, section.id[0])
+    if lacking := sorted(known.exact - set(ids.dropna())):
+        warn(f"{table.path} has no row for {count(len(lacking), 'area')}: {listing(lacking)}.")
+    values = values[ids.notna()].set_axis(ids.dropna()).reindex(frame[AREA]).set_axis(frame.index)
+    for name in values.columns.intersection(frame.columns):
+        both = values[name].notna() & frame[name].notna()
+        if (values[name].astype(object) != frame[name].astype(object))[both].any():
+            raise InputError(
+                f'{table.path} and an earlier file both have a column "{name}", with different values. Rename one.'
+            )
+        values[name] = frame[name].fillna(values[name])
+    return frame.drop(columns=values.columns, errors="ignore").join(values)

@@ -1,0 +1,23 @@
+"""The ids of a faulty list of areas, as far as they can be read. `check` matches the other files against them."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...formats.read.table import Table
+from ...schemas.errors import InputError
+from ...schemas.inputs import Areas
+from ...schemas.names import AREA
+from ..job import Settings, Tables
+
+
+def run(settings: Settings, tables: Tables, root: Path) -> Tables:
+    spec, ids = Areas.of(settings["areas"]), []
+    with suppress(InputError, OSError):
+        table = Table(root, spec.path, spec, spec.id)
+        table.load(spec.id)
+        ids = table.ids(spec.id).dropna().unique()
+    areas = pd.DataFrame({AREA: ids} | dict.fromkeys(spec.coordinates or [], np.nan))
+    return {"areas": areas, "context": pd.DataFrame({"column": []})}

@@ -1,0 +1,19 @@
+"""A file of neighbours."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ...formats.read.kinds import refuse_unused_keys
+from ...formats.read.links import read_links
+from ...schemas.inputs import Reading
+from ..job import Settings, Tables
+from .reading import known_areas
+
+
+def run(settings: Settings, tables: Tables, root: Path) -> Tables:
+    path, options = settings["path"], Reading.of(settings["reading"])
+    refuse_unused_keys(options, root, path)
+    links, how = read_links(root, path, options, known_areas(settings, tables))
+    links = links.sort_values(["area", "neighbour"])
+    return {"links": links, "reading": pd.DataFrame({"path": [path], "how": [", ".join(how)]})}

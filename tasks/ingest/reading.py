@@ -1,0 +1,66 @@
+"""What the stages of ingestion share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from ...formats.read.ids import KnownIds
+from ...formats.read.kinds import refuse_unused_keys
+from ...formats.read.table import Table
+from ...schemas.errors import InputError, count, listing, warn
+from ...schemas.expressions import Kind, merged
+from ...schemas.inputs import Reading
+from ...schemas.names import AREA
+from ..job import Settings, Tables
+
+
+def known_areas(settings: Settings, tables: Tables) -> KnownIds:
+    return KnownIds(tables["areas"][AREA].tolist(), settings["areas_path"])
+
+
+def opened(root: Path, path: str, options: Reading, columns: Iterable[str], known: KnownIds | None = None) -> Table:
+    refuse_unused_keys(options, root, path)
+    table = Table(root, path, options, columns, known)
+    table.refuse_unused_codes()
+    return table
+
+
+def to_read(table: Table, settings: Settings, tables: Tables) -> dict[str, Kind]:
+    """The columns of records or units: a model's covariate may be the areas' own, and so absent here."""
+    of_areas = set(tables["context"]["column"])
+    covariates = {
+        name: kind for name, kind in settings["covariates"].items() if table.has(name) or name not in of_areas
+    }
+    return merged(settings["columns"], covariates)
+
+
+def how_read(*tables: Table) -> pd.DataFrame:
+    return pd.DataFrame([(table.path, ", ".join(table.how)) for table in tables], columns=["path", "how"])
+
+
+def areas_of_rows(table: Table, names: list[str], known: KnownIds, unknown_areas: str) -> pd.Series:
+    areas, unknown = table.areas(names, known)
+    if unknown.notna().any():
+        codes = unknown.dropna().unique().tolist()
+        first = table.raw.place(int(unknown.notna().argmax()))
+        found = (
+            f'{table.path}, column "{names[0]}": {count(len(codes), "code is", "codes are")} not in {known.source}:'
+            f" {listing(codes)} (first on {first})"
+        )
+        if unknown_areas == "error":
+            raise InputError(
+                f"{found}.\nIf the boundaries changed, give each wave its own list of areas: "
+                'path = "areas/{wave}.csv". To leave these rows out, set unknown_areas = "ignore".'
+            )
+        warn(f"{found}. Their {count(int(unknown.notna().sum()), 'row gets', 'rows get')} no area.")
+    if lacking := int((areas.isna() & unknown.isna()).sum()):
+        warn(f"{table.path}: {count(lacking, 'row has', 'rows have')} no area.")
+    return areas
+
+
+def refuse_repeats(table: Table, ids: pd.Series, name: str) -> None:
+    repeated = ids.notna() & ids.duplicated()
+    if repeated.any():
+        first = table.raw.place(int((ids == ids[repeated].iloc[0]).argmax()))
+        table.refuse(repeated, name, f"repeats the area of {first}", "Keep one row for each area.")

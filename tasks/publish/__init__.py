@@ -1,0 +1,1 @@
+"""The stages that check, release and report an indicator."""
