@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection, Container
 
 _NUMBERING = re.compile(r"^(?:[\[(]-?\d+[\])]\s*|-?\d+\s*[.:=)]\s*(?!\d)|-?\d+[.:]\s+|-?\d+\s+[-–]\s+(?!\d))(?=\S)")
 _NO_ANSWER = re.compile(
@@ -23,6 +24,20 @@ def wording(label: str) -> str:
 
 def is_no_answer(label: str) -> bool:
     return bool(_NO_ANSWER.search(comparable(label)))
+
+
+def standing_apart(values: Collection[float], labelled: Container[float]) -> set[float]:
+    """The labelled codes at either end that lie further from the other values than those spread, as 99 from 1 to 5."""
+    apart = set[float]()
+    for sign in (1, -1):
+        ordered = sorted(values, key=lambda value: sign * value)
+        for i in range(len(ordered) - 1, 1, -1):
+            if ordered[i] not in labelled:
+                break
+            gap, span = abs(ordered[i] - ordered[i - 1]), abs(ordered[i - 1] - ordered[0])
+            if (gap >= span and gap >= 3 * span / (i - 1)) or (ordered[i] < 0 < ordered[i - 1]):
+                apart |= set(ordered[i:])
+    return apart - {0}
 
 
 def averaged_in(name: str, labelled: dict[float, str]) -> str:

@@ -36,7 +36,7 @@ def plan_waves(project: Project, waves: list[str], wanted: list[str]) -> list[St
 
 
 class WavePlan:
-    def __init__(self, plan: Plan, project: Project, wave: str, earlier: list["Wave"]) -> None:
+    def __init__(self, plan: Plan, project: Project, wave: str, earlier: list["WavePlan"]) -> None:
         self.plan = plan
         self.project = project
         self.wave = wave
@@ -145,7 +145,12 @@ class WavePlan:
         settings["model"] = model and model.settings("level", "estimator", "finite_population")
         settings["benchmarked"] = bool(project.release.benchmark)
         inputs = {"areas": self.sources.areas()} | inputs
-        inputs |= {"survey": self._records(name, design)} if project.survey else {"direct": self.direct[name]}
+        settings["covariates"] = list(model.columns) if model and of_units else []
+        inputs |= (
+            {"survey": self._records(name, design, *settings["covariates"])}
+            if project.survey
+            else {"direct": self.direct[name]}
+        )
         parts = [self._add(identity._replace(part=SAMPLE_CHECKS), "publish.sample_checks", settings, inputs)]
         if model and of_units and model.columns and model.estimator != "direct":
             inputs = {
@@ -153,7 +158,9 @@ class WavePlan:
                 "survey": columns_of(self.sample, "survey", AREA, *design.values(), *model.columns),
                 "population": self.sources.census(counted.get("count"), *model.columns),
             }
-            settings = counted | accept | {"design": design, "kinds": model.columns}
+            settings = (
+                counted | accept | {"design": design, "model": model.settings("level", "formula", "slopes", "error_by")}
+            )
             parts.append(
                 self._add(identity._replace(part=COVARIATE_CHECKS), "publish.covariate_checks", settings, inputs)
             )

@@ -14,12 +14,13 @@ from ...schemas.expressions import Column
 from ...schemas.inputs import Design, Weights
 from ...schemas.section import Section
 from ..area.fitting import empirical_prior
-from ..arrays import Floats, Ints, coded
+from ..arrays import Floats, Ints, coded, numbers
 from ..columns.evaluate import column, evaluate
 from ..mapped_model import MappedModel
 from ..mixed.regional import Problem, parameter_table
 from ..release.checks.covariates import covariates
-from ..release.checks.sample import Tally, reliance_of, weight_sum
+from ..release.checks.sample import Tally, reliance_of, uncounted_total, weight_sum
+from ..release.checks.verdicts import warn_of_failures
 from ..space.graphs import graph_of, links_of
 from ..space.layout import Layout, points_of
 from ..survey.variances import ready_variances, survey_variances
@@ -181,15 +182,12 @@ def _warn_of_failed_checks(
     frame: PopulationFrame,
     spec: Model,
 ) -> None:
-    """A notebook has no release to withhold."""
     reliance = reliance_of(indicator.statistic, spec, has_population=True, benchmarked=False)
-    tally = Tally.of(records, area, ids, indicator, design)
-    findings = weight_sum(tally, frame.units(ids), reliance, bool(design.weight), reliance == "weights")
+    tally = Tally.of(records, area, ids, indicator, design, list(spec.columns))
+    findings = weight_sum(ids, tally, frame.units(ids), reliance, bool(design.weight), spec.estimator)
     if spec.estimator != "direct":
-        findings += covariates(records, area, design, frame, ids, spec.columns)
-    for finding in findings:
-        if finding.failure:
-            warn(f'the check "{finding.check}" fails: {finding.failure}')
+        findings += covariates(records, area, design, frame, ids, spec)
+    warn_of_failures(findings)
 
 
 def _refuse_unknown(records: pd.DataFrame, area: str, ids: list[str]) -> None:
@@ -221,6 +219,8 @@ def direct_estimates(
         columns = replicate_columns(list(map(str, records.columns)), design) if replicates else []
         records = weighted(records, design, columns, records[area].notna().to_numpy(), None)
         found = survey_variances(records, area, ids, indicator, design.prepared, options, seed)
+        if statistic == "total" and (name := design.prepared.weight):
+            warn_of_failures(uncounted_total(numbers(records[name].dropna()), given=True))
     shown = "n estimate variance variance_method model_variance deff n_effective df passed_over".split()
     table = pd.DataFrame({name: found.columns[name][places] for name in shown}, index.rename(area))
     table = table.mask(table == "").astype({"n": int})

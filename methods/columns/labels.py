@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...schemas.errors import InputError, listing, warn
 from ...schemas.expressions import Kind
-from ...schemas.labels import averaged_in, is_no_answer, wording
+from ...schemas.labels import averaged_in, is_no_answer, standing_apart, wording
 from ...schemas.names import LABEL
 from ..arrays import label_of
 
@@ -30,9 +30,22 @@ def _codebook(table: pd.DataFrame, name: str) -> pd.Series:
 def warn_of_non_answers(table: pd.DataFrame, name: str) -> None:
     """For categories that are used as numbers. Labelled codes among measurements are noticed on reading."""
     if labels_of(table, name) is not None and (book := _codebook(table, name)).notna().all():
-        codes = {float(code): label for code, label in zip(book.index, book, strict=True) if is_no_answer(label)}
-        if codes:
+        labels = dict(zip(map(float, book.index), book, strict=True))
+        apart = standing_apart(labels, labels)
+        if codes := {code: label for code, label in labels.items() if is_no_answer(label) or code in apart}:
             warn(f'column "{name}": {averaged_in(name, codes)}')
+
+
+def miscoded_answers(table: pd.DataFrame, name: str) -> str | None:
+    """What is wrong with adding up a column whose yeses are not 1, or whose noes are not 0."""
+    book = {} if labels_of(table, name) is None else _codebook(table, name).dropna()
+    codes = {wording(label): code for code, label in book.items()}
+    if not {"yes", "no"} <= set(codes) or (codes["yes"], codes["no"]) == (1, 0):
+        return None
+    return (
+        f'"{name}" has the code {label_of(codes["yes"])} for yes and {label_of(codes["no"])} for no, so it does not '
+        f"""count the yeses. Write a condition, as in '{name} == "yes"'."""
+    )
 
 
 def coded_like(population: pd.DataFrame, records: pd.DataFrame, kinds: Mapping[str, Kind]) -> pd.DataFrame:

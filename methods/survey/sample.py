@@ -12,6 +12,7 @@ from ...schemas.expressions import Column, parse_expression
 from ...schemas.inputs import Design
 from ..arrays import Bools, Floats, Ints, coded, positions, ratio
 from ..columns.evaluate import column, evaluate
+from ..columns.labels import miscoded_answers
 from .stages import Stages, with_fpc
 
 
@@ -123,6 +124,15 @@ def values_of(text: str, records: pd.DataFrame) -> Floats:
     return values
 
 
+def _check_answers(records: pd.DataFrame, indicator: Indicator) -> None:
+    """The mean of codes is a number that someone may want. Their sum, or their use as a condition, is not."""
+    for text in filter(None, [indicator.variable, indicator.denominator, indicator.where]):
+        if isinstance(tree := parse_expression(text), Column) and (fault := miscoded_answers(records, tree.name)):
+            if indicator.statistic != "mean" or text == indicator.where:
+                raise InputError(fault)
+            warn(fault)
+
+
 def _codes(records: pd.DataFrame, name: str, weighted: Bools) -> tuple[Ints, list[str]]:
     codes, labels = coded(column(records, name)[weighted])
     if lacking := int((codes < 0).sum()):
@@ -151,6 +161,7 @@ def sample_of(
     weighted = ~np.isnan(weight)
     if not weighted.all():
         warn(f"left out: {count(int((~weighted).sum()), 'record')} without a weight.")
+    _check_answers(records, indicator)
     y = values_of(indicator.variable or "", records)
     d = values_of(indicator.denominator, records) if indicator.denominator else np.ones(len(y))
     inside = values_of(indicator.where, records) if indicator.where else np.ones(len(y))

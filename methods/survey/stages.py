@@ -8,6 +8,7 @@ import pandas as pd
 from ...schemas.errors import InputError, listing, warn
 from ...schemas.inputs import Design
 from ..arrays import Bools, Floats, Ints, ratio
+from .weighting import count_no_units
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ def with_fpc(stages: Stages, design: Design, fpc: Floats, psus: list[str], weigh
         )
     if not (fraction == 1).any():
         return stages
-    relative = bool(psus and design.weight) and weight.sum() < 0.5 * ((weight > 0) / fraction[stratum]).sum()
+    too_light = weight.sum() < 0.5 * ((weight > 0) / fraction[stratum]).sum()
+    relative = bool(psus and design.weight) and (too_light or count_no_units(weight))
     return _within_certain_psus(stages, cluster, psus, weight, answered, relative)
 
 
@@ -77,7 +79,7 @@ def _within_certain_psus(
     opened = np.bincount(stages.stratum, certain * unseen[group], size) > 0
     if not opened.any():
         return stages
-    cause = "the weights are too small to count the units" if relative else "not every unit has a record and an outcome"
+    cause = "the weights do not count units" if relative else "not every unit has a record and an outcome"
     warn(
         f"all the PSUs were taken in the strata {listing(np.array(stages.strata)[opened])}, but {cause}. "
         "Their variance is taken between the records of each PSU."

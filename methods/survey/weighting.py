@@ -69,7 +69,8 @@ def _multiplier(columns: list[Floats], weight: Floats, factors: bool | None) -> 
 
     if factors is None:
         nearer = misfit(np.ones(len(weight))) <= misfit(weight) + 1e-12
-        factors = 2 / 3 < level < 3 / 2 and nearer and not np.allclose(weight, 1)
+        tied = not np.ptp(weight) and abs(np.log(level / weight[0])) <= abs(np.log(level))
+        factors = 2 / 3 < level < 3 / 2 and nearer and not tied
         if factors:
             warn(
                 "the replicate columns are near 1, so they are taken as factors that multiply the weight. "
@@ -88,6 +89,13 @@ def _multiplier(columns: list[Floats], weight: Floats, factors: bool | None) -> 
     return weight if factors else 1.0
 
 
+def count_no_units(weight: Floats) -> bool:
+    """Whether weights are on a scale of their own: often below 1, or around a million as in the DHS."""
+    weight = weight[weight > 0]
+    around_1 = abs(weight.mean() - 1) < 0.01 and weight.min() < 0.999
+    return bool(around_1 or (weight < 0.9).mean() > 0.1 or (5e5 < weight.mean() < 2e6 and np.ptp(weight)))
+
+
 def _scale(weight: Floats, design: Design, inside: Bools, population: float | None) -> float:
     if design.weight_scale != "population":
         return design.weight_scale or 1.0
@@ -97,6 +105,15 @@ def _scale(weight: Floats, design: Design, inside: Bools, population: float | No
     if not (total > 0 and population > 0):
         raise InputError('weight_scale = "population" needs weights and a population that add up to more than 0.')
     return population / total
+
+
+def warn_of_unsampled_units(units: Floats, sampled: Bools) -> None:
+    """Weights that are scaled to the population stand for its unsampled areas too."""
+    if units.sum() > 0 and (share := units[~sampled].sum() / units.sum()) > 0.1:
+        warn(
+            f'weight_scale = "population" raises the records to all the areas, though {share:.0%} of the population is '
+            "in unsampled ones. If the survey covers the sampled areas alone, totals are too large: give a number."
+        )
 
 
 def weighted(

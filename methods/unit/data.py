@@ -39,7 +39,7 @@ class AreaSums:
     x: Floats  # the columns of random stratum effects, then of X
     groups: Floats  # the count in each class of error variance
 
-    def __sub__(self, other: "Sums") -> "Sums":
+    def __sub__(self, other: "AreaSums") -> "AreaSums":
         return AreaSums(self.z - other.z, self.x - other.x, self.groups - other.groups)
 
 

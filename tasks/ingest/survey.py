@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...methods.survey.weighting import replicate_columns, weighted
+from ...methods.survey.weighting import replicate_columns, warn_of_unsampled_units, weighted
 from ...schemas.errors import ErrorCollector, located
 from ...schemas.expressions import merged, of_kind
 from ...schemas.inputs import Survey
@@ -43,6 +43,8 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     if spec.weight_scale == "population":
         units = units_by_area(settings, tables)
         inside, population = frame[AREA].isin(units.index), float(units.sum())
+        with located(spec.path):
+            warn_of_unsampled_units(units.to_numpy(), units.index.isin(frame[AREA]))
     with located(spec.path):
         frame = weighted(frame, spec, replicates, inside.to_numpy(), population)
     return {

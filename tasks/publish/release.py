@@ -62,7 +62,7 @@ def _findings(
     estimate, se = final["estimate"].to_numpy(), final["se"].to_numpy()
     return [
         *([] if fitted is None else model_sum(fitted, direct, expected, settings["statistic"], settings["of_units"])),
-        *in_range(ids, estimate, expected, shown),
+        *in_range(ids, estimate, se, expected, shown),
         *zero_error(ids, estimate, se, direct, expected, shown),
     ]
 

@@ -23,13 +23,15 @@ def run(settings: Settings, tables: Tables) -> Tables:
     if "survey" in tables:
         design = Design.of(settings["design"])
         with collected_warnings():  # the direct estimates have given them
-            tally = Tally.of(tables["survey"], AREA, ids, indicator, design)
+            tally = Tally.of(tables["survey"], AREA, ids, indicator, design, settings["covariates"])
         expected = expectations_of_records(tally, indicator.statistic, units)
-        by_units = bool(model and model.level == "unit") and reliance == "weights"
-        findings = weight_sum(tally, units, reliance, bool(design.weight), answered_only=by_units)
+        estimator = model.estimator if model and model.level == "unit" else None
+        findings = weight_sum(ids, tally, units, reliance, bool(design.weight), estimator)
     else:
         direct = aligned(tables["direct"], ids)
-        expected = expectations_of_estimates(direct["estimate"].to_numpy(), direct["n"].to_numpy(), units)
+        expected = expectations_of_estimates(
+            direct["estimate"].to_numpy(), direct["n"].to_numpy(), units, indicator.statistic
+        )
         findings = []
     if indicator.statistic != "ratio":  # whose population counts its denominator
         matters = reliance != "nothing" or settings["benchmarked"]

@@ -95,14 +95,15 @@ def test_modelled_totals_fail_on_a_population_of_other_units_and_not_on_normalis
     assert not failed(result) and any("the direct ones are wrong" in text for text in result.warnings)
 
 
-def test_total_from_normalised_weights_fails_without_any_population(made):
-    folder = made(COUNT, SURVEY.assign(w=np.tile([0.5, 1.5], 240)))
+@pytest.mark.parametrize("mean", [1, 0.9, 1.2, 9e5])
+def test_total_from_normalised_weights_fails_without_any_population(made, mean):
+    folder = made(COUNT, SURVEY.assign(w=mean * np.tile([0.5, 1.5], 240)))
     edit(folder / "smallarea.toml", ', population = "units"', "")
     assert failed(run_here(folder)) == {"weights"}
 
 
-def test_horvitz_thompson_mean_fails_when_half_the_outcomes_are_missing(made):
-    survey = SURVEY.assign(y=SURVEY["y"].where(np.arange(480) % 2 == 0))
+@pytest.mark.parametrize("survey", [SURVEY.assign(y=SURVEY["y"].where(np.arange(480) % 4 > 0)), SURVEY.assign(w=21.0)])
+def test_horvitz_thompson_mean_fails_when_its_records_weigh_a_sixth_too_little(made, survey):
     assert failed(run_here(made(MEAN + unit_model("direct"), survey))) == {"weights"}
 
 
@@ -165,9 +166,52 @@ def test_sample_above_its_population_withholds_that_area_alone_and_only_where_th
     assert not failed(result) and "1 (40 of 39)" in result.warnings[0]
 
 
-def test_count_above_its_population_is_withheld(made):
-    result = run_here(made(COUNT, SURVEY.assign(w=np.where(SURVEY["area"] == 3, 50, 25))))
+def test_count_above_its_population_is_withheld_unless_chance_explains_it(made):
+    everyone = COUNT.replace("y > 32", "y > 25")
+    folder = made(everyone, SURVEY.assign(w=np.where(SURVEY["area"] == 3, 35, 25) + np.arange(480) % 2))
+    result = run_here(folder)
+    assert (
+        not failed(result) and "higher than is possible, though within its error, in 1 area: 3" in result.warnings[-1]
+    )
+    edit(folder / "smallarea.toml", 'psu = "psu"', 'stratum = "area"')
+    result = run_here(folder)
     assert failed(result) == {"range"} and withheld(result) == [3]
+
+
+def test_ready_made_count_above_its_population_is_withheld(tmp_path):
+    text = 'areas = { path = "a.csv", id = "area", population = "units" }\ndirect = { path = "a.csv", area = "area" }\n'
+    text += 'indicators.y = { estimate = "y", se = "se", statistic = "total" }'
+    assert withheld(run_here(project(tmp_path, text, a=AREAS.assign(y=[400] * 11 + [40_000], se=30)))) == [12]
+    assert not withheld(run_here(project(tmp_path, text, a=AREAS.assign(y=40_000, se=30))))
+
+
+@pytest.mark.parametrize("text", [COUNT, MEAN + unit_model("regression")])
+def test_weights_that_are_normalised_in_some_areas_withhold_those(made, text):
+    result = run_here(made(text, SURVEY.assign(w=np.where(SURVEY["area"] <= 2, 1.5, 25))))
+    assert failed(result) == {"weights"} and withheld(result) == [1, 2]
+
+
+def test_survey_of_some_areas_that_is_raised_to_them_all_is_withheld_and_told(made):
+    folder = made(COUNT, SURVEY.query("area <= 4").assign(psu=range(160)))
+    edit(folder / "smallarea.toml", 'weight = "w"', 'weight_scale = "population"')
+    result = run_here(folder)
+    assert "weights" in failed(result) and len(withheld(result)) == 12 and "67% of the population" in result.warnings[0]
+
+
+def test_regression_estimator_fails_when_most_records_lack_a_covariate(made):
+    result = run_here(made(MEAN + unit_model("regression"), SURVEY.assign(age=SURVEY["age"].where(SURVEY["y"] < 40))))
+    assert any('"weights" fails' in text and "adjusted for the missing records" in text for text in result.warnings)
+
+
+def test_covariates_that_the_formula_makes_alike_pass(made):
+    model = 'models.m = { level = "unit", formula = "min(age, 40) + I(age >= 30)" }'
+    assert not failed(run_here(made(MEAN + model, census=CENSUS.assign(age=CENSUS["age"].clip(upper=40)))))
+
+
+def test_covariate_that_is_recoded_in_an_unsampled_area_withholds_that_area(made):
+    census = CENSUS.assign(age=CENSUS["age"].where(CENSUS["area"] > 1, CENSUS["age"] // 10))
+    result = run_here(made(MEAN + unit_model(), SURVEY.query("area > 1"), census=census))
+    assert failed(result) == {"covariates"} and withheld(result) == [1]
 
 
 def test_wild_covariate_of_an_unsampled_area_is_not_published(made):

@@ -122,7 +122,7 @@ def test_verify_tells_last_digits_from_a_difference(ran, monkeypatch, factor, ve
             done.tables["estimates"]["mse"] *= factor
         return done
 
-    monkeypatch.setattr(verifying, "carry_out", elsewhere)
+    monkeypatch.setattr(verifying, "perform_job", elsewhere)
     ended = command("verify", ran, "--json")
     assert ended.status == status and {s["verdict"] for s in ended.json["stages"]} == {"identical", verdict}
 

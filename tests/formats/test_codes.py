@@ -160,3 +160,12 @@ def test_numbers_with_units_do_not_become_categories_in_silence(tmp_path):
     assert "look like numbers" in typed_in(tmp_path, [f"{i} km" for i in range(9)], "any")[1]
     with pytest.raises(InputError, match='line 3, column "x": "5 k" is not a number'):
         typed_in(tmp_path, ["4 p", "5 k"])
+
+
+def test_whole_numbers_with_one_flag_are_numbers(tmp_path):
+    values, warnings = typed_in(tmp_path, ["16 p", "17 p", "18 p"] * 5, "any")
+    assert values.tolist() == [16, 17, 18] * 5 and "flags" in warnings
+
+
+def test_singles_that_were_saved_with_all_a_doubles_digits_are_restored(tmp_path):
+    assert typed_in(tmp_path, [repr(float(np.float32(x))) for x in (0.7, 999.9, 2)])[0].tolist() == [0.7, 999.9, 2]

@@ -122,3 +122,24 @@ def test_census_with_other_codes_is_matched_by_its_labels(tmp_path, compute, for
     alike = estimates(census, labels)
     assert alike.tolist() == pytest.approx((10 * census.groupby("area")["sex"].mean()).tolist(), abs=0.7)
     assert estimates(census.assign(sex=3 - census["sex"]), {1: "FEMALE", 2: "MALE"}).tolist() == pytest.approx(alike)
+
+
+@pytest.mark.parametrize(
+    ("values", "labels", "named"),
+    [
+        ([150, 160, 170, 998], {998: "998 Not measured"}, "998"),
+        ([1, 2, 3, 99], {1: "Low", 2: "Middle", 3: "High", 99: "Can't choose"}, "99"),
+        ([-1, 1, 2, 3], {-1: "Skipped", 1: "Low", 2: "Middle", 3: "High"}, "-1"),
+        ([0, 2, 5, 7, 9, 10], {0: "No trust", 10: "Complete trust"}, None),
+        ([10, 20, 30], {10: "Low", 20: "Middle", 30: "High"}, None),
+    ],
+)
+def test_code_that_stands_apart_is_named_and_the_end_of_a_scale_is_not(survey, values, labels, named):
+    warnings = survey(values, labels, "variable = 'x'").warnings
+    assert f"x = [{named}]" in warnings if named else not warnings
+
+
+@pytest.mark.parametrize("labels", [{1: "Yes", 2: "No"}, {0: "Yes", 1: "No"}])
+def test_answers_that_are_not_coded_1_and_0_are_not_added_up(survey, labels):
+    with pytest.raises(InputError, match="Write a condition"):
+        survey(list(labels), labels, "variable = 'x', statistic = 'total'")

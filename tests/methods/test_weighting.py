@@ -38,14 +38,17 @@ def test_spare_replicate_that_repeats_the_weight_counts():
     assert not found.warnings
 
 
-@pytest.mark.parametrize("weight", [RECORDS["w"], RECORDS["w"] / RECORDS["w"].mean(), 0 * RECORDS["w"] + 30])
+@pytest.mark.parametrize(
+    "weight", [RECORDS["w"], RECORDS["w"] / RECORDS["w"].mean(), 0 * RECORDS["w"] + 30, 0 * RECORDS["w"] + 1.25]
+)
 @pytest.mark.parametrize("factors", [False, True])
 def test_factors_are_told_from_weights_even_beside_normalised_weights(weight, factors):
     records = RECORDS.assign(w=weight).join(FACTORS if factors else FACTORS.mul(weight, axis=0))
     guessed, stated = supplied(records), supplied(records, factors=factors)
     for found in (guessed, stated):
         assert_allclose(found.estimates["variance"], by_fays_formula(weight))
-    assert any("taken as factors" in text for text in guessed.warnings) == factors and not stated.warnings
+    assert any("taken as factors" in text for text in guessed.warnings) == factors
+    assert not any("replicate" in text for text in stated.warnings)
 
 
 def test_replicates_with_implied_decimals_are_brought_to_the_weights_scale():
@@ -103,8 +106,10 @@ def test_certainty_psus_get_the_variance_of_their_second_stage(methods, toleranc
     assert found.estimates.equals(certain(records.sample(frac=1, random_state=1), methods=methods).estimates)
 
 
-def test_normalised_weights_do_not_make_certainty_psus_a_full_count():
-    records = two_stages(5.0).assign(w=lambda t: t["w"] / t["w"].mean())
+@pytest.mark.parametrize("everywhere", [False, True])
+def test_normalised_weights_do_not_make_certainty_psus_a_full_count(everywhere):
+    records = two_stages(98.0 if everywhere else 5.0).assign(w=lambda t: t["w"] / t["w"].mean())
+    records["psus"] = 4 if everywhere else records["psus"]
     within = records.query("area == 0").groupby("psu")["y"].var()
     assert certain(records).estimates.loc[0, "variance"] == pytest.approx((within / 10).sum() / 16)
 
@@ -142,3 +147,8 @@ def test_unit_model_says_that_it_ignores_the_psus(estimator, warned):
     for psu, expected in (("psu", warned), ("own", False)):
         warnings = fit_unit_model(records, psu=psu, estimator=estimator, **keys).warnings
         assert any("ignores psu" in text for text in warnings) == expected
+
+
+def test_total_from_normalised_weights_gets_a_warning():
+    records = RECORDS.assign(w=RECORDS["w"] / 35)
+    assert "normalised" in direct_estimates(records, "y", area="area", weight="w", statistic="total").warnings[0]

@@ -130,7 +130,7 @@ def test_car_refuses_one_way_neighbours():
 
 def test_far_off_islands_are_drawn_as_an_inset():
     mainland = [box(x, y, x + 1, y + 1) for x in range(10) for y in range(5)]
-    paths = outlines(np.array([*mainland, box(-90, 40, -89, 41), None]), None)
+    paths = outlines(np.array([*mainland, box(-90, 40, -89, 41), None]), np.copy)
     assert paths[0] == "M2000 10000l0-2000-2000 0 0 2000z" and paths[-2].startswith("M2000 12100l") and paths[-1] == ""
 
 

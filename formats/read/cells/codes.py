@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....schemas.errors import count, warn
-from ....schemas.labels import averaged_in, is_no_answer, wording
+from ....schemas.labels import averaged_in, is_no_answer, standing_apart, wording
 
 Marks = list[str | float]
 # The Census Bureau's API writes these where its tables show N, (X), -, *****, *** and **.
@@ -20,6 +20,8 @@ ANNOTATIONS = {
     -333333333: "the margin of a median in an open-ended class",
     -222222222: "a margin that could not be computed",
 }
+_OPEN_CLASS = re.compile(r"\d ?\+|\b(or|and) (more|over|above|older)\b|top.?cod")
+_NUMBERS = re.compile(r"-?[0-9]+")
 _BARE_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
@@ -71,15 +73,18 @@ def row_labels(values: pd.Series, labels: Mapping[str, str]) -> pd.Series:
 
 
 def warn_of_labelled_codes(name: str, values: Any, labels: Mapping[str, str]) -> None:
-    """Among numbers without labels, a labelled one is seldom a measurement, unless it is 0 or reads like "95+"."""
+    """Among numbers without labels, a labelled one is seldom a measurement, unless it is 0, "95+" or a scale's end."""
     distinct = set(pd.unique(values[~np.isnan(values)]).tolist())
     labelled = {number: label for code, label in labels.items() for number in numeric([code]) if number in distinct}
     plain = len(distinct) - len(labelled)
+    apart = standing_apart(distinct, labelled) if labelled else set()
+    rating = distinct - apart <= set(range(-5, 11))
     suspect = {
         code: label
         for code, label in sorted(labelled.items())
         if is_no_answer(label)
-        or (plain >= len(labelled) and code != 0 and f"{code:.15g}" not in re.findall(r"-?[0-9]+", wording(label)))
+        or (code in apart and not _OPEN_CLASS.search(wording(label)))
+        or (plain >= len(labelled) and code and not rating and f"{code:.15g}" not in _NUMBERS.findall(wording(label)))
     }
     if plain and suspect:
         warn(averaged_in(name, suspect))

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ....schemas.errors import listing, warn
 from ....schemas.inputs import Reading
-from ....schemas.precision import widened
+from ....schemas.precision import once_single, widened
 from ..raw import EXACT, BadCells, Cells, Raw
 from .codes import Marks, among, annotated, numeric
 from .texts import FLAG, FLAGGED_GAP, MISSING, as_text, blanked, pc
@@ -142,7 +142,7 @@ def _unflagged(text: Cells, rows: int, marks: Marks, options: Reading, file: Raw
     except BadCells as bad:  # flags are no evidence against categories, such as "1 a" and "1 b"
         raise BadCells(bad.rows, bad.cause, bad.remedy, min(bad.share, (~bad.rows & ~flagged).mean())) from None
     classes = _mask(pc.match_substring_regex(text, "^[0-9]{1,2} [A-Za-z]+$")).all() and len(text) <= rows / 3
-    if classes:
+    if classes and len(set(values)) <= max(len({cell.split()[1] for cell in text.to_pylist()}), 2):  # "1 a", "2 b"
         raise BadCells(flagged, "may be a category, or a number with a flag", "Remove the flags.", share=0.0)
     warn(
         f"the flags in {listing(text.filter(flagged).to_pylist(), 3)} are dropped, and the cells are read as numbers, "
@@ -172,6 +172,8 @@ def numbers(cells: Cells, marks: Marks, options: Reading, file: Raw) -> tuple[An
         values, notes = stored.to_numpy(zero_copy_only=False, writable=True), []
     else:
         values, notes = _from_text(cells, marks, options, file)
+    if values.dtype == float and once_single(values):
+        values = values.astype(np.float32)
     values[among(values, numeric(marks))] = np.nan
     values[annotated(values)] = np.nan
     if np.isinf(values).any():

@@ -1,16 +1,20 @@
 """Each covariate of a unit-level model, as the survey has it against the population."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ....schemas.errors import collected_warnings, secret
-from ....schemas.expressions import Column, Kind
+from ....schemas.errors import InputError, collected_warnings, listing, secret
+from ....schemas.estimation import Model
+from ....schemas.expressions import Call, Column, Expression, columns_of, spelled
+from ....schemas.formulas import parse_formula
 from ....schemas.inputs import Design
-from ...arrays import Floats, Ints, coded, numbers, positions, ratio
+from ...arrays import Bools, Floats, Ints, coded, numbers, positions, ratio
+from ...columns.design_matrix import categories
 from ...columns.evaluate import column, evaluate, is_text
 from ...columns.labels import coded_like
 from ...unit.regions import PopulationFrame
@@ -18,6 +22,7 @@ from .sample import psus_of
 from .verdicts import Finding
 
 _CHANCE = 1e-4
+_FEWEST_UNITS = 20  # the mean of fewer can lie beyond the records by chance
 # A shift of a normal covariate by this many deviations moves its share below the median by about this much.
 _LARGE_SHIFT, _LARGE_SHARE = 0.4, 0.15
 
@@ -93,34 +98,68 @@ def _gross(feature: _Feature, survey: _Rows, psu: Ints) -> str:
     return f"{feature.name} is {ours:,.4g} in the survey and {theirs:,.4g} in the population"
 
 
+def _outside_the_sample(survey: _Rows, population: _Rows, areas: int) -> Bools:
+    """The areas whose mean is well beyond all the records, for a measurement that varies mostly within the areas."""
+    x, units = numbers(survey.values), np.bincount(population.area, population.weight, areas)
+    means = ratio(np.bincount(population.area, population.weight * numbers(population.values), areas), units)
+    within = x - survey.values.groupby(survey.area).transform("mean").to_numpy()
+    margin = _LARGE_SHIFT * x.std() if within.var() > x.var() / 2 else np.inf
+    return (units >= _FEWEST_UNITS) & ((means < x.min() - margin) | (means > x.max() + margin))
+
+
+def _values(factor: Expression, table: pd.DataFrame) -> pd.Series:
+    """As the model takes them: texts for a category, and otherwise numbers."""
+    if (labels := categories(factor, table)) is None:
+        values = evaluate(factor, table)
+        return pd.Series(np.where(np.isfinite(values), values, np.nan))
+    codes, names = coded(labels)
+    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(names)))
+
+
+def _factors(spec: Model) -> list[Expression]:
+    terms = [factor for term in parse_formula(spec.formula).terms for factor in term]
+    classes = [Call("C", (Column(spec.error_by),))] if spec.error_by else []
+    return list(dict.fromkeys([*terms, *map(Column, spec.slopes), *classes]))
+
+
 def covariates(
-    records: pd.DataFrame, area: str, design: Design, frame: PopulationFrame, ids: list[str], kinds: Mapping[str, Kind]
+    records: pd.DataFrame, area: str, design: Design, frame: PopulationFrame, ids: list[str], spec: Model
 ) -> list[Finding]:
-    """Of the columns in `kinds`, those that both tables have. The others belong to the areas, and cannot differ."""
+    """Those whose columns both tables have. The others belong to the areas, and cannot differ."""
     place, home = positions(column(records, area), ids), positions(column(frame.table, frame.area), ids)
     weight = evaluate(Column(design.weight), records) if design.weight else np.ones(len(place))
     counts = evaluate(Column(frame.count), frame.table) if frame.count else np.ones(len(home))
-    psus, failures = psus_of(records, design), []
-    shared = [name for name in kinds if name in records and name in frame.table]
-    with collected_warnings():  # the fit gives them
-        frame = replace(frame, table=coded_like(frame.table, records, kinds))
-    for name in shared:
-        units = (home >= 0) & (counts > 0) & frame.table[name].notna().to_numpy()
+    shared = {}
+    with collected_warnings(), suppress(InputError):  # the fit tells of these
+        census = coded_like(frame.table, records, spec.columns)
+        for factor in _factors(spec):
+            if all(name in records and name in census for name in columns_of(factor)):
+                shared[spelled(factor)] = _values(factor, records), _values(factor, census)
+    psus, gaps, beyond = psus_of(records, design), [], {}
+    for name, (ours, theirs) in shared.items():
+        units = (home >= 0) & (counts > 0) & theirs.notna().to_numpy()
         present = np.append(np.bincount(home[units], minlength=len(ids)) > 0, False)
-        used = present[place] & (weight > 0) & records[name].notna().to_numpy()
-        if not used.any() or is_text(records[name]) != is_text(frame.table[name]):  # the fit refuses these
+        used = present[place] & (weight > 0) & ours.notna().to_numpy()
+        if not used.any() or is_text(ours) != is_text(theirs):  # the fit refuses these
             continue
-        survey = _Rows(place[used], weight[used], records[name][used])
-        population = _Rows(home[units], counts[units], frame.table[name][units])
-        if is_text(survey.values):
+        survey, population = (
+            _Rows(place[used], weight[used], ours[used]),
+            _Rows(home[units], counts[units], theirs[units]),
+        )
+        if is_text(ours):
             features = _categories(survey, population, len(ids))
         else:
             features = _measurements(survey, population, len(ids), cells=bool(frame.count))
+            beyond[name] = _outside_the_sample(survey, population, len(ids))
         psu = pd.factorize(psus[used])[0]
         if gap := next(filter(None, (_gross(feature, survey, psu) for feature in features)), ""):
-            failures.append(f'for "{name}", the {gap}')
-    if not failures:
-        return [Finding("covariates")] if shared else []
-    remedy = "Code each covariate alike in both files, or drop it from the formula."
-    unweighted = "" if design.weight else " If the survey has weights, set weight."
-    return [Finding("covariates", f"{'; '.join(failures)}. {remedy}{unweighted}")]
+            gaps.append(f'for "{name}", the {gap}')
+    remedy = "Code each covariate alike in both files or through the formula, or drop it."
+    if gaps:
+        unweighted = "" if design.weight else " If the survey has weights, set weight."
+        return [Finding("covariates", f"{'; '.join(gaps)}. {remedy}{unweighted}")]
+    places = [f'"{name}" in {listing(np.array(ids)[areas])}' for name, areas in beyond.items() if areas.any()]
+    if places:
+        failure = f"the population's mean lies beyond all the survey's records for {'; '.join(places)}. {remedy}"
+        return [Finding("covariates", failure, np.any(list(beyond.values()), axis=0))]
+    return [Finding("covariates")] if shared else []

@@ -39,10 +39,12 @@ def expectations_of_records(tally: Tally, statistic: str, units: Floats) -> dict
     }
 
 
-def expectations_of_estimates(estimate: Floats, n: Floats, units: Floats) -> dict[str, Floats | float]:
-    """The same from ready-made estimates. Those may be of any kind, so only their sign is taken as a bound."""
+def expectations_of_estimates(estimate: Floats, n: Floats, units: Floats, statistic: str) -> dict[str, Floats | float]:
+    """The same from ready-made estimates. A total is taken for a count if it is within most areas' population."""
     lowest = 0.0 if np.nanmin(estimate, initial=1) > 0 else -np.inf
-    return {"records": n, "units": units, "answered": np.nan, "deviation": np.nan, "lowest": lowest, "highest": np.inf}
+    counts = statistic == "total" and (estimate <= units).sum() > 4 * (estimate > units).sum()
+    highest = 2 * units if counts else np.inf
+    return {"records": n, "units": units, "answered": np.nan, "deviation": np.nan, "lowest": lowest, "highest": highest}
 
 
 def _beside_the_survey(direct: pd.DataFrame, expected: pd.DataFrame, total: bool) -> tuple[Floats, Floats, Floats]:
@@ -97,9 +99,15 @@ def _named(ids: list[str], areas: Bools, values: Floats) -> str:
     return f"{count(len(pairs), 'area')}: {listing(pairs)}"
 
 
-def in_range(ids: list[str], estimate: Floats, expected: pd.DataFrame, shown: Bools) -> list[Finding]:
-    """Only estimates that would be `shown` can fail: a noisy one is suppressed for its CV."""
-    outside = shown & ((estimate < expected["lowest"].to_numpy()) | (estimate > expected["highest"].to_numpy()))
+def in_range(ids: list[str], estimate: Floats, se: Floats, expected: pd.DataFrame, shown: Bools) -> list[Finding]:
+    """Only estimates that would be `shown` can fail: a noisy one is suppressed for its CV.
+
+    To withhold those that are too high by chance would bias the rest, so they are only told.
+    """
+    above = estimate - expected["highest"].to_numpy()
+    outside = shown & ((estimate < expected["lowest"].to_numpy()) | (above > _CHANCE_GAP * se))
+    if (high := shown & ~outside & (above > 0)).any():
+        warn(f"the estimate is higher than is possible, though within its error, in {_named(ids, high, estimate)}.")
     if not outside.any():
         return [Finding("range")]
     failure = (

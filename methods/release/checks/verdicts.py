@@ -17,6 +17,13 @@ class Finding:
     areas: Bools | None = None  # that it touches, if not all
 
 
+def warn_of_failures(findings: Iterable[Finding]) -> None:
+    """For a notebook, which has no release to withhold."""
+    for finding in findings:
+        if finding.failure:
+            warn(f'the check "{finding.check}" fails: {finding.failure}')
+
+
 def judged(findings: Iterable[Finding], ids: list[str], accept: Container[str]) -> dict[str, pd.DataFrame]:
     """The table of verdicts, and that of the areas which each failure withholds. A failure is also a warning."""
     verdicts, withheld = [], []
