@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..formats.read.project_file import locate
-from ..formats.write.csv_files import COLUMNS
+from ..schemas.columns import OUTPUTS
 from ..schemas.errors import count
 from .execution.outputs import blocks_of, labels_of
 from .execution.session import Progress, Request, Session, opened
@@ -35,7 +35,7 @@ class RunResult:
     def _table(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
-        blocks, columns = blocks_of(self._records, name), COLUMNS[name].split()
+        blocks, columns = blocks_of(self._records, name), OUTPUTS[name]
         frames = self._cache.frames({digest: (digest, None) for _, digest in blocks})
         labelled = [
             frames[digest].assign(**{k: v for k, v in labels_of(record).items() if v}) for record, digest in blocks
@@ -101,7 +101,44 @@ def run(
 ) -> RunResult:
     """Bring a project's waves up to date, as `smallarea run` does.
 
-    Raises InputError if the project file or the data is wrong, after publishing the waves that are right.
+    Parameters
+    ----------
+    project : str or path
+        The project's folder, or its TOML file.
+    waves : str or list of str, optional
+        Only these waves. By default all.
+    force : bool
+        Recompute every stage, whatever the warehouse holds.
+    workers : int, optional
+        Spread the stages over this many local processes. A script must then make the call under
+        `if __name__ == "__main__":`.
+    scheduler : str, optional
+        Spread the stages over the Dask cluster at this address instead.
+
+    Returns
+    -------
+    RunResult
+        With the DataFrames `direct`, `estimates`, `parameters`, `diagnostics` and `release`, the run's number in
+        `run`, and its `stages`, `warnings` and output `folders`.
+
+    Raises
+    ------
+    InputError
+        If the project file or the data is wrong, after the waves that are right have been published.
+    SmallAreaError
+        For other failures that a person can mend, such as a warehouse that another program holds.
+
+    References
+    ----------
+    docs/methods.md defines each stage's statistics, with their sources, and docs/lineage.md what a run records.
+
+    Examples
+    --------
+    After `smallarea init --example schools`:
+
+    >>> result = run("schools", waves="2000")
+    >>> result.release.groupby("indicator").size().to_dict()
+    {'high': 57, 'score': 57}
     """
     names = (waves,) if isinstance(waves, str) else tuple(map(str, waves or ()))
     session = perform(Request(locate(project), names, force, workers, scheduler))

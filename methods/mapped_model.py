@@ -1,4 +1,4 @@
-"""A model on its map, ready for any sample."""
+"""A model on its map, ready for any sample. The pipeline, the studies and the notebook functions all start here."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,14 +7,28 @@ from typing import Any
 
 import pandas as pd
 
-from ..schemas.estimation import Indicator, Model
+from ..schemas.estimation import GammaPrior, Indicator, Model
 from ..schemas.inputs import Design
+from .area.bayes import AreaBayes
+from .area.eblup import AreaEblup
+from .area.maximum import find_maximum
 from .area.regions import Region, regions_of
 from .arrays import Floats
 from .families.gaussian import outcome_of
-from .mixed.regional import AreaPart, Problem
+from .mixed.regional import RegionalModel
 from .space.layout import Layout
-from .unit.regions import PopulationFrame, unit_parts
+from .survey.population import PopulationFrame
+from .unit.regions import unit_estimators
+
+
+@dataclass(frozen=True)
+class DirectData:
+    """What an area-level model observes."""
+
+    columns: Mapping[Any, Any]  # of the variance stage
+    population: Floats | None
+    statistic: str
+    smoothed: bool  # the variances
 
 
 @dataclass(frozen=True)
@@ -30,14 +44,22 @@ class MappedModel:
     def regions(self) -> list[Region]:
         return regions_of(self.areas, self.ids, self.spec, self.layout)
 
-    def of_areas(
-        self, direct: Mapping[Any, Any], population: Floats | None, statistic: str, smoothed: bool, seed: int
-    ) -> Problem:
-        outcome = outcome_of(self.ids, direct, population, self.spec, statistic, smoothed)
-        return Problem(len(self.ids), [AreaPart(region, outcome, self.spec) for region in self.regions], seed)
+    def _estimators(self, direct: DirectData, spec: Model) -> list[AreaBayes | AreaEblup]:
+        outcome = outcome_of(self.ids, direct.columns, direct.population, spec, direct.statistic, direct.smoothed)
+        return [(AreaBayes if spec.method == "hb" else AreaEblup)(region, outcome, spec) for region in self.regions]
+
+    def of_areas(self, direct: DirectData, seed: int, prior: GammaPrior | None = None) -> RegionalModel:
+        """`prior` is what an empirical one has turned out to be."""
+        spec = self.spec.model_copy(update={"prior": prior}) if prior else self.spec
+        return RegionalModel(self.ids, self._estimators(direct, spec), seed)
+
+    def reml_variances(self, direct: DirectData) -> list[float]:
+        """Each region's σ², to which the empirical prior is fitted."""
+        models = [estimator.model for estimator in self._estimators(direct, self.spec)]
+        return [find_maximum(model).theta.sigma2 * model.unit**2 for model in models]
 
     def of_units(
         self, records: pd.DataFrame, area: str, design: Design, indicator: Indicator, frame: PopulationFrame, seed: int
-    ) -> Problem:
-        parts = unit_parts(records, area, design, indicator, frame, self.areas, self.ids, self.spec, self.layout)
-        return Problem(len(self.ids), parts, seed)
+    ) -> RegionalModel:
+        regions = unit_estimators(records, area, design, indicator, frame, self.areas, self.ids, self.spec, self.layout)
+        return RegionalModel(self.ids, regions, seed)

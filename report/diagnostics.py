@@ -145,11 +145,10 @@ def model_charts(
     return [found for found in charts if found]
 
 
-def variance_charts(direct: pd.DataFrame, model_cv: pd.Series | None) -> list[Chart]:
+def variance_charts(direct: pd.DataFrame, cv: pd.Series, model_cv: pd.Series | None) -> list[Chart]:
     # For a total that is modelled as its population times a mean, the GVF is that of another estimator.
     same = np.allclose(direct["estimate"], direct["model_estimate"], rtol=1e-9, atol=0, equal_nan=True)
     own = direct["variance"].where((direct["variance_method"] != "gvf") & same)
-    cv = 100 * np.sqrt(direct["variance"]) / direct["estimate"].abs()
     series = [
         Series(direct["n"], cv, "direct"),
         *([Series(direct["n"], model_cv, "model")] if model_cv is not None else []),

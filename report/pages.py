@@ -8,6 +8,8 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from ..schemas.stages import PageSettings
+
 
 def figure(value: Any, digits: int = 4) -> str:
     if value is None or value != value:
@@ -33,8 +35,8 @@ def _environment() -> Environment:
     return environment
 
 
-def render(template: str, settings: dict[str, Any], **values: Any) -> str:
+def render(template: str, settings: PageSettings, **values: Any) -> str:
     """Every page ends with the warnings, files, versions and project settings that its step was given."""
-    record = {key: settings[key] for key in ("warnings", "files", "versions")}
-    text = json.dumps(settings["project"], indent=2, ensure_ascii=False)
-    return _environment().get_template(template).render(**record, settings=text, **values)
+    record = {"warnings": settings.warnings, "files": settings.files, "versions": settings.versions}
+    text = json.dumps(settings.project.settings(), indent=2, ensure_ascii=False)
+    return _environment().get_template(template).render(**record, settings=text, project=settings.project, **values)

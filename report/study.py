@@ -1,20 +1,29 @@
 """A Monte Carlo study's page."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from ..schemas.project import Project
+from ..schemas.stages import PageSettings
 from .charts import Chart, Series, chart
 from .pages import render
 
-_KINDS = ("by_area", "by_class", "fits")
 _PLOTS = {
     "rmse": ("Error", "The root mean squared error against the truth. Lower is better."),
     "coverage": ("Coverage", "The share of intervals that hold the truth. It should be near the dashed line."),
     "mse_bias": ("Bias of the MSE estimator", "Below 0, the estimator thinks itself more precise than it is."),
 }
+
+
+@dataclass(kw_only=True)
+class StudyTables:
+    """By cell."""
+
+    by_area: dict[str, pd.DataFrame]
+    by_class: dict[str, pd.DataFrame]
+    fits: dict[str, pd.DataFrame]
 
 
 def _charts(by_area: pd.DataFrame, level: float) -> Iterator[Chart | None]:
@@ -37,8 +46,7 @@ def _cell(by_area: pd.DataFrame, by_class: pd.DataFrame, fits: pd.DataFrame, lev
     }
 
 
-def study_page(settings: dict[str, Any], tables: dict[str, pd.DataFrame]) -> str:
-    project = Project.model_validate(settings["project"])
-    kinds = [[tables[name] for name in sorted(tables) if name.startswith(kind)] for kind in _KINDS]
-    cells = [_cell(*own, level=project.release.level) for own in zip(*kinds, strict=True)]
-    return render("study.html", settings, project=project, cells=cells)
+def study_page(settings: PageSettings, tables: StudyTables) -> str:
+    level = settings.project.release.level
+    cells = [_cell(tables.by_area[cell], tables.by_class[cell], tables.fits[cell], level) for cell in tables.fits]
+    return render("study.html", settings, cells=cells)

@@ -1,13 +1,14 @@
 """A wave's report. It computes no statistic: it draws what the stages have stored."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..schemas.errors import count
-from ..schemas.names import EARLY_CHECKS, input_name
 from ..schemas.project import Project
+from ..schemas.stages import ReportSettings
 from .comparison import blocks
 from .diagnostics import model_charts, test_rows, variance_charts
 from .pages import render
@@ -21,18 +22,32 @@ _CONCERNS = {
 }
 
 
+@dataclass(kw_only=True)
+class WaveTables:
+    """By indicator, and those of a model then by its name."""
+
+    variances: Tables
+    gvf: Tables
+    release: Tables
+    summary: Tables
+    checks: dict[str, Tables]  # then by the part of the release that made them
+    previous_release: Tables = field(default_factory=dict)
+    comparison: Tables = field(default_factory=dict)
+    estimates: dict[str, Tables] = field(default_factory=dict)
+    parameters: dict[str, Tables] = field(default_factory=dict)
+    observations: dict[str, Tables] = field(default_factory=dict)
+    diagnostics: dict[str, Tables] = field(default_factory=dict)
+    residuals: dict[str, Tables] = field(default_factory=dict)
+    curves: dict[str, Tables] = field(default_factory=dict)
+    outlines: pd.DataFrame | None = None
+
+
 def _rounded(values: Any) -> list[float | None]:
     short = [float(f"{value:.5g}") for value in np.asarray(values, dtype=float).tolist()]
     return [
         (int(value) if value.is_integer() and abs(value) < 1e15 else value) if np.isfinite(value) else None
         for value in short
     ]
-
-
-def _gate(indicator: str, tables: Tables) -> pd.DataFrame:
-    """The verdicts that the release and its parts have given."""
-    names = [*(input_name("checks", indicator, part) for part in EARLY_CHECKS), input_name("checks", indicator)]
-    return pd.concat([tables[name] for name in names if name in tables])
 
 
 def _attention(model: str | None, summary: dict[str, float], own: Tables, withheld: bool) -> list[str]:
@@ -75,20 +90,20 @@ def _checks(model: str, own: Tables, direct: pd.DataFrame, labels: pd.Series) ->
     }
 
 
-def _indicator(project: Project, name: str, tables: Tables) -> tuple[dict[str, Any], dict[str, Any]]:
+def _indicator(project: Project, name: str, tables: WaveTables) -> tuple[dict[str, Any], dict[str, Any]]:
     """What the template shows of an indicator, and what the script needs for its maps and table."""
     spec, published = project.indicators[name], project.published_model(name)
-    direct, release = (tables[input_name(kind, name)] for kind in ("variances", "release"))
-    summary: dict[str, Any] = dict(tables[input_name("summary", name)].to_numpy().tolist())
+    direct, release = tables.variances[name], tables.release[name]
+    summary: dict[str, Any] = dict(tables.summary[name].to_numpy().tolist())
     models = {model: project.model_for(model, name) for model in project.models_of(name)}
-    own = {model: {kind: tables[input_name(kind, name, model)] for kind in _OF_A_MODEL} for model in models}
+    own = {model: {kind: getattr(tables, kind)[name][model] for kind in _OF_A_MODEL} for model in models}
 
     numbers = _numbers(direct, release, own[published]["estimates"] if published else None)
-    if (previous := tables.get(input_name("previous release", name))) is not None:
+    if (previous := tables.previous_release.get(name)) is not None:
         numbers["change"] = release["estimate"] - release["area"].map(previous.set_index("area")["estimate"])
     data: dict[str, Any] = {str(key): _rounded(values) for key, values in numbers.items()}
     data |= {"quality": "".join(release["quality"].str[0]), "modelled": bool(published)}
-    gate = _gate(name, tables)
+    gate = pd.concat(tables.checks[name].values())
     view = {
         "name": name,
         "title": spec.label or name,
@@ -98,29 +113,28 @@ def _indicator(project: Project, name: str, tables: Tables) -> tuple[dict[str, A
         "summary": summary,
         "attention": _attention(published, summary, own.get(published or "", {}), "failed" in set(gate["verdict"])),
         "gate": gate.to_dict("records"),
-        "blocks": blocks(models, own, tables[input_name("comparison", name)]) if models else [],
+        "blocks": blocks(models, own, tables.comparison[name]) if models else [],
         "models": list(models),
         "checks": [_checks(model, own[model], direct, release["name"].fillna(release["area"])) for model in models],
-        "variance_charts": variance_charts(direct, numbers["cv"] if published else None),
+        "variance_charts": variance_charts(direct, numbers["directCv"], numbers["cv"] if published else None),
         "methods": direct["variance_method"].fillna("none").value_counts().to_dict(),
-        "gvf": tables[input_name("gvf", name)].to_numpy().tolist(),
+        "gvf": tables.gvf[name].to_numpy().tolist(),
     }
     return view, data
 
 
-def wave_page(settings: dict[str, Any], tables: Tables) -> str:
-    project = Project.model_validate(settings["project"])
-    indicators, models = settings["order"]  # which stored settings do not keep
-    project = project.model_copy(update={"models": {name: project.models[name] for name in models}})
+def wave_page(settings: ReportSettings, tables: WaveTables) -> str:
+    project, indicators = settings.project, settings.indicators
+    project = project.model_copy(update={"models": {name: project.models[name] for name in settings.models}})
     views, data = zip(*(_indicator(project, name, tables) for name in indicators), strict=True)
-    areas = tables[input_name("release", indicators[0])]
-    mapped = "outlines" in tables and bool(tables["outlines"]["path"].notna().any())
+    areas = tables.release[indicators[0]]
+    paths = [] if tables.outlines is None else tables.outlines["path"].fillna("").tolist()
     script = {
         "ids": areas["area"].tolist(),
         "names": areas["name"].fillna("").tolist() if areas["name"].notna().any() else None,
-        "paths": tables["outlines"]["path"].fillna("").tolist() if mapped else None,
+        "paths": paths if any(paths) else None,
         "indicators": data,
         "limits": project.release.cv_percent,
     }
-    waves = {key: settings[key] for key in ("wave", "previous")}
-    return render("wave.html", settings, project=project, indicators=views, data=script, mapped=mapped, **waves)
+    waves = {"wave": settings.wave, "previous": settings.previous}
+    return render("wave.html", settings, indicators=views, data=script, mapped=any(paths), **waves)

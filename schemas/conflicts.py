@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from .effects import EFFECTS
 from .errors import nearest
 from .estimation import Indicator, Model, ceiling_of
 from .names import GEO_COLUMNS
@@ -100,8 +101,8 @@ def _model(project: Project, name: str, model: Model) -> Iterator[str]:
             yield f"this model {_NO_POINTS}"
     if set(GEO_COLUMNS[2:]) & set(model.columns) and not project.map_path:
         yield f"the areas' size {_NO_MAP}"
-    if model.effects == "car" and getattr(project.weights.get(model.weights or ""), "kind", "") == "knn":
-        yield 'CAR needs symmetric neighbours, which the k nearest are not. Use "sar", or a distance band.'
+    if EFFECTS[model.effects].symmetric and getattr(project.weights.get(model.weights or ""), "kind", "") == "knn":
+        yield f'{model.effects} needs symmetric neighbours, which the k nearest are not. Use "sar", or a distance band.'
     if model.level == "unit":
         yield from _unit_model(project, model)
     for key, indicator in project.indicators.items():

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from . import limits
+from .effects import EFFECTS, ON_WEIGHTS_IN_WORDS, EffectsName
 from .expressions import Kind, columns_of, merged, of_kind, parse_expression
 from .formulas import parse_formula
 from .inputs import Fay
@@ -92,7 +93,7 @@ class Model(Section):
     indicators: Names | None = None
     level: Literal["area", "unit"] = "area"
     formula: FormulaText = "1"
-    effects: Literal["iid", "sar", "car", "distance", "coordinates", "none"] = "iid"
+    effects: EffectsName = "iid"
     weights: Name | None = None
     kernel: Literal["exponential", "spherical", "gaussian"] = "exponential"
     method: Literal["reml", "ml", "hb"] = "reml"
@@ -116,11 +117,11 @@ class Model(Section):
 
     @property
     def needs_weights(self) -> bool:
-        return self.effects in ("sar", "car")
+        return EFFECTS[self.effects].needs == "weights"
 
     @property
     def needs_points(self) -> bool:
-        return self.effects in ("distance", "coordinates")
+        return EFFECTS[self.effects].needs == "points"
 
     @property
     def bootstraps(self) -> bool:
@@ -137,7 +138,7 @@ class Model(Section):
     @model_validator(mode="after")
     def _applies(self) -> Self:
         bayes, unit = self.method == "hb", self.level == "unit"
-        self.refuse(self.needs_weights, "weights rho", 'it needs effects = "sar" or "car"')
+        self.refuse(self.needs_weights, "weights rho", f"it needs effects = {ON_WEIGHTS_IN_WORDS}")
         self.refuse(self.effects == "distance", "kernel range", 'it needs effects = "distance"')
         self.refuse(self.bootstraps, "bootstrap_replicates", 'it needs mse = "bootstrap"')
         self.refuse(self.effects != "none", "scale slopes", "the model has no area effects")

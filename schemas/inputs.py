@@ -129,13 +129,14 @@ class Population(Reading):
     count: Name | None = None
 
 
-class Weights(Reading):
+class Neighbours(Section):
+    """The rule that makes W."""
+
     kind: Literal["queen", "rook", "border", "knn", "distance", "file"] = "queen"
     style: Literal["row", "binary", "raw"] = "row"
     k: Annotated[int, Field(ge=1)] | None = None
     within: Positive | None = None
     power: Annotated[float, Field(ge=0, le=10)] | None = None
-    path: FilePath | None = None
     snap: Annotated[float, Field(ge=0)] | None = None  # by default, hairline gaps are closed
     islands: Literal["keep", "nearest", "error"] = "keep"
 
@@ -146,6 +147,10 @@ class Weights(Reading):
     @property
     def needs_points(self) -> bool:
         return self.kind in ("knn", "distance") or self.islands == "nearest"
+
+
+class Weights(Neighbours, Reading):
+    path: FilePath | None = None
 
     @model_validator(mode="after")
     def _applies(self) -> Self:

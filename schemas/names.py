@@ -16,8 +16,6 @@ PLACE_COLUMNS = ("geo_x", "geo_y", "point_x", "point_y", "point_z")
 # The columns of the variance stage that area-level models read.
 MODEL_INPUTS = tuple(f"model_{name}" for name in "estimate variance n binomial_n unit_variance df missed".split())
 DEFAULT_WAVE = "default"
-# The parts of the release stage that need no fit.
-SAMPLE_CHECKS, COVARIATE_CHECKS = EARLY_CHECKS = ("checks of the sample", "checks of the covariates")
 
 
 def natural(name: str) -> tuple[list[str | tuple[int, str]], str]:
@@ -37,5 +35,11 @@ def derived_seed(*parts: object) -> int:
 
 
 def input_name(table: str, *owners: str) -> str:
-    """What a stage calls one of several tables of a kind."""
-    return f"{table} of {'/'.join(owner.replace('/', '//') for owner in owners)}"
+    """What the lineage calls one of a step's several inputs of a kind, such as "estimates of income/spatial"."""
+    return f"{table} of {'/'.join(owner.replace('%', '%25').replace('/', '%2F') for owner in owners)}"
+
+
+def input_path(name: str) -> list[str]:
+    """The table and the owners that make an input's name."""
+    table, several, owners = name.partition(" of ")
+    return [table, *(owner.replace("%2F", "/").replace("%25", "%") for owner in owners.split("/") if several)]

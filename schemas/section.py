@@ -51,6 +51,13 @@ class Section(BaseModel):
         """The keys that differ from their defaults: writing a default out changes no cache key."""
         return self.model_dump(include=set(only) or None, exclude=set(without), exclude_defaults=True)
 
+    def only(self, *keys: str) -> Self:
+        """With every other key at its default, so that a stage's cache key holds just what it reads."""
+        return self.model_construct(**{key: getattr(self, key) for key in self.settings(*keys)} if keys else {})
+
+    def without(self, *keys: str) -> Self:
+        return self.only(*(set(type(self).model_fields) - set(keys)))
+
     def refuse(self, unless: object, keys: str, reason: str) -> None:
         """An option that would have no effect is an error."""
         given = [

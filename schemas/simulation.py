@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from .effects import SimulatedEffects
 from .inputs import FilePath, Reading
 from .section import FormulaText, Listed, Name, Names, Positive, Section
 
@@ -26,7 +27,7 @@ class Simulation(Section):
     baseline: Name = "direct"
     size_classes: Annotated[list[Positive], Listed] = Field(default=[2.0, 5.0, 10.0])
 
-    effects: Literal["iid", "sar", "car"] = "sar"
+    effects: SimulatedEffects = "sar"
     weights: Name | None = None
     areas: Counts | None = None
     map: Literal["planar", "dense"] = "planar"

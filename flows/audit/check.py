@@ -9,15 +9,16 @@ from ...formats.read import project_file
 from ...formats.read.waves import waves_of
 from ...methods.diagnostics.waves import suspect_changes
 from ...schemas.errors import InputError, collected_warnings, located
-from ...tasks.estimate.modelling import problem_of
+from ...tasks.estimate.modelling import regional_model
+from ...tasks.job import Job, arguments_of
 from ...warehouse.records import StepId
 from ..cache.tables import TableCache
 from ..execution.engine import Engine
 from ..execution.performers import InProcess
 from ..execution.verdicts import checks_of
+from ..plan.runs import plan_waves
 from ..plan.steps import Step, merged_problems, place_of, with_place
 from ..plan.studies import plan_study
-from ..plan.waves import plan_waves
 
 
 def _steps(file: Path) -> list[Step]:
@@ -44,7 +45,8 @@ def _of_models(steps: list[Step], engine: Engine) -> Iterator[tuple[StepId, str]
             wanted = {name: (digest, step.inputs[name].columns) for name, digest in record.inputs.items()}
             with located(place_of(step.id)):
                 try:
-                    problem_of(step.settings, engine.cache.frames(wanted))
+                    job = Job(step.function, step.settings, engine.cache.frames(wanted))
+                    regional_model(*arguments_of(job)).check_predictable()
                 except InputError as error:
                     yield from ((step.id, text) for text in error.args)
 

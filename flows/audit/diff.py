@@ -4,9 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
+from ...methods.diagnostics.differences import moved_areas
 from ...schemas.errors import InputError
 from ...warehouse.records import StepId
 from ...warehouse.store import Warehouse
@@ -35,19 +33,6 @@ def _causes(old: PastWave, new: PastWave) -> Iterator[tuple[StepId, str]]:
             yield StepId("release", new.name, name), f"the published model changed from {then} to {now}"
 
 
-def _moved(before: pd.DataFrame, after: pd.DataFrame, spread: str) -> pd.DataFrame:
-    """The areas whose estimate or standard error differs."""
-    columns = {}
-    for side, table in (("before", before.set_index("area")), ("after", after.set_index("area"))):
-        columns |= {side: table["estimate"], f"se_{side}": table[spread] if spread == "se" else table[spread] ** 0.5}
-    both = pd.concat(columns, axis=1)
-    old, new = both[["before", "se_before"]].to_numpy(), both[["after", "se_after"]].to_numpy()
-    differs = ((old != new) & ~(np.isnan(old) & np.isnan(new))).any(axis=1)
-    both["change"] = both["after"] - both["before"]
-    both["standard_errors"] = both["change"] / both["se_before"].where(both["se_before"] > 0)
-    return both[differs].reset_index()
-
-
 def _moves(warehouse: Warehouse, old: PastWave, new: PastWave) -> Iterator[dict[str, Any]]:
     before = {step.id: step for step in old.steps}
     for step in new.steps:
@@ -57,7 +42,7 @@ def _moves(warehouse: Warehouse, old: PastWave, new: PastWave) -> Iterator[dict[
         digests = {"before": before[step.id].outputs[table], "after": step.outputs[table]}
         if digests["before"] != digests["after"]:
             labels = {"table": name, "wave": new.name, "indicator": step.id.indicator, "model": step.id.name}
-            moved = _moved(**frames(warehouse, digests), spread=spread)
+            moved = moved_areas(**frames(warehouse, digests), spread=spread)
             yield from (labels | plain(row) for row in moved.to_dict("records"))
 
 

@@ -3,17 +3,17 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...formats.read.ids import KnownIds
-from ...formats.write.csv_files import COLUMNS
 from ...methods.arrays import label_of
+from ...schemas.columns import OUTPUTS
 from ...schemas.errors import InputError, listing, nearest
 from ...schemas.estimation import Model
 from ...schemas.names import AREA, folded
 from ...schemas.project import Project
 from ...warehouse.store import Warehouse
+from ..cache.released import theta_of_nodes
 from ..execution.verdicts import checks_of
 from ..plan.steps import files_of, warnings_of
 from .past import PastWave, chosen, frames, plain, published_by
@@ -40,37 +40,27 @@ def _tables(warehouse: Warehouse, wave: PastWave, indicator: str, model: str | N
     digests["variances"] = wave.output("variances", "variance", indicator)
     if model and (mse := wave.step("mse", indicator, model)):
         checks = wave.step("diagnostics", indicator, model)
-        digests |= mse.outputs | {table: mse.inputs.get(table) for table in ("nodes", "places")}
+        digests |= mse.outputs | {table: mse.inputs.get(table) for table in ("theta", "nodes", "places")}
         digests["weights"] = mse.inputs.get("weights") or (checks.inputs.get("neighbours") if checks else None)
     return frames(warehouse, digests)
 
 
-def _split(
+def _contributions(
     area: str, spec: Model, row_style: bool, tables: dict[str, pd.DataFrame], effect: float
 ) -> list[dict[str, Any]]:
-    """A transform, a population or a clip scales all the parts alike, so that they add up to the effect."""
     from ...methods.area.contributions import contributions
     from ...methods.mixed.covariance.choice import covariance_of
     from ...methods.space.layout import Layout
 
-    influence = tables["influence"].fillna({"group": ""})
-    ids = tables["estimates"]["area"].tolist()
+    influence, ids = tables["influence"].fillna({"group": ""}), tables["estimates"]["area"].tolist()
     group = influence.loc[influence["area"] == area, "group"].iloc[0]
     own = influence[influence["group"] == group]
-    nodes = tables["nodes"].fillna({"group": ""})
     layout = Layout.of(ids, tables.get("weights"), row_style, tables.get("places") if spec.needs_points else None)
-    structure = covariance_of(spec, layout.part(pd.Index(ids).get_indexer(pd.Index(own["area"]))))
-    i = own["area"].tolist().index(area)
-    values = contributions(structure, nodes.loc[nodes["group"] == group, "shape"].iloc[0], own, i)
-    if abs(values.sum()) > 1e-12 * abs(values).sum():
-        values = values * (effect / values.sum())
-    else:
-        values = np.where(np.arange(len(values)) == i, effect, 0.0)
-    return [
-        {"area": own["area"].iloc[j], "value": float(values[j])}
-        for j in np.argsort(-abs(values), kind="stable")
-        if values[j]
-    ]
+    covariance = covariance_of(spec, layout.part(pd.Index(ids).get_indexer(pd.Index(own["area"]))))
+    theta = tables["theta"] if "theta" in tables else theta_of_nodes(tables["nodes"], spec.settings())
+    shape = theta.loc[theta["group"].fillna("") == group, "value"].iloc[-1]  # it stands last, if there is one
+    parts = contributions(covariance, shape, own, area, effect)
+    return [{"area": name, "value": value} for name, value in zip(parts.index, parts.tolist(), strict=True)]
 
 
 def _row(table: pd.DataFrame, area: str) -> dict[str, Any]:
@@ -93,7 +83,7 @@ def _of_model(
         found["neighbours"] = [{"area": neighbour, "weight": weight} for neighbour, weight in pairs]
     if "influence" in tables and found["estimate"] is not None:
         row_style = past.project.weights_of(spec.weights)[1].style == "row"
-        found["contributions"] = _split(area, spec, row_style, tables, found["effect"])
+        found["contributions"] = _contributions(area, spec, row_style, tables, found["effect"])
     return found
 
 
@@ -130,7 +120,7 @@ def explain(
         "estimate": direct["estimate"],
         "mse": direct["variance"],
         "inputs": [{"path": path, "sha256": digest} for path, digest in files_of(past.with_earlier(steps)).items()],
-        "direct": {key: direct[key] for key in [*COLUMNS["direct"].split(), "model_estimate"] if key in direct},
+        "direct": {key: direct[key] for key in [*OUTPUTS["direct"], "model_estimate"] if key in direct},
         **(_of_model(warehouse, past, project.model_for(model, indicator), tables, area) if model else {}),
         "release": release | {"model": published, "reason": adjustment.pop("suppression")},
         "checks": checks_of(warehouse.small_tables, steps),

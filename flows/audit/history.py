@@ -16,7 +16,7 @@ from ..cache.tables import TableCache
 from ..execution.engine import Engine
 from ..execution.outputs import OUTPUT
 from ..execution.performers import InProcess
-from ..plan.waves import plan_waves
+from ..plan.runs import plan_waves
 
 
 def _previewed(file: Path, ingest: bool) -> Engine:

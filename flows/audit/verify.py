@@ -5,33 +5,37 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from ...methods.diagnostics.differences import largest_difference
 from ...schemas.errors import SmallAreaError
 from ...tasks.job import Job, perform_job
 from ...warehouse import content
 from ...warehouse.records import StepRecord
 from ...warehouse.store import Warehouse
 from ..cache.code import versions
-from ..cache.recipes import key_of
+from ..cache.recipes import Recipe, key_of
+from ..cache.released import current, input_of, theta_of_nodes
 from ..cache.tables import TableCache
 
 # What another processor or BLAS can do to a result, as a share of its column's largest value.
 ROUNDING = 1e-6
 
 
-def _largest_difference(stored: pd.DataFrame, found: pd.DataFrame) -> float:
-    if len(stored) != len(found) or not set(stored) <= set(found):
-        return np.inf
-    largest = 0.0
-    for name in stored:
-        a, b = stored[name], found[name]
-        if not a.isna().equals(b.isna()) or (a.dtype != float and not a.equals(b)):
-            return np.inf
-        if a.dtype == float and (differs := a.notna() & (a != b)).any():
-            size = stored["mse"].max() if name in ("g1", "g2", "g3", "g4") else a.abs().max()
-            largest = max(largest, float((a - b)[differs].abs().max() / size) if size else np.inf)
-    return largest
+def _gaps(cache: TableCache, outputs: dict[str, str], stored: Recipe, inputs: dict[str, Any]) -> dict[str, float]:
+    """For each output that comes out otherwise when it is computed again, its largest difference."""
+    recipe, model = current(stored), stored["settings"].get("model") or {}
+    inputs = {
+        input_of(stored, name): theta_of_nodes(table, model) if name == "nodes" else table
+        for name, table in inputs.items()
+    }
+    fresh, gaps = cache.put(perform_job(Job(recipe["function"], recipe["settings"], inputs)).tables), {}
+    for kind, digest in outputs.items():
+        new_digest, new = fresh.get("theta" if kind == "nodes" else kind, (None, None))
+        if new_digest != digest:
+            old = cache.table(digest).to_pandas()
+            old = theta_of_nodes(old, model) if kind == "nodes" else old
+            gaps[kind] = np.inf if new is None else largest_difference(old, new.to_pandas())
+    return gaps
 
 
 def _verdict(cache: TableCache, step: StepRecord, intact: Callable[[str], bool]) -> tuple[str, str]:
@@ -52,13 +56,9 @@ def _verdict(cache: TableCache, step: StepRecord, intact: Callable[[str], bool])
     if step.id.stage in ("ingest", "report"):  # the files may be gone, and a page holds no number of its own
         return "identical", "its stored tables are intact"
     try:
-        found = cache.put(perform_job(Job(recipe["function"], recipe["settings"], cache.frames(wanted))).tables)
+        gaps = _gaps(cache, step.outputs, recipe, cache.frames(wanted))
     except SmallAreaError as error:
         return "different", f"it is now refused: {error}"
-    gaps = dict.fromkeys(set(step.outputs) - set(found), np.inf)
-    for kind, (digest, table) in found.items():
-        if step.outputs.get(kind, digest) != digest:
-            gaps[kind] = _largest_difference(cache.table(step.outputs[kind]).to_pandas(), table.to_pandas())
     if not (largest := max(gaps.values(), default=0.0)):
         return "identical", "recomputed to the last digit"
     how = f"by up to {largest:.1e} of its size" if np.isfinite(largest) else "in its rows"

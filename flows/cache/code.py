@@ -10,6 +10,7 @@ from pathlib import Path
 
 _PACKAGE = (__package__ or "").partition(".")[0]
 _IMPORT = re.compile(r"^[ \t]*(?:from (\.*)([\w.]*) import (\([^)]*\)|.*)|import (\w+))", re.M)
+_IMPORTS_BY_NAME = ("methods", "mixed", "covariance", "choice")  # and so may run any file beside it
 # The libraries whose version can move a number, by the name that imports them.
 LIBRARIES = {
     name.replace("-", "_"): name
@@ -50,6 +51,8 @@ def _imports(module: tuple[str, ...]) -> tuple[list[tuple[str, ...]], set[str]]:
             # A name from a package is a module of it, or else comes through its __init__.py.
             is_module = not base or (_is_package(base) and _source((*base, part)) is not None)
             ours.append((*base, part) if is_module else base)
+    if module == _IMPORTS_BY_NAME:
+        ours += [(*package, file.stem) for file in _folder(module[0]).joinpath(*package[1:]).glob("[!_]*.py")]
     return ours, libraries
 
 

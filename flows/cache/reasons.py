@@ -7,6 +7,7 @@ from typing import Any
 from ...schemas.names import AREA, LABEL, NAME, REPLICATE
 from ...warehouse.records import Result, StepId
 from .recipes import Recipe
+from .released import current
 
 _MOST_REASONS = 6
 # The tables that come from a user's files.
@@ -26,13 +27,13 @@ def _settings(old: Recipe, new: Recipe) -> Iterator[str]:
     for path in dict.fromkeys([*after, *before]):
         if before.get(path) == after.get(path):
             continue
-        group, _, rest = path.partition(".")
+        group, _, rest = path.removeprefix("data.").partition(".")
         if group in ("columns", "covariates", "context") and rest:
             how = "no longer read" if path not in after else "read as another type" if path in before else "now read"
             yield f"column {rest} is {how}"
         elif group == "files":
             yield f"{rest} changed"
-        elif group in ("warnings", "order", "models", "indicators", "versions"):
+        elif group in ("warnings", "models", "indicators", "versions"):
             yield f"the {group} changed"
         elif group == "seed":
             yield "the seed changed"
@@ -72,7 +73,7 @@ def causes(old: Recipe, new: Recipe, derived: bool = True) -> list[str]:
 
     An input that `new` holds as None is not known yet.
     """
-    found = []
+    old, new, found = current(old), current(new), []
     for path, digest in new["files"].items():
         if old["files"].get(path) != digest:
             found.append(f"{path} changed" if path in old["files"] else f"{path} is new")

@@ -3,8 +3,9 @@
 import hashlib
 from pathlib import Path
 
-from ...formats.write.csv_files import COLUMNS, csv_bytes
+from ...formats.write.csv_files import csv_bytes
 from ...formats.write.folders import digests, replace_folder
+from ...schemas.columns import OUTPUTS
 from ...schemas.errors import TransientError
 from ...warehouse.records import Publication, StepRecord
 from ..cache.code import code_of
@@ -13,7 +14,7 @@ from ..cache.tables import TableCache
 
 OUTPUT = "output"
 # The stored kinds of table that make each file.
-_WAVE = {name: [name] for name in COLUMNS} | {"direct": ["variances"], "diagnostics": ["diagnostics", "comparison"]}
+_WAVE = {name: [name] for name in OUTPUTS} | {"direct": ["variances"], "diagnostics": ["diagnostics", "comparison"]}
 _STUDY = {name: [name] for name in ("by_area", "by_class", "conditional", "fits")}
 
 
@@ -37,7 +38,7 @@ def _contents(cache: TableCache, records: list[StepRecord], study: bool) -> dict
     cache.fetch([page, *(digest for found in blocks.values() for _, digest in found)])
     files = {"report.html": cache.table(page)["html"][0].as_py().encode()}
     for name, found in blocks.items():
-        header = cache.table(found[0][1]).column_names if study else COLUMNS[name].split()
+        header = cache.table(found[0][1]).column_names if study else OUTPUTS[name]
         files[f"{name}.csv"] = csv_bytes(
             header, ((labels_of(record), cache.table(digest).to_pydict()) for record, digest in found)
         )
@@ -47,7 +48,7 @@ def _contents(cache: TableCache, records: list[StepRecord], study: bool) -> dict
 def publish(cache: TableCache, folder: Path, name: str, records: list[StepRecord], study: bool = False) -> Publication:
     """Files that are there already, unaltered, are left alone. The last record is the page's."""
     sources = [(*record.id, record.outputs) for record in records if record.id.stage != "ingest"]
-    key = hashlib.sha256(text_of([sources, code_of("formats", "write", "csv_files")[0]]).encode()).hexdigest()
+    key = hashlib.sha256(text_of([sources, code_of("formats", "write", "csv_files")[0], OUTPUTS]).encode()).hexdigest()
     last = cache.memory.publications.get(name)
     if last and last.key == key and digests(folder, last.files) == last.files:
         return last

@@ -17,8 +17,8 @@ from ...warehouse.store import Warehouse
 from .. import workspace
 from ..cache.code import versions
 from ..cache.tables import TableCache
+from ..plan.runs import plan_waves
 from ..plan.studies import plan_study
-from ..plan.waves import plan_waves
 from .engine import Engine, Performer
 from .outputs import OUTPUT, publish
 from .performers import InProcess

@@ -1,13 +1,23 @@
 """The steps that bring a wave's files in, and its matrices W."""
 
-from typing import Any
-
 from ...schemas.estimation import Model, ceiling_of
 from ...schemas.expressions import Column, Kind, Scale, merged, of_kind, parse_expression
-from ...schemas.inputs import Design, Reading
+from ...schemas.inputs import Design, Neighbours, Population, Reading
 from ...schemas.names import AREA, GEO_COLUMNS, PLACE_COLUMNS
 from ...schemas.project import Project
-from ...schemas.section import Section
+from ...schemas.simulation import Universe
+from ...schemas.stages import (
+    AreasSettings,
+    GivenSettings,
+    LinksSettings,
+    MapSettings,
+    PopulationSettings,
+    StageSettings,
+    Style,
+    SurveySettings,
+    UnitCounts,
+    WeightsSettings,
+)
 from ...warehouse.records import StepId
 from .steps import Input, Plan, Step, columns_of
 
@@ -24,18 +34,17 @@ class IngestionSteps:
     def __init__(self, plan: Plan, project: Project, wave: str | None) -> None:
         self.plan, self.project, self.wave = plan, project, wave
         self.area_columns, self.unit_columns = (self._model_columns(level) for level in ("area", "unit"))
+        self.areas_path = project.areas.path if project.areas else ""
         self.planned: dict[str, StepId] = {}
 
     def _model_columns(self, level: str) -> dict[str, Kind]:
-        found = merged(*(model.columns for model in self.project.models.values() if model.level == level))
-        return {name: kind for name, kind in found.items() if name not in GEO_COLUMNS}
+        columns = merged(*(model.columns for model in self.project.models.values() if model.level == level))
+        return {name: kind for name, kind in columns.items() if name not in GEO_COLUMNS}
 
-    def _ingest(
-        self, name: str, function: str, settings: dict[str, Any], inputs: dict[str, Input], *files: str | None
-    ) -> StepId:
+    def _ingest(self, name: str, settings: StageSettings, inputs: dict[str, Input], *files: str | None) -> StepId:
         if name not in self.planned:
             identity, paths = StepId("ingest", self.wave, None, name), tuple(filter(None, files))
-            self.planned[name] = self.plan.add(Step(identity, f"ingest.{function}", settings, inputs, paths))
+            self.planned[name] = self.plan.add(Step.of(identity, settings, inputs, files=paths))
         return self.planned[name]
 
     def _areas(self) -> StepId:
@@ -45,47 +54,29 @@ class IngestionSteps:
         if project.release.benchmark != "all":
             regions.insert(0, project.release.benchmark)
         numbers = of_kind("number", areas.population, *(areas.coordinates or []))
-        columns = merged(self.area_columns, numbers, of_kind("label", *regions), project.study_columns)
-        settings = {
-            "areas": areas.settings(),
-            "covariates": [c.settings() for c in project.covariates],
-            "columns": columns,
-            "context": self.unit_columns,
-        }
-        if any(section.missing for section in (areas, *project.covariates)):
-            settings["regions"] = sorted(set(filter(None, regions)))
-        return self._ingest(
-            "areas", "areas", settings, {}, areas.path, *(section.path for section in project.covariates)
+        has_codes = any(section.missing for section in (areas, *project.covariates))
+        settings = AreasSettings(
+            areas=areas,
+            covariates=project.covariates,
+            columns=merged(self.area_columns, numbers, of_kind("label", *regions), project.study_columns),
+            context=self.unit_columns,
+            regions=sorted(set(filter(None, regions))) if has_codes else [],
         )
+        return self._ingest("areas", settings, {}, areas.path, *(section.path for section in project.covariates))
 
     def areas(self, *columns: str | None) -> Input:
         return columns_of(self.planned.get("areas") or self._areas(), "areas", AREA, *columns)
 
-    def _matched(
-        self,
-        name: str,
-        function: str,
-        settings: dict[str, Any],
-        path: str | None,
-        *columns: str,
-        context: bool = False,
-        more: dict[str, Input] | None = None,
-    ) -> StepId:
-        """A file whose ids are matched to the areas'."""
-        assert self.project.areas
-        inputs = {"areas": self.areas(*columns)} | ({"context": Input(self.areas().step, "context")} if context else {})
-        settings = settings | {"areas_path": self.project.areas.path}
-        return self._ingest(name, function, settings, inputs | (more or {}), path)
+    def _of_records(self) -> dict[str, Input]:
+        return {"areas": self.areas(), "context": Input(self.areas().step, "context")}
 
     def map(self) -> StepId | None:
         areas, path = self.project.areas, self.project.map_path
         if not areas or not (path or areas.coordinates):
             return None
-        settings = {
-            "areas": areas.settings(without=["name", "population"]) | {"path": path or areas.path},
-            "path": path,
-        }
-        return self._matched("map", "map", settings, path, *(areas.coordinates or []))
+        section = areas.without("name", "population").model_copy(update={"path": path or areas.path})
+        settings = MapSettings(areas_path=self.areas_path, areas=section, path=path)
+        return self._ingest("map", settings, {"areas": self.areas(*(areas.coordinates or []))}, path)
 
     def places(self, *columns: str) -> Input:
         step = self.map()
@@ -94,23 +85,44 @@ class IngestionSteps:
 
     def sample(self) -> StepId:
         """The survey, or the table of ready-made estimates."""
-        survey = self.project.survey
-        direct = self.project.direct
-        indicators = self.project.indicators.values()
+        survey, direct, indicators = self.project.survey, self.project.direct, self.project.indicators.values()
         if direct:
-            settings = {
-                "direct": direct.settings(),
-                "indicators": [i.settings(without=["label", "unit", "model"]) for i in indicators],
-            }
-            return self._matched("direct", "given", settings, direct.path)
+            measured = [indicator.without("label", "unit", "model") for indicator in indicators]
+            given = GivenSettings(areas_path=self.areas_path, direct=direct, indicators=measured)
+            return self._ingest("direct", given, {"areas": self.areas()}, direct.path)
         assert survey
-        columns = merged(design_columns(survey), *(indicator.columns for indicator in indicators))
-        settings = {"survey": survey.settings(), "columns": columns, "covariates": self.unit_columns}
-        settings |= self._shares()
-        if survey.weight_scale != "population":
-            return self._matched("survey", "survey", settings, survey.path, context=True)
-        counted, more = self.units()
-        return self._matched("survey", "survey", settings | counted, survey.path, context=True, more=more)
+        units, more = self.units() if survey.weight_scale == "population" else (UnitCounts(), {})
+        settings = SurveySettings(
+            areas_path=self.areas_path,
+            survey=survey,
+            columns=merged(design_columns(survey), *(indicator.columns for indicator in indicators)),
+            covariates=self.unit_columns,
+            shares=self._shares(),
+            units=units,
+        )
+        return self._ingest("survey", settings, self._of_records() | more, survey.path)
+
+    def _shares(self) -> dict[str, list[Scale]]:
+        """The columns that are themselves the variable of a share, so that their 12% is 0.12, and all their uses."""
+        uses: dict[str, set[Scale]] = {name: {"plain"} for name in self.unit_columns}
+        for indicator in self.project.indicators.values():
+            share = parse_expression(indicator.variable or "1") if ceiling_of(indicator.statistic) else None
+            for name in indicator.columns:
+                uses.setdefault(name, set()).add("fraction" if share == Column(name) else "plain")
+        return {name: sorted(scales) for name, scales in uses.items() if "fraction" in scales}
+
+    def population(
+        self, section: Population | Universe, columns: dict[str, Kind], outcomes: dict[str, Kind] | None = None
+    ) -> StepId:
+        """A study's population also holds `outcomes`."""
+        settings = PopulationSettings(
+            areas_path=self.areas_path,
+            population=section,
+            columns=merged(columns, outcomes or {}),
+            covariates=self.unit_columns,
+            outcomes=sorted(set(outcomes or {}) - set(self.unit_columns) - set(columns)),
+        )
+        return self._ingest("universe" if outcomes else "population", settings, self._of_records(), section.path)
 
     def census(self, *columns: str | None) -> Input:
         """Some columns of [population]."""
@@ -119,33 +131,14 @@ class IngestionSteps:
         step = self.population(section, merged(of_kind("label", section.stratum), of_kind("number", section.count)))
         return columns_of(step, "population", AREA, *columns)
 
-    def units(self, of_census: bool = False) -> tuple[dict[str, Any], dict[str, Input]]:
-        """What gives each area's number of units: the areas' own column if there is one, or else [population]."""
+    def units(self, sources: tuple[str, ...] = ("areas", "census")) -> tuple[UnitCounts, dict[str, Input]]:
+        """What gives each area's number of units: the first of some sources that the project has."""
         areas, census = self.project.areas, self.project.population
-        if areas and areas.population and not of_census:
-            return {"population": areas.population}, {"areas": self.areas(areas.population)}
-        return (census.settings("count"), {"population": self.census(census.count)}) if census else ({}, {})
-
-    def _shares(self) -> dict[str, Any]:
-        """The columns that are themselves the variable of a share, so that their 12% is 0.12, and all their uses."""
-        uses: dict[str, set[Scale]] = {name: {"plain"} for name in self.unit_columns}
-        for indicator in self.project.indicators.values():
-            share = parse_expression(indicator.variable or "1") if ceiling_of(indicator.statistic) else None
-            for name in indicator.columns:
-                uses.setdefault(name, set()).add("fraction" if share == Column(name) else "plain")
-        shares = {name: sorted(scales) for name, scales in uses.items() if "fraction" in scales}
-        return {"shares": shares} if shares else {}
-
-    def population(self, section: Section, columns: dict[str, Kind], outcomes: dict[str, Kind] | None = None) -> StepId:
-        """A study's population also holds `outcomes`, which unlike covariates may be missing."""
-        settings = {
-            "population": section.settings(),
-            "columns": merged(columns, outcomes or {}),
-            "covariates": self.unit_columns,
-            "outcomes": sorted(set(outcomes or {}) - set(self.unit_columns) - set(columns)),
-        }
-        name = "universe" if outcomes else "population"
-        return self._matched(name, "population", settings, settings["population"]["path"], context=True)
+        if "areas" in sources and areas and areas.population:
+            return UnitCounts(source="areas", column=areas.population), {"areas": self.areas(areas.population)}
+        if "census" in sources and census:
+            return UnitCounts(source="census", column=census.count), {"population": self.census(census.count)}
+        return UnitCounts(), {}
 
     def weights(self, named: str | None, optional: bool = False) -> StepId:
         name, spec = self.project.weights_of(named)
@@ -155,19 +148,19 @@ class IngestionSteps:
         if spec.needs_points:
             inputs["places"] = self.places(*PLACE_COLUMNS[2:])
         if spec.path:
-            reading = {"path": spec.path, "reading": spec.settings(*Reading.model_fields)}
-            inputs["links"] = Input(self._matched(f"weights.{name}", "links", reading, spec.path), "links")
-        snap = {"snap": spec.snap} if spec.needs_polygons else {}
-        settings = {"weights": spec.settings(without=["path", *Reading.model_fields]) | snap, "optional": optional}
-        return self.plan.add(Step(StepId("weights", self.wave, None, name), "estimate.weights", settings, inputs))
+            reading = Reading.of(spec.settings(*Reading.model_fields))
+            links = LinksSettings(areas_path=self.areas_path, path=spec.path, reading=reading)
+            inputs["links"] = Input(self._ingest(f"weights.{name}", links, {"areas": self.areas()}, spec.path), "links")
+        settings = WeightsSettings(weights=Neighbours.of(spec.settings(*Neighbours.model_fields)), optional=optional)
+        return self.plan.add(Step.of(StepId("weights", self.wave, None, name), settings, inputs))
 
-    def model_inputs(self, model: Model, population: str | None) -> tuple[dict[str, Any], dict[str, Input]]:
-        """What a model reads of the areas and the map."""
+    def model_inputs(self, model: Model, population: str | None) -> tuple[Style, dict[str, Input]]:
+        """What a model reads of the areas and the map, and the style of its W."""
         geo = [column for column in model.columns if column in GEO_COLUMNS]
         inputs = {"areas": self.areas(*(set(model.columns) - set(geo)), model.by, population)}
         if geo or model.needs_points:
             inputs["places"] = self.places(*geo, *(PLACE_COLUMNS if model.needs_points else ()))
         if not model.needs_weights:
-            return {}, inputs
+            return "row", inputs
         inputs["weights"] = Input(self.weights(model.weights), "weights")
-        return {"style": self.project.weights_of(model.weights)[1].style}, inputs
+        return self.project.weights_of(model.weights)[1].style, inputs

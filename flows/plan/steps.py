@@ -7,6 +7,7 @@ from typing import Any, Literal
 from ...formats.read.waves import of_wave
 from ...schemas.errors import count
 from ...schemas.names import DEFAULT_WAVE, input_name, natural
+from ...schemas.stages import StageSettings
 from ...warehouse.records import StepId, StepRecord
 
 
@@ -38,11 +39,15 @@ def batches(replicates: int, size: int) -> list[tuple[str, list[int]]]:
 class Step:
     id: StepId
     function: str
-    settings: dict[str, Any]
+    settings: dict[str, Any]  # as a recipe stores them
     inputs: dict[str, Input] = field(default_factory=dict)
     files: tuple[str, ...] = ()
     # The steps whose files and warnings this one shows.
     reports_on: tuple[StepId, ...] = ()
+
+    @classmethod
+    def of(cls, identity: StepId, settings: StageSettings, inputs: dict[str, Input], **more: Any) -> "Step":
+        return cls(identity, settings.function, settings.settings(), inputs, **more)
 
     @property
     def needs(self) -> list[StepId]:

@@ -1,9 +1,9 @@
 """The steps of a Monte Carlo study: batches of replicates, a summary of each cell, and a page."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 from ...formats.read.waves import of_wave
 from ...schemas.errors import InputError
@@ -12,6 +12,14 @@ from ...schemas.expressions import merged
 from ...schemas.names import AREA, derived_seed, input_name
 from ...schemas.project import Project
 from ...schemas.simulation import Simulation
+from ...schemas.stages import (
+    DesignStudySettings,
+    ModelStudySettings,
+    NamedModel,
+    StudyBatch,
+    StudyPageSettings,
+    StudySummarySettings,
+)
 from ...warehouse.records import StepId
 from .ingestion import IngestionSteps
 from .steps import Input, Plan, Step, batches, columns_of
@@ -25,7 +33,7 @@ class _Cell:
     indicator: str | None
     name: str
     models: dict[str, Model]
-    settings: dict[str, Any]
+    settings: Callable[..., StudyBatch]  # takes what differs between the batches
     inputs: dict[str, Input]
 
 
@@ -41,18 +49,22 @@ def _model_cells(project: Project, study: Simulation) -> Iterator[_Cell]:
             "map_seed": derived_seed(project.seed, "map", areas),
         }
         truth = world.model_copy(update={} if rho is None else {"rho": rho})
-        yield _Cell(None, name, {"blup": truth} | project.models, shared | values | seeds, {})
+        yield _Cell(
+            None,
+            name,
+            {"blup": truth} | project.models,
+            partial(ModelStudySettings, areas=areas, sigma2_u=sigma2, **shared, **seeds),
+            {},
+        )
 
 
-def _design_cells(project: Project, study: Simulation, sources: IngestionSteps) -> Iterator[_Cell]:
+def _design_cells(project: Project, study: Simulation, files: IngestionSteps) -> Iterator[_Cell]:
     universe = study.population
     population = project.areas.population if project.areas else None
     assert universe
     labels = universe.settings("stratum", "cluster")
     outcomes = merged(*(indicator.columns for indicator in project.indicators.values()))
-    step = sources.population(
-        universe, dict.fromkeys(labels.values(), "label"), outcomes or {universe.area[0]: "label"}
-    )
+    step = files.population(universe, dict.fromkeys(labels.values(), "label"), outcomes or {universe.area[0]: "label"})
     for (indicator, spec), size in itertools.product(project.indicators.items(), study.sample_size or []):
         models = {name: project.model_for(name, indicator) for name in project.models_of(indicator)}
         options = project.variance_of(indicator)
@@ -64,51 +76,55 @@ def _design_cells(project: Project, study: Simulation, sources: IngestionSteps) 
             raise InputError(
                 f'the baseline "{study.baseline}" does not cover the indicator "{indicator}". Choose another.'
             )
-        settings = {
-            "design": study.design,
-            "sample_size": size,
-            "per_cluster": study.per_cluster,
-            "population": population,
-            "indicator": spec.settings("variable", "denominator", "where", "statistic"),
-            "variance": options.settings(),
-            "seed": derived_seed(project.seed, "simulation", size),
-        }
+        settings = partial(
+            DesignStudySettings,
+            design=study.design,
+            sample_size=size,
+            per_cluster=study.per_cluster,
+            population=population,
+            indicator=spec.only("variable", "denominator", "where", "statistic"),
+            variance=options,
+            seed=derived_seed(project.seed, "simulation", size),
+            **labels,
+        )
         covariates = [name for model in models.values() if model.level == "unit" for name in model.columns]
         units = columns_of(step, "population", AREA, *labels.values(), *spec.columns, *covariates)
-        inputs = {"areas": sources.areas(population), "universe": units}
-        yield _Cell(indicator, f"{study.design} n={size}", models, settings | labels, inputs)
+        inputs = {"areas": files.areas(population), "universe": units}
+        yield _Cell(indicator, f"{study.design} n={size}", models, settings, inputs)
 
 
-def _plan_cell(cell: _Cell, study: Simulation, sources: IngestionSteps) -> StepId:
+def _plan_cell(cell: _Cell, study: Simulation, files: IngestionSteps) -> StepId:
     """Its batches, and the summary of them."""
-    plan, level = sources.plan, sources.project.release.level
+    plan, level = files.plan, files.project.release.level
     models, inputs = [], dict(cell.inputs)
     for name, spec in cell.models.items():
-        own, tables = ({}, {}) if study.areas else sources.model_inputs(spec, None)
-        models.append((name, own | {"model": spec.settings(without=["indicators", "weights"])}))
-        inputs |= {input_name(kind, name): source for kind, source in tables.items()}
+        style, tables = ("row", {}) if study.areas else files.model_inputs(spec, None)
+        models.append(NamedModel(name=name, model=spec.without("indicators", "weights"), style=style))
+        inputs |= {input_name(f"model_{kind}", name): source for kind, source in tables.items()}
     identity, draws = StepId("simulation", None, cell.indicator, cell.name), {}
     for part, span in batches(study.replicates, BATCH):
-        settings = cell.settings | {"models": models, "level": level, "replicates": span}
-        batch = Step(identity._replace(part=part), f"study.{study.kind}_based", settings, inputs)
-        draws[f"draws {span[0]:06}"] = Input(plan.add(batch), "draws")
-    settings = {"indicator": cell.indicator, "cell": cell.name, "level": level}
-    settings |= {"baseline": study.baseline, "size_classes": study.size_classes}
-    return plan.add(Step(identity, "study.summary", settings, draws))
+        batch = Step.of(
+            identity._replace(part=part), cell.settings(models=models, level=level, replicates=span), inputs
+        )
+        draws[input_name("draws", f"{span[0]:06}")] = Input(plan.add(batch), "draws")
+    settings = StudySummarySettings(
+        indicator=cell.indicator, cell=cell.name, level=level, baseline=study.baseline, size_classes=study.size_classes
+    )
+    return plan.add(Step.of(identity, settings, draws))
 
 
 def plan_study(project: Project) -> list[Step]:
     if not (study := project.simulation):
         raise InputError("the project has no [simulation] section. Add one: docs/simulation.md lists its keys.")
     plan, shown = Plan(has_waves=False), dict[str, Input]()
-    sources = IngestionSteps(plan, project, None)
-    cells = _model_cells(project, study) if study.kind == "model" else _design_cells(project, study, sources)
+    files = IngestionSteps(plan, project, None)
+    cells = _model_cells(project, study) if study.kind == "model" else _design_cells(project, study, files)
     for number, cell in enumerate(cells):
-        summary = _plan_cell(cell, study, sources)
+        summary = _plan_cell(cell, study, files)
         shown |= {input_name(table, f"{number:06}"): Input(summary, table) for table in _SHOWN}
     read = {path for step in plan.steps.values() for path in step.files}
     if any("{wave}" in path and of_wave(path, None) in read for path in project.paths):
         raise InputError("a study needs one list of areas and one map, so their paths cannot hold {wave}.")
     identity = StepId("report", None, None, "simulation")
-    page = Step(identity, "study.page", {"project": project.settings()}, shown, reports_on=tuple(plan.steps))
+    page = Step.of(identity, StudyPageSettings(project=project), shown, reports_on=tuple(plan.steps))
     return [*plan.steps.values(), page]

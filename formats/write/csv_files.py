@@ -5,16 +5,6 @@ import io
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-COLUMNS = {
-    "direct": "wave indicator area n estimate variance variance_method model_variance deff n_effective df passed_over",
-    "estimates": (
-        "wave indicator model area estimate mse cv_percent lower upper g1 g2 g3 g4 synthetic effect sampled se"
-    ),
-    "parameters": "wave indicator model group parameter value se",
-    "diagnostics": "wave indicator model group diagnostic value p_value",
-    "release": "wave indicator area name estimate se cv_percent lower upper quality",
-}
-
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):

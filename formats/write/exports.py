@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from ...schemas.columns import OUTPUTS
 from ...schemas.project import Project
-from .csv_files import COLUMNS, csv_bytes
+from .csv_files import csv_bytes
 from .workbook import workbook
 
 MAPS = ("gpkg", "geojson")
-_RELEASE = COLUMNS["release"].split()
+_RELEASE = OUTPUTS["release"]
 # SDMX's CL_OBS_STATUS: estimated; low reliability; missing and suppressed.
 _STATUS = {"ok": "E", "caution": "U", "suppressed": "Q"}
 _SDMX = {

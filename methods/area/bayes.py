@@ -1,35 +1,80 @@
-"""An area-level model's estimates and parameters as posterior means."""
+"""Hierarchical Bayes at area level: estimates and parameters as posterior means."""
+
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ...schemas.errors import count, warn
 from ...schemas.estimation import Model
 from ..arrays import Floats
+from ..diagnostics.statistics import Result
 from ..families.gaussian import Outcome
 from ..families.transforms import Log
-from ..mixed.mixture import Mixture, Posterior, posterior_of
+from ..intervals import SE_LEVEL, normal_quantile
+from ..mixed.diagnostics import Diagnostics
+from ..mixed.expansion import WELL_KNOWN
+from ..mixed.fits import Posterior
+from ..mixed.mixture import Mixture
 from ..mixed.prediction import Parameters, Prediction, coefficients
-from ..mixed.quadrature import Nodes, Prior
-from .fitting import Fit, prior_of
-from .intervals import SE_LEVEL, WELL_KNOWN, normal_quantile, widening
+from . import gibbs
+from .diagnostics import diagnose
+from .estimator import AreaEstimator
+from .intervals import widening
+from .maximum import find_maximum
 from .model import AreaModel
+from .priors import Prior, check_posterior
+from .quadrature import AreaPosterior, area_posterior, integrate
 
 
-def _thinned(draws: Nodes, areas: int) -> Nodes:
+class AreaBayes(AreaEstimator[Posterior]):
+    def fit(self, seed: int) -> Posterior:
+        model, prior = self._to_fit(), Prior.of(self.spec)
+        if self.spec.rho == "reml":
+            if np.isnan(rho := find_maximum(model).theta.shape):
+                warn("REML finds no variance between the areas and so no rho, which is held at 0.")
+            model = model.with_shape(0.0 if np.isnan(rho) else rho)
+        check_posterior(model, prior)
+        sampled = self.spec.sampler == "gibbs"
+        posterior = gibbs.sample(model, prior, self.spec.draws, seed) if sampled else integrate(model, prior)
+        model.covariance.check(posterior.theta.node(np.argmax(posterior.weight)).shape)
+        return posterior
+
+    def restored(self, rows: pd.DataFrame, traces: pd.DataFrame | None) -> Posterior:
+        return Posterior.of(self.model.stored_theta(rows["value"].to_numpy()), rows, traces)
+
+    def predict(self, fit: Posterior, level: float, bootstrap_mse: Floats | None) -> Prediction:
+        return self._published(_posterior_means(self.model.as_fitted(fit), self.outcome, fit, self.spec, level))
+
+    def diagnose(self, fit: Posterior) -> Diagnostics:
+        """At the posterior's geometric mean of σ², and its mean of the other parameters."""
+        sigma2, *others = np.ascontiguousarray(fit.theta.values.T)
+        centre = np.array([np.exp(fit.weight @ np.log(sigma2)), *(fit.weight @ values for values in others)])
+        diagnostics = diagnose(self.model.as_fitted(fit), self.region, replace(fit.theta, values=centre), None)
+        if fit.traces is not None:
+            gibbs.add_chains(diagnostics, fit.traces)
+        return diagnostics
+
+    def parameter_tests(self, parameters: pd.DataFrame) -> dict[str, Result]:
+        """A posterior's deviation is no ground for a Wald test."""
+        return {}
+
+
+def _thinned(draws: Posterior, areas: int) -> Posterior:
     """The Gaussians at a share of a chain's draws beat the raw draws of all."""
     kept = np.unique(np.linspace(0, len(draws.weight) - 1, int(min(1000, 1e7 / areas))).astype(int))
-    return Nodes(draws.sigma2[kept], draws.shape[kept], np.full(len(kept), 1 / len(kept)))
+    return replace(draws, theta=draws.theta.node(kept), weight=np.full(len(kept), 1 / len(kept)))
 
 
-def _parameters(model: AreaModel, fit: Fit, prior: Prior, delta: Mixture, posterior: Posterior) -> Parameters:
+def _parameters(model: AreaModel, fit: Posterior, prior: Prior, theta: Mixture, areas: AreaPosterior) -> Parameters:
     has_mean, has_variance = (1.0 if prior.moments(model) > order else np.nan for order in (1, 2))
-    found = {"sigma2_u": (has_mean * delta.mean[0], has_variance * np.sqrt(delta.variance[0]))}
-    if name := model.structure.parameter:
-        found[name] = (fit.nodes.shape[0], np.nan) if fit.held else (delta.mean[1], np.sqrt(delta.variance[1]))
-    found |= coefficients(model.names, posterior.beta.mean, has_mean * posterior.beta.variance)
+    parameters = {"sigma2_u": (has_mean * theta.mean[0], has_variance * np.sqrt(theta.variance[0]))}
+    if name := model.covariance.parameter:
+        parameters[name] = (fit.theta.shape[0], np.nan) if fit.held else (theta.mean[1], np.sqrt(theta.variance[1]))
+    parameters |= coefficients(model.names, areas.beta.mean, has_mean * areas.beta.variance)
     if prior.rate:
-        found |= {"prior_shape": (prior.shape, np.nan), "prior_rate": (prior.rate, np.nan)}
-    return found
+        parameters |= {"prior_shape": (prior.shape, np.nan), "prior_rate": (prior.rate, np.nan)}
+    return parameters
 
 
 def _finite_se(model: AreaModel, se: Floats, by_interval: Floats) -> Floats:
@@ -42,18 +87,18 @@ def _finite_se(model: AreaModel, se: Floats, by_interval: Floats) -> Floats:
     return np.where(heavy, by_interval, se)
 
 
-def posterior_means(model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, level: float) -> Prediction:
-    nodes = _thinned(fit.nodes, len(model.y)) if spec.sampler == "gibbs" else fit.nodes
-    posterior = posterior_of(model, nodes)
+def _posterior_means(model: AreaModel, outcome: Outcome, fit: Posterior, spec: Model, level: float) -> Prediction:
+    nodes = _thinned(fit, len(model.y)) if spec.sampler == "gibbs" else fit
+    posterior = area_posterior(model, nodes)
     areas, transform = posterior.areas, outcome.transform
     variances = areas.variances
     if isinstance(transform, Log):  # exp has no mean under σ²'s polynomial tail, however little that weighs
         variances = np.minimum(variances, 9 * areas.variance)
     back = Mixture(nodes.weight, *transform.moments(areas.means, variances))
-    values = np.column_stack([fit.nodes.sigma2 * model.unit**2, fit.nodes.shape])
-    delta = Mixture(fit.nodes.weight, values, 0 * values)
+    values = np.column_stack([fit.theta.sigma2 * model.unit**2, fit.theta.shape])
+    theta = Mixture(fit.weight, values, 0 * values)
 
-    few_areas = delta.variance[0] > (WELL_KNOWN * delta.mean[0]) ** 2
+    few_areas = theta.variance[0] > (WELL_KNOWN * theta.mean[0]) ** 2
     wider = {at: widening(outcome, areas.mean, areas.variance, few_areas, at) for at in {SE_LEVEL, level}}
     ends = {}
     for at, factors in wider.items():
@@ -75,4 +120,4 @@ def posterior_means(model: AreaModel, outcome: Outcome, fit: Fit, spec: Model, l
         "upper": upper,
         "se": _finite_se(model, se, by_interval),
     }
-    return Prediction(columns, _parameters(model, fit, prior_of(spec), delta, posterior))
+    return Prediction(columns, _parameters(model, fit, Prior.of(spec), theta, posterior))

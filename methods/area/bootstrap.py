@@ -5,7 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..arrays import Floats, ratio
-from .maximum import Maximum, find_maximum
+from ..mixed.fits import Maximum
+from .blup import blup_at, studentised
+from .maximum import find_maximum
 from .model import AreaModel
 
 
@@ -16,21 +18,21 @@ def squared_errors(
 
     The nonparametric bootstrap draws the effects' innovations and the errors from the studentised residuals.
     """
-    drawn = model if best.sigma2 else model.independent()
-    synthetic = model.blup(best.sigma2, best.shape, variances=False).synthetic
+    drawn = model if best.theta.sigma2 else model.independent()
+    synthetic = blup_at(model, best.theta, variances=False).synthetic
     m = len(model.y)
     sampling = np.sqrt((1 - model.own_share) * ratio(model.to_data, model.root, 0.0) ** 2)
     pool = None
     if not parametric:
-        pool = drawn.studentised(best.sigma2, best.shape)[0][model.sampled]
+        pool = studentised(model, best.theta)[0][model.sampled]
         pool = ratio(pool - pool.mean(), pool.std(), 0.0)
     total = np.zeros(m)
     for replicate in replicates:
         rng = np.random.default_rng([seed, replicate])
         noise = rng.standard_normal((3, m)) if pool is None else rng.choice(pool, (3, m))
-        effects = np.sqrt(best.sigma2) * model.to_data * drawn.backend.draw(best.shape, noise[0])
+        effects = np.sqrt(best.theta.sigma2) * model.to_data * drawn.backend.draw(best.theta.shape, noise[0])
         truth = synthetic + effects + np.sqrt(model.nugget) * noise[1]
         twin = model.with_outcome(truth + sampling * noise[2])
         refit = find_maximum(twin, near=best, tolerance=0.02) if estimated else best
-        total += (twin.blup(refit.sigma2, refit.shape, variances=False).mean - truth) ** 2
+        total += (blup_at(twin, refit.theta, variances=False).mean - truth) ** 2
     return total

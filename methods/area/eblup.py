@@ -1,21 +1,68 @@
-"""An area-level model's estimates and parameters at the likelihood's maximum."""
+"""The area-level EBLUP: estimates and parameters at the likelihood's maximum."""
 
 import numpy as np
+import pandas as pd
 
 from ...schemas.errors import warn
 from ...schemas.estimation import Model
 from ..arrays import Floats
 from ..families.gaussian import Outcome
+from ..intervals import SE_LEVEL, normal_quantile
+from ..mixed.diagnostics import Diagnostics
+from ..mixed.expansion import Expansion, analytic_mse
+from ..mixed.fits import Maximum
 from ..mixed.prediction import Parameters, Prediction, coefficients, criteria
-from .intervals import SE_LEVEL, normal_quantile, posterior_ses, well_known, widening
-from .maximum import Maximum, loglik_at
-from .model import AreaModel, Blup
-from .mse import Expansion, analytic_mse, expand
+from .blup import Blup, blup_at
+from .bootstrap import squared_errors
+from .diagnostics import diagnose
+from .estimator import AreaEstimator
+from .intervals import posterior_ses, well_known, widening
+from .maximum import find_maximum, loglik_at
+from .model import AreaModel
+from .mse import expand
+
+
+class AreaEblup(AreaEstimator[Maximum]):
+    def fit(self, seed: int) -> Maximum:
+        model = self._to_fit()
+        best = model.maximum([0.0], 0.0, "interior") if self.spec.effects == "none" else find_maximum(model)
+        if best.theta.sigma2:
+            model.covariance.check(best.theta.shape)
+        best.report()
+        if self.spec.effects == "coordinates":
+            warn('effects = "coordinates" gives the areas no effect of their own, so its MSE is optimistic.')
+        return best
+
+    def restored(self, rows: pd.DataFrame, traces: pd.DataFrame | None) -> Maximum:
+        return Maximum.of(self.model.stored_theta(rows["value"].to_numpy()), rows)
+
+    def _fitted(self, fit: Maximum) -> AreaModel:
+        return self.model.as_fitted(fit).at(fit.theta)
+
+    def squared_errors(self, fit: Maximum, seed: int, replicates: range) -> Floats:
+        parametric, estimated = self.spec.mse == "bootstrap", self.spec.effects != "none"
+        return squared_errors(self._fitted(fit), fit, parametric, estimated, seed, replicates)
+
+    def predict(self, fit: Maximum, level: float, bootstrap_mse: Floats | None) -> Prediction:
+        return self._published(_eblup(self._fitted(fit), self.outcome, fit, self.spec, level, bootstrap_mse))
+
+    def diagnose(self, fit: Maximum) -> Diagnostics:
+        return diagnose(self._fitted(fit), self.region, fit.theta, fit)
+
+    def influence(self, fit: Maximum, prediction: Prediction) -> dict[str, Floats]:
+        model = self._fitted(fit)
+        beta = np.array([prediction.parameters[f"beta[{name}]"][0] for name in model.names])
+        return {
+            "loading": np.sqrt(fit.theta.sigma2) * model.root,
+            "residual": np.where(model.sampled, model.y - self.region.x @ beta, 0.0),
+            "scale": model.to_data,
+            "own_share": model.own_share,
+        }
 
 
 def _variance_parameters(model: AreaModel, best: Maximum, terms: Expansion) -> Parameters:
     units = np.array([model.unit**2, 1.0])
-    values, jacobian = model.structure.reported(best.sigma2 * units[0], best.shape)
+    values, jacobian = model.covariance.reported(best.theta.sigma2 * units[0], best.theta.shape)
     errors = np.sqrt(((jacobian * units) @ terms.covariance @ (jacobian * units).T).diagonal())
     return {name: (value, se or np.nan) for (name, value), se in zip(values.items(), errors, strict=True)}
 
@@ -23,20 +70,20 @@ def _variance_parameters(model: AreaModel, best: Maximum, terms: Expansion) -> P
 def _parameters(model: AreaModel, best: Maximum, blup: Blup, terms: Expansion, effects: bool) -> Parameters:
     found = _variance_parameters(model, best, terms) if effects else {}
     found |= coefficients(model.names, blup.beta, blup.beta_covariance.diagonal())
-    value, free = loglik_at(model, best) + model.loglik_shift, effects + (model.fixed is None)
+    value, free = loglik_at(model, best.theta) + model.loglik_shift, effects + (model.fixed is None)
     return found | criteria(value, int(model.sampled.sum()), len(blup.beta), free, model.restricted)
 
 
-def eblup(
+def _eblup(
     model: AreaModel, outcome: Outcome, best: Maximum, spec: Model, level: float, bootstrap_mse: Floats | None
 ) -> Prediction:
     effects = spec.effects != "none"
-    blup = model.blup(best.sigma2, best.shape)
+    blup = blup_at(model, best.theta)
     terms = expand(model, best, blup.g1 + blup.g2) if effects else Expansion.none(len(model.y))
     errors = {"g1": blup.g1, "g2": blup.g2}
     if bootstrap_mse is None:
         if terms.reduced and best.state != "bound":
-            shape = model.structure.parameter
+            shape = model.covariance.parameter
             warn(f"the data say too little about {shape} for the MSE's expansion, which treats it as known.")
         mse, g4 = analytic_mse(blup.g1 + blup.g2, terms, with_g4=spec.mse == "analytic")
         errors |= {"g3": terms.g3, "g4": g4}

@@ -8,8 +8,10 @@ import pandas as pd
 
 from ...schemas.errors import warn
 from ..arrays import Floats
-from ..mixed.quadrature import Nodes, Prior, clamped_shape, log_uniform
+from ..mixed.diagnostics import Diagnostics
+from ..mixed.fits import Posterior
 from .model import AreaModel
+from .priors import Prior, clamped_shape, log_uniform
 
 CHAINS = 4
 
@@ -52,12 +54,12 @@ def _chain(model: AreaModel, prior: Prior, draws: int, rng: np.random.Generator)
             yield np.concatenate([[sigma2, clamped_shape(model, t)], beta])
 
 
-def sample(model: AreaModel, prior: Prior, draws: int, seed: int) -> tuple[Nodes, pd.DataFrame]:
-    """The draws of δ as equal nodes, and every parameter's trace in the data's units."""
+def sample(model: AreaModel, prior: Prior, draws: int, seed: int) -> Posterior:
+    """The draws of θ as equal nodes, and every parameter's trace in the data's units."""
     chains = np.array([list(_chain(model, prior, draws, np.random.default_rng([seed, c]))) for c in range(CHAINS)])
     traces = {"sigma2_u": chains[:, :, 0] * model.unit**2}
     if model.fixed is None:
-        traces[model.structure.parameter] = chains[:, :, 1]
+        traces[model.covariance.parameter] = chains[:, :, 1]
     beta = model.unit * (chains[:, :, 2:] + model.offset) @ model.basis.T
     traces |= {f"beta[{name}]": beta[:, :, j] for j, name in enumerate(model.names)}
     poor = [name for name, trace in traces.items() if (mix := mixing(trace))[0] > 1.01 or mix[1] < 400]
@@ -68,8 +70,9 @@ def sample(model: AreaModel, prior: Prior, draws: int, seed: int) -> tuple[Nodes
         )
     chain, draw = np.divmod(np.arange(CHAINS * draws), draws)
     frames = [{"parameter": name, "chain": chain, "draw": draw, "value": t.ravel()} for name, t in traces.items()]
-    nodes = Nodes(chains[:, :, 0].ravel(), chains[:, :, 1].ravel(), np.full(len(draw), 1 / len(draw)))
-    return nodes, pd.concat(map(pd.DataFrame, frames), ignore_index=True)
+    nodes = model.theta(chains[:, :, :1].reshape(-1, 1), chains[:, :, 1].ravel())
+    table = pd.concat(map(pd.DataFrame, frames), ignore_index=True)
+    return Posterior(nodes, np.full(len(draw), 1 / len(draw)), model.fixed is not None, table)
 
 
 def mixing(trace: Floats) -> tuple[float, float, Floats]:
@@ -78,3 +81,15 @@ def mixing(trace: Floats) -> tuple[float, float, Floats]:
 
     stats: Any = vars(arviz_stats.base)["array_stats"]
     return (float(stats.rhat(trace)), float(stats.ess(trace)), stats.autocorr(trace).mean(axis=0))
+
+
+def add_chains(diagnostics: Diagnostics, traces: pd.DataFrame) -> None:
+    for name, rows in traces.groupby("parameter", sort=False):
+        trace = rows["value"].to_numpy().reshape(rows["chain"].nunique(), -1)
+        rhat, effective, correlations = mixing(trace)
+        diagnostics.results |= {f"rhat[{name}]": (rhat, np.nan), f"ess[{name}]": (effective, np.nan)}
+        if not str(name).startswith("beta"):
+            draws = np.arange(0, trace.shape[1], max(trace.shape[1] // 250, 1))
+            for number, chain in enumerate(trace, 1):
+                diagnostics.curves[f"trace of {name}", f"chain {number}"] = draws, chain[draws]
+            diagnostics.curves["autocorrelation", str(name)] = np.arange(41), correlations[:41]

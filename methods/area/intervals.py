@@ -3,20 +3,17 @@
 import copy
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from ..arrays import Floats, ratio
 from ..families.gaussian import Outcome
-from ..mixed.mixture import posterior_of
-from ..mixed.quadrature import Prior, integrate
-from .maximum import Maximum
-from .model import AreaModel, Blup
-from .mse import Expansion
+from ..intervals import normal_quantile, student_quantile
+from ..mixed.expansion import WELL_KNOWN, Expansion
+from ..mixed.fits import Maximum
+from .blup import Blup
+from .model import AreaModel
+from .priors import Prior
+from .quadrature import area_posterior, integrate
 
-# Where σ²'s standard error is below this share of it, the posterior and the expansion agree to about 1%.
-WELL_KNOWN = 0.25
-# `se` is that of the interval at this level, so that a number's quality does not depend on the release's own.
-SE_LEVEL = 0.95
 # The guards' constants, chosen by simulation. docs/validation.md says on what.
 _MISSED_CLUSTERS = 3.0
 _UNSAMPLED = 0.25
@@ -25,11 +22,11 @@ _LARGE = 3.0  # times the mean effective size: such an area's own sample counts 
 
 
 def well_known(best: Maximum, terms: Expansion) -> bool:
-    return best.state == "interior" and not terms.reduced and terms.covariance[0, 0] < (WELL_KNOWN * best.sigma2) ** 2
-
-
-def normal_quantile(level: float) -> float:
-    return float(ndtri((1 + level) / 2))
+    return (
+        best.state == "interior"
+        and not terms.reduced
+        and terms.covariance[0, 0] < (WELL_KNOWN * best.theta.sigma2) ** 2
+    )
 
 
 def posterior_ses(model: AreaModel, best: Maximum, blup: Blup, mse: Floats, levels: set[float]) -> dict[float, Floats]:
@@ -38,14 +35,13 @@ def posterior_ses(model: AreaModel, best: Maximum, blup: Blup, mse: Floats, leve
         return {level: np.sqrt(mse) * _student(np.ones(1), 1.0, level) for level in levels}
     flat = copy.copy(model)
     flat.restricted, flat.synthetic_only = True, False
-    areas = posterior_of(flat, integrate(flat, Prior(), near=best)).areas
+    areas = area_posterior(flat, integrate(flat, Prior(), near=best)).areas
     return {level: areas.reach(blup.mean, level) / normal_quantile(level) for level in levels}
 
 
 def _student(df: Floats, share: Floats | float, level: float) -> Floats:
     """Student's t over the normal, with Satterthwaite's degrees of freedom from ψ's share of the error."""
-    df = np.nan_to_num(df, nan=np.inf, posinf=np.inf) / share**2
-    return np.where(df < 1e6, stdtrit(np.clip(df, 1, 1e6), (1 + level) / 2) / normal_quantile(level), 1.0)
+    return student_quantile(df / share**2, level) / normal_quantile(level)
 
 
 def _guards(outcome: Outcome, estimate: Floats, variance: Floats, share: Floats) -> Floats:

@@ -1,71 +1,102 @@
-"""The Gaussian area-level model y = Xβ + Zv + e at given variance parameters."""
+"""The area-level model y = Xβ + Zv + terms within the areas + e, and its likelihood."""
 
-from dataclasses import dataclass
+import copy
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
 from ..arrays import Floats, ratio
 from ..columns.design_matrix import orthonormaliser
+from ..families.sites import Sites
 from ..mixed.backends.interface import Backend, System
-from ..mixed.likelihood import least_squares, log_likelihood
+from ..mixed.components import Coefficients, WithinArea
+from ..mixed.likelihood import log_likelihood
 from ..mixed.model import MixedModel
-
-
-@dataclass(frozen=True)
-class Blup:
-    """The predictor at known δ, in the data's units. For several δ, each array has one more axis in front."""
-
-    mean: Floats
-    synthetic: Floats
-    g1: Floats
-    g2: Floats
-    beta: Floats
-    beta_covariance: Floats
+from ..mixed.theta import Theta
 
 
 class AreaModel(MixedModel):
     """Inside, Z is divided out, y is a residual in units of a typical √ψ, and X is orthonormal.
 
-    `nugget` is the variance of a finite population's mean around the model. It adds to the noise of y, and
-    the share of the residual that it accounts for is added back to the prediction.
+    The terms `within` the areas have the summed variance `nugget`. That adds to the noise of y, and the share of the
+    residual that it accounts for is added back to the prediction. A model stands at one value of their parameters,
+    which `at` moves, so its other methods take just σ² and the shape.
     """
 
     def __init__(
         self,
-        y: Floats,
-        psi: Floats,
+        sites: Sites,
         x: Floats,
         names: list[str],
         backend: Backend,
         *,
         scale: Floats,
-        nugget: Floats,
+        within: Sequence[WithinArea] = (),
         restricted: bool = True,
         fixed: float | None = None,
         synthetic_only: bool = False,
     ) -> None:
-        super().__init__(backend, names, restricted, fixed, synthetic_only)
+        super().__init__(backend, [Coefficients("u"), *within], names, restricted, fixed)
+        self.within, self.axes = within, [axis for term in within for axis in term.axes]
+        self.synthetic_only = synthetic_only
         self.known = ~np.isnan(x).any(axis=1) & ~np.isnan(scale)
-        self.sampled = s = self.known & ~np.isnan(y + psi)
-        scale = np.where(self.known, scale, 1.0)
-        x = np.where(self.known[:, None], x, 0.0) / scale[:, None]
-        self.basis = orthonormaliser(x[s], names, "sampled area")
+        self.sampled = self.known & ~np.isnan(sites.mean + sites.variance)
+        self.scale = np.where(self.known, scale, 1.0)
+        x = np.where(self.known[:, None], x, 0.0) / self.scale[:, None]
+        self.basis = orthonormaliser(x[self.sampled], names, "sampled area")
         self.x = x @ self.basis
 
-        noise = np.where(s, psi + nugget, 0.0) / scale**2
-        positive = noise[noise > 0] if noise.any() else np.array([np.var((y / scale)[s]) or 1.0])
-        noise = np.where(noise > 0, noise, 1e-8 * positive.min())  # an area counted in full
-        self.unit = float(np.sqrt(np.median(positive)))
-        self.to_data, self.nugget = self.unit * scale, nugget
-        self.root = s * self.unit / np.sqrt(noise)
-        self.own_share = np.minimum(s * ratio(nugget, noise * scale**2, 0.0), 1.0)
-        self._observe(y)
+        start = self.theta([1.0, *(float(axis.value(np.array(axis.start))) for axis in self.axes)], 0.0)
+        self.sites, self.nugget = sites, self._nugget(start)
+        self.unit = float(np.sqrt(np.median(self._noise()[1])))
+        self.to_data = self.unit * self.scale
+        self._weigh()
+        self.first_log_root = self.log_root
+
+    def _nugget(self, theta: Theta) -> Floats:
+        return sum((term.variance(theta) for term in self.within), np.zeros(len(self.x)))
+
+    def _noise(self) -> tuple[Floats, Floats]:
+        """The variance of y around Xβ + Zv, over Z²; and its values above zero."""
+        sampled, y = self.sampled, self.sites.mean
+        noise = np.where(sampled, self.sites.variance + self.nugget, 0.0) / self.scale**2
+        positive = noise[noise > 0] if noise.any() else np.array([np.var((y / self.scale)[sampled]) or 1.0])
+        return np.where(noise > 0, noise, 1e-8 * positive.min()), positive  # an area counted in full
+
+    def _weigh(self) -> None:
+        noise = self._noise()[0]
+        self.root = self.sampled * self.unit / np.sqrt(noise)
+        self.log_root = float(np.log(self.root[self.sampled]).sum())
+        self.own_share = np.minimum(self.sampled * ratio(self.nugget, noise * self.scale**2, 0.0), 1.0)
+        self._observe(self.sites.mean)
 
     def _observe(self, y: Floats) -> None:
-        self.y = np.where(self.sampled, y, 0.0)
+        self.sites, self.y = Sites(y, self.sites.variance), np.where(self.sampled, y, 0.0)
         self.offset = self.x.T @ (self.y / self.to_data)
         self.residual = self.sampled * (self.y / self.to_data - self.x @ self.offset)
         self.whitened = self.root[:, None] * np.column_stack([self.x, self.residual])
+
+    def with_sites(self, sites: Sites) -> Self:
+        """Other observations of the same areas. The inner units stay, so θ keeps its meaning."""
+        twin = copy.copy(self)
+        twin.sites = sites
+        twin._weigh()
+        return twin
+
+    def at(self, theta: Theta) -> Self:
+        """With the terms within the areas at this θ."""
+        if not self.axes:
+            return self
+        twin = copy.copy(self)
+        twin.nugget = self._nugget(theta)
+        twin._weigh()
+        return twin
+
+    @property
+    def unsampled_get_no_effect(self) -> bool:
+        """Independent effects give them none anyway."""
+        return self.synthetic_only and bool(self.covariance.parameter)
 
     def loglik(self, sigma2: Floats, shape: float) -> Floats:
         """At several σ² in the inner units, without a constant."""
@@ -73,59 +104,18 @@ class AreaModel(MixedModel):
             terms = self.backend.terms(shape, self.root[:, None, None], sigma2, self.whitened)
         except np.linalg.LinAlgError:
             return np.full(len(sigma2), -np.inf)
-        return log_likelihood(*terms, self.restricted)
+        return log_likelihood(*terms, self.restricted) + (self.log_root - self.first_log_root)
 
     @property
     def loglik_shift(self) -> float:
         """What turns `loglik` into that of the data's own units and covariates, but for the 2π."""
-        shift = np.log((self.root / self.to_data)[self.sampled]).sum()
+        shift = np.log((self.root / self.to_data)[self.sampled]).sum() - (self.log_root - self.first_log_root)
         return float(shift + self.restricted * np.log(abs(self.unit * np.diag(self.basis))).sum())
 
     def system(self, sigma2: float, shape: float) -> System:
         return self.backend.system(shape, np.sqrt(sigma2) * self.root[:, None, None])
 
-    def blup(self, sigma2: float, shape: float, variances: bool = True) -> Blup:
-        model = self if sigma2 else self.independent()
-        several = model.blups(np.array([sigma2]), shape if sigma2 else 0.0, variances)
-        return Blup(*(values[0] for values in vars(several).values()))
-
-    def blups(self, sigma2: Floats, shape: float, variances: bool = True) -> Blup:
-        """At several σ² for one shape."""
-        given = self.backend.conditionals(shape, self.root, sigma2, self.whitened, variances)
-        beta, covariance = least_squares(given.grams)
-        smoothed = given.effects[:, :, :-1]
-        effect = given.effects[:, :, -1] - (smoothed @ beta[:, :, None])[:, :, 0]
-        left = self.x - smoothed
-        g1 = np.maximum(given.variances, 0)
-        g2 = ((left @ covariance) * left).sum(axis=2)
-        if self.synthetic_only:  # the error of xβ̂ against xβ + v
-            effect = effect * self.sampled
-            g1 = np.where(self.sampled, g1, np.outer(sigma2, self.backend.diagonal(shape)) if variances else 0)
-            g2 = np.where(self.sampled, g2, ((self.x @ covariance) * (2 * left - self.x)).sum(axis=2))
-        synthetic = np.where(self.known, self.to_data * ((beta + self.offset) @ self.x.T), np.nan)
-        mean = synthetic + self.to_data * effect
-        return Blup(
-            mean=mean + self.own_share * (self.y - mean),
-            synthetic=synthetic,
-            g1=self.to_error * g1 + (1 - self.own_share) * self.nugget,
-            g2=self.to_error * g2,
-            beta=self.unit * (beta + self.offset) @ self.basis.T,
-            beta_covariance=self.unit**2 * self.basis @ covariance @ self.basis.T,
-        )
-
     @property
     def to_error(self) -> Floats:
         """The factor from an inner error variance to that of the area's own mean."""
         return np.where(self.known, ((1 - self.own_share) * self.to_data) ** 2, np.nan)
-
-    def studentised(self, sigma2: float, shape: float) -> tuple[Floats, Floats]:
-        """Each sampled area's residual from what the others predict for it, over its deviation; and Cook's distance."""
-        if not sigma2 and self.structure.parameter:
-            return self.independent().studentised(0.0, 0.0)
-        system = self.system(sigma2, shape)
-        solved = system.solve(self.whitened)
-        beta, covariance = least_squares(system.gram(self.whitened))
-        leverage = ((solved[:, :-1] @ covariance) * solved[:, :-1]).sum(axis=1)
-        spread = np.maximum(1 - sigma2 * self.root**2 * system.variances()[:, 0, 0] - leverage, 1e-14)
-        residual = np.where(self.sampled, (solved[:, -1] - solved[:, :-1] @ beta) / np.sqrt(spread), np.nan)
-        return residual, residual**2 * leverage / spread / len(beta)

@@ -5,33 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...schemas.errors import InputError, count, listing, located, secret, warn
+from ...schemas.errors import InputError, count, listing, located, warn
 from ...schemas.estimation import Model
 from ...schemas.expressions import Column
 from ...schemas.formulas import parse_formula
-from ..arrays import Floats, Ints, coded
+from ..arrays import Floats, Ints
 from ..columns.design_matrix import Coding
-from ..columns.evaluate import column, evaluate
+from ..columns.evaluate import evaluate
 from ..families.gaussian import Outcome
 from ..mixed.backends.choice import backend_for
 from ..mixed.backends.interface import Backend
+from ..mixed.components import FinitePopulation
 from ..mixed.covariance.choice import covariance_of, fixed_shape
+from ..mixed.regional import place_of, split
 from ..space.layout import Layout
 from .model import AreaModel
-
-
-def place_of(region: str) -> str:
-    return f"region {secret(region)}" if region else ""
-
-
-def split(areas: pd.DataFrame, ids: list[str], by: str | None) -> dict[str, Ints]:
-    """The rows of each region; one region without a name if there is no `by`."""
-    if not by:
-        return {"": np.arange(len(ids))}
-    codes, names = coded(column(areas, by))
-    if (codes < 0).any():
-        warn(f'no estimate where "{by}" is missing: {listing(np.array(ids)[codes < 0])}.')
-    return {name: np.flatnonzero(codes == i) for i, name in enumerate(names)}
 
 
 @dataclass(frozen=True)
@@ -46,13 +34,12 @@ class Region:
 
     def model(self, outcome: Outcome, spec: Model) -> AreaModel:
         return AreaModel(
-            outcome.y,
-            outcome.psi,
+            outcome.sites,
             self.x,
             self.coding.names,
             self.backend,
             scale=np.where(np.isnan(outcome.multiplier), np.nan, self.scale),
-            nugget=outcome.nugget,
+            within=[FinitePopulation(outcome.nugget)],
             restricted=spec.method != "ml",
             fixed=self.fixed,
             synthetic_only=spec.unsampled == "synthetic",
@@ -68,7 +55,7 @@ def regions_of(areas: pd.DataFrame, ids: list[str], spec: Model, layout: Layout)
 
 
 def _region(name: str, index: Ints, areas: pd.DataFrame, ids: list[str], spec: Model, layout: Layout) -> Region:
-    structure = covariance_of(spec, layout.part(index))
+    covariance = covariance_of(spec, layout.part(index))
     coding = Coding.of(parse_formula(spec.formula), areas)
     x = coding.matrix(areas, ids)
     scale = evaluate(Column(spec.scale), areas) if spec.scale else np.ones(len(ids))
@@ -81,4 +68,4 @@ def _region(name: str, index: Ints, areas: pd.DataFrame, ids: list[str], spec: M
         )
         coding = Coding.of(coding.formula, areas[~lacking])
         x = coding.matrix(areas, ids)
-    return Region(name, index, x, coding, scale, backend_for(structure), fixed_shape(spec, structure))
+    return Region(name, index, x, coding, scale, backend_for(covariance), fixed_shape(spec, covariance))

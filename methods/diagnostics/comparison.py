@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ...schemas.columns import QUALITIES
 from ...schemas.estimation import Model
 from ..arrays import cv_percent, ratio
+from ..release.suppression import quality_of
 
 
 def counterpart(name: str, models: dict[str, Model]) -> str | None:
@@ -25,12 +27,10 @@ def compared(
     rows = []
     for name, table in estimates.items():
         cv = table["cv_percent"]
-        published = pd.Series(cv_percent(table["se"], table["estimate"]))
+        quality = quality_of(cv_percent(table["se"], table["estimate"]), limits)
         found = {f"mean_{term}": table[term].mean() for term in ("mse", "g1", "g2", "g3", "g4")}
         found["median_cv_percent"] = cv.median()
-        found["areas_ok"] = (published <= limits[0]).sum()
-        found["areas_caution"] = published.between(*limits, inclusive="right").sum()
-        found["areas_suppressed"] = len(table) - found["areas_ok"] - found["areas_caution"]
+        found |= {f"areas_{flag}": (quality == flag).sum() for flag in QUALITIES}
         found["error_reduction"] = pd.Series(ratio(direct_cv, cv)).mean()
         if plain := counterpart(name, models):
             found["spatial_error_reduction"] = pd.Series(ratio(estimates[plain]["cv_percent"], cv)).mean()

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from ..arrays import Floats, Sparse
+from ..intervals import normal_quantile
 
 Result = tuple[float, float]
 NOTHING = (np.nan, np.nan)
@@ -45,7 +46,7 @@ def brown(direct: Floats, variance: Floats, estimate: Floats, mse: Floats) -> di
         return {}
     y, fitted, n = direct[both], estimate[both], int(both.sum())
     squares = (y - fitted) ** 2 / (variance + mse)[both]
-    overlapping = int((squares <= special.ndtri(0.975) ** 2).sum())
+    overlapping = int((squares <= normal_quantile(0.95) ** 2).sum())
     found = {
         "brown_goodness_of_fit": (squares.sum(), special.chdtrc(n, squares.sum())),
         "brown_coverage": (overlapping / n, special.bdtr(overlapping, n, 0.95)),

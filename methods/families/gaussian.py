@@ -1,4 +1,4 @@
-"""The direct estimates as a model takes them: per head or as shares, transformed, with their noise split."""
+"""The Gaussian family: direct estimates per head or as shares, perhaps transformed, with a known variance."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ from ...schemas.errors import InputError, count, listing, warn
 from ...schemas.estimation import Model, ceiling_of
 from ...schemas.names import MODEL_INPUTS
 from ..arrays import Floats, Ints
+from .sites import Sites
 from .transforms import TRANSFORMS, Transform
 
 # The least share of an area's noise that is left to sampling, when its sample is all of its population.
@@ -29,6 +30,11 @@ class Outcome:
     ceiling: float | None
     smoothed: bool  # ψ
     exact: Floats  # the direct estimate where it has no sampling error, and otherwise NaN
+
+    @property
+    def sites(self) -> Sites:
+        """A Gaussian likelihood is its own site."""
+        return Sites(self.y, self.psi)
 
     def part(self, index: Ints) -> "Outcome":
         return replace(self, **{name: v[index] for name, v in vars(self).items() if isinstance(v, np.ndarray)})

@@ -1,4 +1,4 @@
-"""Each area's posterior: a mixture of the Gaussians that the nodes of δ give."""
+"""Each area's posterior: a mixture of the Gaussians that the nodes of θ give."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,9 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..area.model import AreaModel, Blup
 from ..arrays import Floats
-from .quadrature import Nodes
 
 
 @dataclass(frozen=True)
@@ -64,24 +62,3 @@ def _solve(
         step = x + (target - value) / np.maximum(slope, 1e-300)
         x = np.where((low <= step) & (step <= high), step, (low + high) / 2)
     return x
-
-
-@dataclass(frozen=True)
-class Posterior:
-    areas: Mixture
-    beta: Mixture
-    synthetic: Floats
-    g1: Floats
-    g2: Floats
-
-
-def posterior_of(model: AreaModel, nodes: Nodes) -> Posterior:
-    # Runs of nodes with one shape are taken together, as far as memory allows.
-    most = max(2_000_000 // model.x.size, 1)
-    starts = np.union1d(np.flatnonzero(np.diff(nodes.shape)) + 1, np.arange(0, len(nodes.shape), min(most, 64)))
-    runs = zip(np.split(nodes.sigma2, starts[1:]), nodes.shape[starts].tolist(), strict=True)
-    found = [vars(model.blups(sigma2, shape)).values() for sigma2, shape in runs]
-    at, weight = Blup(*map(np.concatenate, zip(*found, strict=True))), nodes.weight
-    areas = Mixture(weight, at.mean, at.g1 + at.g2)
-    beta = Mixture(weight, at.beta, at.beta_covariance.diagonal(axis1=1, axis2=2))
-    return Posterior(areas, beta, weight @ at.synthetic, weight @ at.g1, weight @ at.g2)

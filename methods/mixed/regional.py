@@ -1,146 +1,157 @@
 """A model over all its regions, from tables to tables."""
 
 import hashlib
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...schemas.errors import located
+from ...schemas.columns import values_of
+from ...schemas.errors import listing, located, secret, warn
 from ...schemas.estimation import Model
 from ...schemas.names import derived_seed
-from ..area import fitting
-from ..area.bayes import posterior_means
-from ..area.bootstrap import squared_errors
-from ..area.eblup import eblup
-from ..area.fitting import Fit
-from ..area.maximum import find_maximum
-from ..area.regions import Region, place_of
-from ..arrays import Floats, Ints, cv_percent
-from ..families.gaussian import Outcome
+from ..arrays import Floats, Ints, Sparse, coded, cv_percent, ratio
+from ..columns.evaluate import column
+from .estimator import Estimator
+from .fits import Maximum, Posterior
 from .prediction import Prediction
-from .quadrature import Nodes
 
-_COLUMNS = ("estimate", "mse", "lower", "upper", "g1", "g2", "g3", "g4", "synthetic", "se")
+Fits = dict[str, Maximum | Posterior]  # by region
+Predictions = dict[str, Prediction]
 
 
-def parameter_table(predictions: dict[str, Prediction]) -> pd.DataFrame:
+def place_of(region: str) -> str:
+    return f"region {secret(region)}" if region else ""
+
+
+def split(areas: pd.DataFrame, ids: list[str], by: str | None) -> dict[str, Ints]:
+    """The rows of each region; one region without a name if there is no `by`."""
+    if not by:
+        return {"": np.arange(len(ids))}
+    codes, names = coded(column(areas, by))
+    if (codes < 0).any():
+        warn(f'no estimate where "{by}" is missing: {listing(np.array(ids)[codes < 0])}.')
+    return {name: np.flatnonzero(codes == i) for i, name in enumerate(names)}
+
+
+def rows_of(region: str, table: pd.DataFrame) -> pd.DataFrame:
+    """Of a stored table, where the one region of a model without `by` has no name."""
+    return table[table["group"].fillna("") == region]
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["group"]).reset_index(level=0)
+
+
+def fit_tables(fits: Fits) -> dict[str, pd.DataFrame]:
+    traces = {name: fit.traces for name, fit in fits.items() if isinstance(fit, Posterior) and fit.traces is not None}
+    theta = _stacked({name: fit.table for name, fit in fits.items()})
+    return {"theta": theta} | ({"traces": _stacked(traces)} if traces else {})
+
+
+def parameter_table(predictions: Predictions) -> pd.DataFrame:
     rows = [
         (group, name, float(value), float(se))
         for group, prediction in predictions.items()
         for name, (value, se) in prediction.parameters.items()
     ]
-    return pd.DataFrame(rows, columns=["group", "parameter", "value", "se"])
+    return pd.DataFrame(rows, columns=values_of("parameters"))
 
 
-class Part(Protocol):
-    """One region's model, at either level."""
+class RegionalModel:
+    """The steps of a model over all its regions. The pipeline runs each as a stage of its own."""
 
-    name: str
-    index: Ints
-    observations: Floats  # rows of an area's position and a value that the likelihood is of
-
-    def fit(self, seed: int) -> Fit: ...
-    def squared_errors(self, fit: Fit, seed: int, replicates: range) -> Floats: ...
-    def predict(self, fit: Fit, level: float, bootstrap_mse: Floats | None) -> Prediction: ...
-
-
-class AreaPart:
-    def __init__(self, region: Region, outcome: Outcome, spec: Model) -> None:
-        self.name, self.index, self.spec = region.name, region.index, spec
-        self.coding, self.x = region.coding, region.x
-        self.outcome = outcome.part(region.index)
-        with located(place_of(region.name)):
-            self.model = region.model(self.outcome, spec)
-        self.observations = np.column_stack([self.index, self.outcome.y])[self.model.sampled]
-
-    def fit(self, seed: int) -> Fit:
-        return fitting.fit(self.model, self.spec, seed)
-
-    def squared_errors(self, fit: Fit, seed: int, replicates: range) -> Floats:
-        parametric = self.spec.mse == "bootstrap"
-        estimated = self.spec.effects != "none"
-        return squared_errors(fit.model(self.model), fit.maximum, parametric, estimated, seed, replicates)
-
-    def predict(self, fit: Fit, level: float, bootstrap_mse: Floats | None) -> Prediction:
-        model, outcome = fit.model(self.model), self.outcome
-        if self.spec.method == "hb":
-            found = posterior_means(model, outcome, fit, self.spec, level)
-        else:
-            found = eblup(model, outcome, fit.maximum, self.spec, level, bootstrap_mse)
-        return found.published(outcome.multiplier, outcome.ceiling, model.sampled, outcome.exact)
-
-
-class Problem:
-    """The steps of a fit, over all the regions. The pipeline runs each as a stage of its own."""
-
-    def __init__(self, size: int, parts: Sequence[Part], seed: int) -> None:
-        self.size, self.parts, self.seed = size, parts, seed
+    def __init__(self, ids: list[str], regions: Sequence[Estimator[Any]], seed: int) -> None:
+        self.ids, self.regions, self.seed = ids, regions, seed
 
     @property
     def digest(self) -> str:
         """Of the observations, in any order and rounded: only likelihoods of the same ones can be compared."""
-        rows = np.concatenate([part.observations for part in self.parts]).astype(np.float32)
+        rows = np.concatenate([region.observations for region in self.regions]).astype(np.float32)
         return hashlib.sha256(rows[np.lexsort(rows.T)].tobytes()).hexdigest()
 
-    def fit(self) -> dict[str, Fit]:
+    def check_predictable(self) -> None:
+        for region in self.regions:
+            with located(place_of(region.name)):
+                region.check_predictable()
+
+    def fit(self) -> Fits:
         fits = {}
-        for part in self.parts:
-            with located(place_of(part.name)):
-                fits[part.name] = part.fit(derived_seed(self.seed, part.name))
+        for region in self.regions:
+            with located(place_of(region.name)):
+                fits[region.name] = region.fit(derived_seed(self.seed, region.name))
         return fits
 
-    def reml_variances(self) -> list[float]:
-        """What the empirical prior is fitted to."""
-        models = [part.model for part in self.parts if isinstance(part, AreaPart)]
-        return [find_maximum(model).sigma2 * model.unit**2 for model in models]
+    def restored(self, theta: pd.DataFrame, traces: pd.DataFrame | None = None) -> Fits:
+        """The inverse of `fit_tables`."""
+        return {
+            region.name: region.restored(
+                rows_of(region.name, theta), None if traces is None else rows_of(region.name, traces)
+            )
+            for region in self.regions
+        }
 
-    def squared_errors(self, fits: dict[str, Fit], replicates: range) -> Floats:
-        total = np.full(self.size, np.nan)
-        for part in self.parts:
-            total[part.index] = part.squared_errors(fits[part.name], derived_seed(self.seed, part.name), replicates)
+    def squared_errors(self, fits: Fits, replicates: range) -> Floats:
+        total = np.full(len(self.ids), np.nan)
+        for region in self.regions:
+            region_seed = derived_seed(self.seed, region.name)
+            total[region.index] = region.squared_errors(fits[region.name], region_seed, replicates)
         return total
 
-    def predict(self, fits: dict[str, Fit], level: float, bootstrap_mse: Floats | None = None) -> dict[str, Prediction]:
-        found = {}
-        for part in self.parts:
-            with located(place_of(part.name)):
-                mse = None if bootstrap_mse is None else bootstrap_mse[part.index]
-                found[part.name] = part.predict(fits[part.name], level, mse)
-        return found
+    def predict(self, fits: Fits, level: float, bootstrap_mse: Floats | None = None) -> Predictions:
+        predictions = {}
+        for region in self.regions:
+            with located(place_of(region.name)):
+                mse = None if bootstrap_mse is None else bootstrap_mse[region.index]
+                predictions[region.name] = region.predict(fits[region.name], level, mse)
+        return predictions
 
-    def solve(self, spec: Model, level: float) -> tuple[dict[str, Fit], dict[str, Prediction]]:
-        fits, count = self.fit(), spec.bootstrap_replicates
-        mse = self.squared_errors(fits, range(count)) / count if spec.bootstraps else None
+    def fit_and_predict(self, spec: Model, level: float) -> tuple[Fits, Predictions]:
+        self.check_predictable()
+        fits, replicates = self.fit(), spec.bootstrap_replicates
+        mse = self.squared_errors(fits, range(replicates)) / replicates if spec.bootstraps else None
         return fits, self.predict(fits, level, mse)
 
-    def columns(self, predictions: dict[str, Prediction]) -> dict[str, Floats]:
+    def columns(self, predictions: Predictions) -> dict[str, Floats]:
         """The regions' results together, as the columns of estimates.csv."""
-        found = {name: np.full(self.size, np.nan) for name in _COLUMNS} | {"sampled": np.zeros(self.size, dtype=bool)}
-        for part in self.parts:
-            for name, values in predictions[part.name].columns.items():
-                found[name][part.index] = values
-        estimate = found["estimate"]
-        found["lower"] = np.minimum(found["lower"], estimate)
-        found["upper"] = np.maximum(found["upper"], estimate)
-        found["cv_percent"] = cv_percent(np.sqrt(found["mse"]), estimate)
-        found["effect"] = estimate - found["synthetic"]
-        order = ["estimate", "mse", "cv_percent", *_COLUMNS[2:-1], "effect", "sampled", "se"]
-        return {name: found[name] for name in order}
+        columns = {name: np.full(len(self.ids), np.nan) for name in values_of("estimates")}
+        columns["sampled"] = np.zeros(len(self.ids), dtype=bool)
+        for region in self.regions:
+            for name, values in predictions[region.name].columns.items():
+                columns[name][region.index] = values
+        estimate = columns["estimate"]
+        columns["lower"] = np.minimum(columns["lower"], estimate)
+        columns["upper"] = np.maximum(columns["upper"], estimate)
+        columns["cv_percent"] = cv_percent(np.sqrt(columns["mse"]), estimate)
+        columns["effect"] = estimate - columns["synthetic"]
+        return columns
 
+    def influence(self, fits: Fits, predictions: Predictions) -> Iterator[pd.DataFrame]:
+        for region in self.regions:
+            if columns := region.influence(fits[region.name], predictions[region.name]):
+                yield pd.DataFrame({"area": [self.ids[i] for i in region.index], "group": region.name} | columns)
 
-def fits_table(fits: dict[str, Fit]) -> pd.DataFrame:
-    frames = []
-    for name, fit in fits.items():
-        nodes = {"variance": fit.nodes.sigma2, "shape": fit.nodes.shape, "weight": fit.nodes.weight}
-        frames.append(pd.DataFrame({"group": name, **nodes, "state": fit.state, "held": fit.held}))
-    return pd.concat(frames, ignore_index=True)
-
-
-def fits_from(table: pd.DataFrame) -> dict[str, Fit]:
-    fits = {}
-    for name, rows in table.fillna({"group": ""}).groupby("group", sort=False):
-        nodes = Nodes(*rows[["variance", "shape", "weight"]].to_numpy().T)
-        fits[str(name)] = Fit(nodes, rows["state"].iloc[0], bool(rows["held"].iloc[0]))
-    return fits
+    def diagnose(
+        self, fits: Fits, direct: pd.DataFrame, estimates: pd.DataFrame, parameters: pd.DataFrame, w: Sparse
+    ) -> dict[str, pd.DataFrame]:
+        """The tables of diagnostics, residuals and curves. `direct` and `estimates` are in the order of the ids."""
+        estimates = estimates.assign(effect=estimates["effect"].where(estimates["sampled"]))
+        residuals = pd.DataFrame({"area": self.ids} | dict.fromkeys(values_of("residuals"), np.nan))
+        tests, curves = [], []
+        for region in self.regions:
+            name, index, near = region.name, region.index, w[region.index][:, region.index]
+            own = region.diagnose(fits[name])
+            results = own.with_common_tests(direct.iloc[index], estimates.iloc[index], near)
+            results |= region.parameter_tests(rows_of(name, parameters))
+            tests += [(name, test, *result) for test, result in results.items() if not np.isnan(result[0])]
+            for key, curve in own.curves.items():
+                curves += [(name, *key, x, y) for x, y in zip(*curve, strict=True) if np.isfinite(y)]
+            effect = estimates["effect"].to_numpy()[index]
+            neighbours = ratio(near @ np.nan_to_num(effect), near @ (1.0 * ~np.isnan(effect)))
+            residuals.iloc[index, 1:] = np.column_stack([own.residual, own.cook, neighbours])
+        return {
+            "diagnostics": pd.DataFrame(tests, columns=values_of("diagnostics")),
+            "residuals": residuals,
+            "curves": pd.DataFrame(curves, columns=values_of("curves")),
+        }

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...schemas.errors import InputError, warn
 from ..arrays import Bools, Floats
+from .covariance.base import Covariance
 from .covariance.distance import Distance, kernel_values
 from .scan import vertex
 
@@ -18,18 +19,19 @@ def semivariogram(distances: Floats, effects: Floats, sampled: Bools) -> tuple[F
     return lag[used] / pairs[used], square[used] / pairs[used] / 2, pairs[used]
 
 
-def variogram_range(structure: Distance, effects: Floats, sampled: Bools) -> float:
+def variogram_range(covariance: Covariance, effects: Floats, sampled: Bools) -> float:
     """By least squares weighted by pairs, with a nugget for the sampling error in the effects."""
     from scipy.optimize import nnls
 
-    lag, semivariance, pairs = semivariogram(structure.distances, effects, sampled)
+    assert isinstance(covariance, Distance)
+    lag, semivariance, pairs = semivariogram(covariance.distances, effects, sampled)
     if len(lag) < 4 or not semivariance.any():
         raise InputError("there are too few sampled areas for a semivariogram. Leave range out, or give a number.")
     logs = np.linspace(np.log(lag[-1] / 50), np.log(lag[-1] * 2), 200)
     root = np.sqrt(pairs)
 
     def misfit(log_range: float) -> float:
-        columns = np.column_stack([root, root * (1 - kernel_values(structure.kernel, lag / np.exp(log_range)))])
+        columns = np.column_stack([root, root * (1 - kernel_values(covariance.kernel, lag / np.exp(log_range)))])
         return round(nnls(columns, root * semivariance / semivariance.max())[1], 12)
 
     values = -np.array([misfit(log) for log in logs])

@@ -1,13 +1,14 @@
 """What is fit to publish: intervals of direct estimates, quality flags and suppression."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, stdtrit
 
+from ...schemas.columns import QUALITIES
 from ..arrays import Bools, Floats, cv_percent
+from ..intervals import interval, student_quantile
 
 FEWEST_RECORDS = 3
 
@@ -17,8 +18,21 @@ def from_direct(direct: Mapping[Any, Any] | pd.DataFrame, level: float) -> dict[
     estimate, variance, df = (np.asarray(direct[name]) for name in ("estimate", "variance", "df"))
     own = np.asarray(direct["variance_method"] != "gvf") & (df > 0)
     se = np.sqrt(variance)
-    half = se * np.where(own, stdtrit(np.fmax(df, 1), (1 + level) / 2), ndtri((1 + level) / 2))
-    return {"estimate": estimate, "se": se, "lower": estimate - half, "upper": estimate + half}
+    return interval(estimate, se * student_quantile(np.where(own, df, np.inf), level)) | {"se": se}
+
+
+def quality_of(cv: Floats, limits: Sequence[float]) -> Floats:
+    """By the CV alone. An estimate without one is suppressed."""
+    return np.select([cv <= limits[0], cv <= limits[1]], ["ok", "caution"], "suppressed")
+
+
+def discloses(direct: pd.DataFrame, modelled: pd.DataFrame | None) -> Bools:
+    """Where an estimate is that of too few records. A model hands it back where they are the whole population."""
+    few = (direct["n"] < FEWEST_RECORDS).to_numpy()
+    if modelled is None:
+        return few
+    own = direct[["estimate", "model_estimate"]].to_numpy()
+    return few & np.isclose(modelled[["estimate"]].to_numpy(), own, rtol=1e-5, atol=0).any(axis=1)
 
 
 def suppression(table: pd.DataFrame, limit: float, disclosive: Bools) -> Floats:
@@ -34,11 +48,22 @@ def suppression(table: pd.DataFrame, limit: float, disclosive: Bools) -> Floats:
     return np.select(list(reasons.values()), list(reasons), "")
 
 
-def flagged(table: pd.DataFrame, ok_limit: float, suppressed: Bools, ceiling: float | None) -> pd.DataFrame:
+def flagged(table: pd.DataFrame, limits: Sequence[float], suppressed: Bools, ceiling: float | None) -> pd.DataFrame:
     """With cv_percent and quality, and without the numbers of what is suppressed."""
     cv = cv_percent(table["se"], table["estimate"])
-    quality = np.select([suppressed, cv <= ok_limit], ["suppressed", "ok"], "caution")
+    quality = np.where(suppressed, "suppressed", quality_of(cv, limits))
     if ceiling:
         table = table.assign(lower=table["lower"].clip(0, ceiling), upper=table["upper"].clip(0, ceiling))
     numbers = table.assign(cv_percent=cv)[["estimate", "se", "cv_percent", "lower", "upper"]]
     return numbers.where(pd.Series(~suppressed, numbers.index), axis=0).assign(quality=quality)
+
+
+def summary(direct: pd.DataFrame, final: pd.DataFrame) -> pd.DataFrame:
+    """What the model has gained. Both tables hold their quality, and their suppressed numbers too."""
+    counts = {"areas": len(final), "sampled": direct["estimate"].count(), "estimated": final["estimate"].count()}
+    for quality in QUALITIES:
+        counts[quality] = (final["quality"] == quality).sum()
+        counts[f"direct_{quality}"] = (direct["quality"] == quality).sum()
+    sides = {"median_cv": final, "direct_median_cv": direct}
+    medians = pd.DataFrame({name: cv_percent(t["se"], t["estimate"]) for name, t in sides.items()}).dropna().median()
+    return pd.DataFrame([*counts.items(), *medians.items()], columns=["measure", "value"])

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from ..arrays import Bools, Floats, ratio
+from ..intervals import normal_quantile
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def _measures(own: dict[str, Floats], baseline: Floats, level: float, areas: Boo
         "mse": square,
         "rmse": square.mapped(rmse, ratio(0.5, rmse)),
         "coverage": share((own["lower"] <= truth) & (truth <= own["upper"]), own["lower"] + truth),
-        "coverage_by_variance": share(abs(error) <= ndtri((1 + level) / 2) * deviation, error),
+        "coverage_by_variance": share(abs(error) <= normal_quantile(level) * deviation, error),
         "length": Measure.mean(own["upper"] - own["lower"]),
     }
     found = {name: finished(measure) for name, measure in found.items()}
@@ -86,7 +86,7 @@ def _conditional(draws: pd.DataFrame, level: float) -> pd.DataFrame:
     deviation = rows["error"].groupby(keys).transform("std", ddof=0)
     terms = rows[["error", "truth"]].assign(square=rows["error"] ** 2, deviation=deviation)
     terms["coverage"] = rows["truth"].between(rows["lower"], rows["upper"]).astype(float).where(rows["lower"].notna())
-    terms["coverage_by_variance"] = rows["error"].abs() <= ndtri((1 + level) / 2) * deviation
+    terms["coverage_by_variance"] = rows["error"].abs() <= normal_quantile(level) * deviation
     means, size = terms.groupby(keys).mean(), terms.groupby(keys).size()
     found = {
         "replicates": size,

@@ -8,8 +8,7 @@ from scipy import sparse
 
 from ...schemas.errors import InputError, listing
 from ..arrays import Sparse, positions
-from ..mixed.covariance.autoregressive import is_symmetric
-from .layout import matrix_of
+from .layout import is_symmetric, matrix_of
 
 
 def links_of(graph: Any, ids: list[str]) -> tuple[Sparse, bool]:

@@ -39,6 +39,10 @@ class Layout:
         return Layout(len(index), links, self.row_style, points, xy)
 
 
+def is_symmetric(matrix: Sparse) -> bool:
+    return bool(abs(matrix - matrix.T).max() <= 1e-9 * abs(matrix).max())
+
+
 def matrix_of(ids: list[str], links: pd.DataFrame, values: str) -> Sparse:
     """From rows of area and neighbour, with the column that holds the entries."""
     ends = tuple(pd.Index(ids).get_indexer(pd.Index(links[end])) for end in ("area", "neighbour"))

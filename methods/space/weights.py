@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from ...schemas import limits
 from ...schemas.errors import InputError, count, listing, warn
-from ...schemas.inputs import Weights
+from ...schemas.inputs import Neighbours
 from ..arrays import Floats, Ints, Sparse
 from .layout import EARTH_KM, on_the_ground
 
@@ -32,7 +32,7 @@ def _nearest(points: Floats, asking: Ints, k: int) -> Ints:
     return np.take_along_axis(found, np.lexsort([found, lengths])[:, :k], axis=1)
 
 
-def _band(points: Floats, spec: Weights) -> tuple[Ints, Ints, Floats]:
+def _band(points: Floats, spec: Neighbours) -> tuple[Ints, Ints, Floats]:
     tree, radius = KDTree(points), (spec.within or np.inf) * (1 + 1e-12)
     if points.shape[1] == 3 and radius < np.pi * EARTH_KM:
         radius = 2 * EARTH_KM * np.sin(radius / (2 * EARTH_KM))
@@ -45,7 +45,7 @@ def _band(points: Floats, spec: Weights) -> tuple[Ints, Ints, Floats]:
     return i, j, lengths ** -(spec.power or 0)
 
 
-def _links(spec: Weights, m: int, shapes: Floats | None, crs: Any, points: Floats | None) -> Sparse:
+def _links(spec: Neighbours, m: int, shapes: Floats | None, crs: Any, points: Floats | None) -> Sparse:
     if spec.needs_polygons and shapes is not None:
         from .contiguity import contiguity  # here, so that W from points or a file needs no GEOS
 
@@ -62,7 +62,12 @@ def _links(spec: Weights, m: int, shapes: Floats | None, crs: Any, points: Float
 
 
 def weights_table(
-    ids: list[str], spec: Weights, shapes: Floats | None, crs: Any, points: Floats | None, given: Sparse | None = None
+    ids: list[str],
+    spec: Neighbours,
+    shapes: Floats | None,
+    crs: Any,
+    points: Floats | None,
+    given: Sparse | None = None,
 ) -> pd.DataFrame:
     """One row for each link: area, neighbour, weight, and the weight before the rows were scaled."""
     m, names = len(ids), np.array(ids, dtype=object)

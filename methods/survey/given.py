@@ -1,10 +1,10 @@
 """The variance that a ready-made estimate's standard error, CV or margin stands for."""
 
 import pandas as pd
-from scipy.special import ndtri
 
 from ...schemas.estimation import Indicator
 from ..arrays import Floats, numbers
+from ..intervals import normal_quantile
 
 
 def given_variance(table: pd.DataFrame, indicator: Indicator) -> Floats:
@@ -12,5 +12,5 @@ def given_variance(table: pd.DataFrame, indicator: Indicator) -> Floats:
     if indicator.spread == "cv_percent":
         return (given / 100 * numbers(table[indicator.estimate or ""])) ** 2
     if indicator.spread == "moe":
-        return (given / ndtri((1 + (indicator.moe_level or 0)) / 2)) ** 2
+        return (given / normal_quantile(indicator.moe_level or 0)) ** 2
     return given if indicator.spread == "variance" else given**2

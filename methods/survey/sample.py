@@ -45,6 +45,7 @@ class Sample:
     half: Ints | None
     rows: Ints  # where each record stands in the table that it came from
     enumerated: Floats  # each area's records, inside `where` or not, if all have an outcome and the weight 1
+    known_estimate: Floats | None = None  # from the stage before
 
     def by_area(self, values: Floats | None = None) -> Floats:
         """Sums over the counted records."""
@@ -68,6 +69,8 @@ class Sample:
 
     @cached_property
     def estimate(self) -> Floats:
+        if self.known_estimate is not None:
+            return self.known_estimate
         return ratio(self.by_area(self.weight * self.y), self.base)
 
     @cached_property

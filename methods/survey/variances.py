@@ -22,6 +22,10 @@ class Variances:
     columns: dict[str, Floats]
     gvf: dict[str, float]
 
+    def tables(self, ids: list[str]) -> dict[str, pd.DataFrame]:
+        gvf = pd.DataFrame(list(self.gvf.items()), columns=["term", "value"])
+        return {"variances": pd.DataFrame({"area": ids} | self.columns), "gvf": gvf}
+
 
 def _evidence(sample: Sample, found: Cascade, sizes: Sizes, df: Floats, ceiling: float | None) -> UnitVariances:
     # Linearisation, and BRR with it, miss the degree of freedom that the area's own mean takes.
@@ -84,12 +88,16 @@ def survey_variances(
     options: Variance,
     seed: int,
     population: Floats | None = None,
+    estimate: Floats | None = None,
 ) -> Variances:
-    """With a population, a total goes to the models as its mean for each unit times that population."""
+    """Of the direct estimates, which are worked out here unless `estimate` has them.
+
+    With a population, a total goes to the models as its mean for each unit times that population.
+    """
     supplied = None
     if design.replicates and (replicates := [name for name in records if str(name).startswith(REPLICATE)]):
         supplied = Supplied(design.replicates, [numbers(records[name]) for name in replicates])
-    sample = sample_of(records, area, ids, indicator, design)
+    sample = replace(sample_of(records, area, ids, indicator, design), known_estimate=estimate)
     if (undefined := (sample.n > 0) & np.isnan(sample.estimate)).any():
         names = np.array(ids)[undefined]
         warn(f"no ratio for {count(len(names), 'area')} whose denominator is zero: {listing(names)}.")

@@ -3,12 +3,48 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from ...schemas.errors import warn
 from ..arrays import Floats, above_rounding, ratio
 from ..columns.design_matrix import orthonormaliser
+from ..intervals import normal_quantile
+from ..mixed.diagnostics import Diagnostics
+from ..mixed.fits import Maximum
+from ..mixed.prediction import Prediction, coefficients
+from ..mixed.theta import Theta
 from ..survey.sample import Sample
 from ..survey.taylor import stratum_factors, taylor_variance
 from .data import AreaSums, by_area
+from .estimator import UnitEstimator
+
+
+class DesignBased(UnitEstimator):
+    """Has no variance parameter to fit, and no residual to check."""
+
+    def fit(self, seed: int) -> Maximum:
+        return Maximum(Theta((), np.zeros(0)), "interior", held=True)
+
+    def restored(self, rows: pd.DataFrame, traces: pd.DataFrame | None) -> Maximum:
+        return self.fit(0)
+
+    def predict(self, fit: Maximum, level: float, bootstrap_mse: Floats | None) -> Prediction:
+        sample, names, estimator = self.records.sample, self.columns.coding.names, self.spec.estimator
+        if estimator == "direct":
+            if self.spec.formula != "1":
+                warn(
+                    "the Horvitz–Thompson estimator uses no covariate: the formula only decides which records are"
+                    " complete."
+                )
+            (total, mse), more, parameters = horvitz_thompson(sample), {}, {}
+        else:
+            total, mse, synthetic, *beta = assisted_totals(sample, self.records.x, names, self.population, estimator)
+            more, parameters = {"synthetic": synthetic}, coefficients(names, *beta)
+        totals = {"estimate": total, "mse": mse, "se": np.sqrt(mse)} | more
+        return self._published(totals, normal_quantile(level) * np.sqrt(mse), parameters)
+
+    def diagnose(self, fit: Maximum) -> Diagnostics:
+        return Diagnostics(np.full(len(self.index), np.nan), np.full(len(self.index), np.nan))
 
 
 def _design_covariance(sample: Sample, scores: Floats) -> Floats:

@@ -1,217 +1,161 @@
-"""One region's unit-level model or estimator, with the steps that every model has."""
+"""The unit-level EBLUP and pseudo-EBLUP of one region."""
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from ...schemas import limits
 from ...schemas.errors import InputError, listing, warn
-from ...schemas.estimation import ceiling_of
-from ..area.fitting import Fit, report_state
-from ..area.intervals import SE_LEVEL, WELL_KNOWN, normal_quantile
-from ..area.mse import Expansion, analytic_mse
 from ..arrays import Floats, Ints, ratio
+from ..diagnostics.statistics import inflation, wald
+from ..intervals import SE_LEVEL, normal_quantile
 from ..mixed.backends.choice import backend_for
 from ..mixed.covariance.choice import covariance_of, fixed_shape
-from ..mixed.covariance.distance import Distance
+from ..mixed.diagnostics import Diagnostics, independence_test, variogram_curves
+from ..mixed.expansion import WELL_KNOWN, Expansion, analytic_mse
+from ..mixed.fits import Maximum
 from ..mixed.prediction import Parameters, Prediction, coefficients, criteria
-from ..mixed.quadrature import Nodes
 from ..mixed.variogram import variogram_range
 from ..space.layout import Layout
-from ..survey.sample import Sample, counted_in_full
-from .assisted import assisted_totals, horvitz_thompson
 from .bootstrap import drawn
-from .data import AreaSums, ModelColumns
-from .maximum import UnitMaximum, at_maximum, find_unit_maximum, singular
-from .model import Totals, UnitModel
+from .data import AreaSums, ModelColumns, Units
+from .estimator import Records, UnitEstimator
+from .maximum import at_maximum, find_unit_maximum, singular
+from .model import UnitModel, variances_of
 from .mse import expand, over_the_area_variance
 from .pseudo import pseudo_expansion, pseudo_totals
+from .totals import Totals, predicted_totals
 
 
-@dataclass(frozen=True)
-class Records:
-    """A region's records in the sample's order. Those outside it have area −1 and rows of zeros."""
-
-    sample: Sample
-    z: Floats
-    x: Floats
-    group: Ints
-
-
-class UnitPart:
+class UnitEblup(UnitEstimator):
     def __init__(
-        self, name: str, index: Ints, records: Records, population: AreaSums, layers: ModelColumns, statistic: str
-    ) -> None:
-        self.name = name
-        self.index = index
-        self.records = records
-        self.population = population
-        self.layers = layers
-        self.coding = layers.coding
-        self.spec = layers.spec
-        self.ceiling = ceiling_of(statistic)
-        size = population.z[:, 0]
-        self.to_output = np.where(size > 0, 1.0, np.nan) if statistic == "total" else ratio(1.0, size)
-        sample = records.sample
-        self.observations = np.column_stack([index[sample.area], sample.y])[sample.counted]
-        complete = counted_in_full(sample, size) & (sample.n == size)  # no record was lost to a missing covariate
-        self.exact = np.where(complete, sample.by_area(sample.y) * self.to_output, np.nan)
-
-    def _prediction(
-        self, totals: dict[str, Floats], half: Floats, parameters: Parameters, unit: float = 1.0
-    ) -> Prediction:
-        """`half` is half the interval's length."""
-        columns = totals | {"lower": totals["estimate"] - half, "upper": totals["estimate"] + half}
-        sampled = self.records.sample.n > 0
-        return Prediction(columns, parameters).published(unit * self.to_output, self.ceiling, sampled, self.exact)
-
-
-class AssistedPart(UnitPart):
-    """Has no variance parameter to fit."""
-
-    def fit(self, seed: int) -> Fit:
-        return Fit(Nodes(np.zeros(1), np.zeros(1), np.ones(1)), "interior", held=True)
-
-    def squared_errors(self, fit: Fit, seed: int, replicates: range) -> Floats:
-        raise InputError("this estimator has a design variance, and no bootstrap.")
-
-    def predict(self, fit: Fit, level: float, bootstrap_mse: Floats | None) -> Prediction:
-        sample, names = self.records.sample, self.coding.names
-        if self.spec.estimator == "direct":
-            if self.spec.formula != "1":
-                warn(
-                    "the Horvitz–Thompson estimator uses no covariate: the formula only decides which records are"
-                    " complete."
-                )
-            total, mse = horvitz_thompson(sample)
-            se = np.sqrt(mse)
-            return self._prediction({"estimate": total, "mse": mse, "se": se}, normal_quantile(level) * se, {})
-        total, mse, synthetic, *beta = assisted_totals(
-            sample, self.records.x, names, self.population, self.spec.estimator
-        )
-        columns = {"estimate": total, "mse": mse, "se": np.sqrt(mse), "synthetic": synthetic}
-        return self._prediction(columns, normal_quantile(level) * np.sqrt(mse), coefficients(names, *beta))
-
-
-class MixedPart(UnitPart):
-    def __init__(
-        self,
-        name: str,
-        index: Ints,
-        records: Records,
-        population: AreaSums,
-        layers: ModelColumns,
-        statistic: str,
+        self, name: str, index: Ints, records: Records, units: Units, columns: ModelColumns, statistic: str,
         layout: Layout,
-    ) -> None:
-        super().__init__(name, index, records, population, layers, statistic)
+    ) -> None:  # fmt: skip
+        super().__init__(name, index, records, units, columns, statistic)
         spec, sample = self.spec, records.sample
         self.effects = spec.effects != "none"
-        structure = covariance_of(spec, layout)
-        used = sample.counted
-        z, x, group, area, self.weight = (
-            v[used] for v in (records.z, records.x, records.group, sample.area, sample.weight)
+        covariance = covariance_of(spec, layout)
+        z, x, group, area, y, self.weight = (
+            values[sample.counted]
+            for values in (records.z, records.x, records.group, sample.area, sample.y, sample.weight)
         )
         dense = spec.slopes or (not spec.bootstraps and spec.rho is None)
-        if structure.parameter and dense and layout.size * z.shape[1] > limits.DENSE_AREAS:
+        if covariance.parameter and dense and layout.size * z.shape[1] > limits.DENSE_AREAS:
             raise InputError(
                 f"this unit-level model needs a dense matrix, which is limited to {limits.DENSE_AREAS:,} area effects. "
                 'Fit by region, use effects = "iid", or drop the slopes and fix rho or use mse = "bootstrap".'
             )
-        rest = self.population - self.layers.sums(z, x, group, area, np.ones(len(area)), layout.size)
-        if (over := (rest.groups < 0).any(axis=1)).any():
-            names = listing(np.array(sample.ids)[over])
-            raise InputError(
-                f'a class of "{spec.error_by}" has more records than units in {names}. Correct the population.'
-            )
-        self.model = UnitModel(
-            sample.y[used], z, x, area, group, rest, self.coding.names, backend_for(structure, z.shape[1]),
-            strata=len(self.layers.strata), restricted=spec.method == "reml", fixed=fixed_shape(spec, structure),
-            synthetic_only=spec.unsampled == "synthetic",
-        )  # fmt: skip
+        self.sampled = columns.sums(z, x, group, area, np.ones(len(area)), layout.size)
+        backend = backend_for(covariance, z.shape[1])
+        self.model = UnitModel(y, z, x, area, group, columns, backend, fixed_shape(spec, covariance))
 
-    def fit(self, seed: int) -> Fit:
+    def fit(self, seed: int) -> Maximum:
         model = self.model
-        if self.spec.range == "variogram" and isinstance(model.structure, Distance):
-            model = model.with_shape(variogram_range(model.structure, model.mean_residuals(), model.n > 0))
+        if self.spec.range == "variogram":
+            model = model.with_shape(variogram_range(model.covariance, model.mean_residuals(), model.n > 0))
         best = find_unit_maximum(model, self.effects)
-        held = model.fixed is not None
-        areas, strata, _ = model.parts(best.theta)
-        report_state(best.state, "" if held else model.structure.parameter, best.shape)
+        best.report()
+        areas, strata, _ = model.parts(variances_of(best))
         if areas.any():
-            model.structure.check(best.shape)
+            model.covariance.check(best.theta.shape)
         if (areas.any() and singular(areas)) or singular(strata):
             warn("a covariance of random effects is on its boundary: a variance is 0, or a correlation is ±1.")
-        return Fit(Nodes(best.theta, np.full(len(best.theta), best.shape), np.ones(len(best.theta))), best.state, held)
+        return best
 
-    def fitted(self, fit: Fit) -> tuple[UnitModel, UnitMaximum]:
-        best = UnitMaximum(fit.nodes.sigma2, float(fit.nodes.shape[0]), fit.state)
-        return self.model.with_shape(best.shape) if fit.held else self.model, best
+    def restored(self, rows: pd.DataFrame, traces: pd.DataFrame | None) -> Maximum:
+        return Maximum.of(self.model.stored_theta(rows["value"].to_numpy()), rows)
 
-    def totals(self, model: UnitModel, best: UnitMaximum, variances: bool = True) -> Totals:
+    @cached_property
+    def rest(self) -> AreaSums:
+        """The sums over the units that were not sampled, in the model's inner basis."""
+        rest = self.population - self.sampled
+        if (over := (rest.groups < 0).any(axis=1)).any():
+            names = listing(np.array(self.records.sample.ids)[over])
+            raise InputError(
+                f'a class of "{self.spec.error_by}" has more records than units in {names}. Correct the population.'
+            )
+        return self.model.in_inner_basis(rest)
+
+    def check_predictable(self) -> None:
+        _ = self.rest
+
+    def _totals(self, model: UnitModel, best: Maximum, rest: AreaSums, with_errors: bool = True) -> Totals:
         if self.spec.estimator == "pseudo_eblup":
-            return pseudo_totals(model, best.theta, self.weight)
-        return model.totals(best.theta, best.shape, variances)
+            return pseudo_totals(model, rest, variances_of(best), self.weight)
+        return predicted_totals(model, rest, variances_of(best), best.theta.shape, with_errors)
 
-    def squared_errors(self, fit: Fit, seed: int, replicates: range) -> Floats:
-        model, best = self.fitted(fit)
-        beta = self.totals(*at_maximum(model, best)).beta
+    def squared_errors(self, fit: Maximum, seed: int, replicates: range) -> Floats:
+        model = self.model.as_fitted(fit)
+        beta = self._totals(*at_maximum(model, fit), self.rest).beta
         total = np.zeros(model.size)
         for replicate in replicates:
-            y, truth = drawn(model, best, beta, np.random.default_rng([seed, replicate]))
+            y, truth = drawn(model, self.rest, fit, beta, np.random.default_rng([seed, replicate]))
             twin = model.with_outcome(y)
-            refit = find_unit_maximum(twin, self.effects, near=best, tolerance=0.02)
-            total += (self.totals(*at_maximum(twin, refit), variances=False).value - truth) ** 2
+            refit = find_unit_maximum(twin, self.effects, near=fit, tolerance=0.02)
+            total += (self._totals(*at_maximum(twin, refit), self.rest, with_errors=False).value - truth) ** 2
         return total
 
-    def predict(self, fit: Fit, level: float, bootstrap_mse: Floats | None) -> Prediction:
-        model, best = at_maximum(*self.fitted(fit))
+    def predict(self, fit: Maximum, level: float, bootstrap_mse: Floats | None) -> Prediction:
+        (model, best), rest = at_maximum(self.model.as_fitted(fit), fit), self.rest
         if model.size * model.r > limits.DENSE_AREAS:  # the shape's own standard error would need a dense matrix
-            model = model.with_shape(best.shape)
-        found = self.totals(model, best)
-        terms = expand(model, best, self.effects)
+            model = model.with_shape(best.theta.shape)
+        totals = self._totals(model, best, rest)
+        terms = expand(model, rest, best, self.effects)
         if self.spec.estimator == "pseudo_eblup":
-            terms = pseudo_expansion(model, best.theta, self.weight, terms)
-        totals = {"estimate": found.value, "synthetic": found.synthetic, "g1": found.g1, "g2": found.g2}
+            terms = pseudo_expansion(model, rest, variances_of(best), self.weight, terms)
+        columns = {"estimate": totals.value, "synthetic": totals.synthetic, "g1": totals.g1, "g2": totals.g2}
         if bootstrap_mse is None:
-            mse, totals["g4"] = analytic_mse(found.g1 + found.g2, terms, with_g4=self.spec.mse == "analytic")
-            totals["g3"] = terms.g3
+            mse, columns["g4"] = analytic_mse(totals.g1 + totals.g2, terms, with_g4=self.spec.mse == "analytic")
+            columns["g3"] = terms.g3
         else:
             mse = bootstrap_mse
         se = np.sqrt(mse)
-        half = normal_quantile(level) * se
-        if self.effects and terms.covariance[0, 0] > (WELL_KNOWN * best.theta[0]) ** 2:
-            posterior, predicted = over_the_area_variance(model, best, terms), model.rest.z[:, 0] > 0
-            se = np.where(predicted, posterior.reach(found.value, SE_LEVEL) / normal_quantile(SE_LEVEL), se)
-            half = np.where(predicted, posterior.reach(found.value, level), half)
-        parameters = self._parameters(model, best, fit, found, terms)
-        return self._prediction(totals | {"mse": mse, "se": se}, half, parameters, model.unit)
+        half_width = normal_quantile(level) * se
+        if self.effects and terms.covariance[0, 0] > (WELL_KNOWN * best.theta.sigma2) ** 2:
+            posterior, predicted = over_the_area_variance(model, rest, best, terms), rest.z[:, 0] > 0
+            se = np.where(predicted, posterior.reach(totals.value, SE_LEVEL) / normal_quantile(SE_LEVEL), se)
+            half_width = np.where(predicted, posterior.reach(totals.value, level), half_width)
+        parameters = self._parameters(model, best, fit, totals, terms)
+        return self._published(columns | {"mse": mse, "se": se}, half_width, parameters, model.unit)
 
-    def _parameters(self, model: UnitModel, best: UnitMaximum, fit: Fit, found: Totals, terms: Expansion) -> Parameters:
-        def in_data_units(theta: Floats) -> Floats:
-            areas, strata, variances = model.parts(theta)
+    def _parameters(
+        self, model: UnitModel, best: Maximum, fit: Maximum, totals: Totals, terms: Expansion
+    ) -> Parameters:
+        def in_data_units(variances: Floats) -> Floats:
+            areas, strata, errors = model.parts(variances)
             z, s = model.z_basis, model.stratum_basis
-            return model.unit**2 * model.joined(z @ areas @ z.T, s @ strata @ s.T, variances)
+            return model.unit**2 * model.joined(z @ areas @ z.T, s @ strata @ s.T, errors)
 
-        names = _entries("u", self.spec.slopes) + (_entries("stratum", self.spec.stratum_slopes) if model.q else [])
-        names += [f"sigma2_e[{group}]" if group else "sigma2_e" for group in self.layers.groups]
-        change = np.array([in_data_units(axis) for axis in np.eye(len(best.theta))]).T
+        variances = variances_of(best)
+        change = np.array([in_data_units(axis) for axis in np.eye(len(variances))]).T
         ses = np.sqrt(np.maximum((change @ terms.covariance[:-1, :-1] @ change.T).diagonal(), 0))
-        parameters = dict(list(zip(names, zip(change @ best.theta, ses, strict=True), strict=True))[not self.effects :])
+        rows = zip(best.theta.names, zip(change @ variances, ses, strict=True), strict=False)
+        parameters = dict(list(rows)[not self.effects :])
         free = len(parameters) + (not fit.held)
-        if name := self.model.structure.parameter:
-            parameters[name] = (fit.nodes.shape[0], np.sqrt(terms.covariance[-1, -1]) or np.nan)
-        parameters |= coefficients(model.names, found.beta, found.beta_covariance.diagonal())
-        value = model.loglik(best.theta, best.shape) + model.loglik_shift
+        if name := fit.theta.shape_name:
+            parameters[name] = (fit.theta.shape, np.sqrt(terms.covariance[-1, -1]) or np.nan)
+        parameters |= coefficients(model.names, totals.beta, totals.beta_covariance.diagonal())
+        value = model.loglik(variances, best.theta.shape) + model.loglik_shift
         return parameters | criteria(value, len(model.y), len(model.names), free, model.restricted)
 
-
-def _entries(effect: str, slopes: list[str]) -> list[str]:
-    """The names of a covariance's lower triangle, row by row."""
-    terms = ["Intercept", *slopes]
-    variances = [f"sigma2_{effect}", *(f"sigma2_{effect}[{slope}]" for slope in slopes)]
-    return [
-        variances[i] if i == j else f"cov_{effect}[{terms[j]},{terms[i]}]"
-        for i in range(len(terms))
-        for j in range(i + 1)
-    ]
+    def diagnose(self, fit: Maximum) -> Diagnostics:
+        """The residuals are the areas' mean residuals from least squares, over their deviation under the model."""
+        whole = self.model.as_fitted(fit)
+        model, best = at_maximum(whole, fit)
+        areas, _, errors = model.parts(variances_of(best))
+        means = model.mean_residuals()
+        noise = ratio(np.bincount(model.area, errors[model.group], model.size), model.n**2)
+        spread = areas[0, 0] * model.backend.diagonal(best.theta.shape) + noise
+        diagnostics = Diagnostics(means / np.sqrt(spread), np.full(model.size, np.nan))
+        totals = self._totals(model, best, self.sampled - self.sampled, with_errors=False)  # β needs no population
+        diagnostics.results = wald(self.columns.coding.terms, totals.beta, totals.beta_covariance)
+        diagnostics.results |= inflation(model.names, self.records.x[self.records.sample.counted, model.q :])
+        if whole.fixed is None:
+            unrelated = whole.unrelated()
+            base = unrelated.loglik(variances_of(find_unit_maximum(unrelated, effects=True)), 0.0)
+            gain = model.loglik(variances_of(best), best.theta.shape) - base
+            diagnostics.results |= independence_test(whole.covariance, gain)
+        diagnostics.curves |= variogram_curves(whole.covariance, fit.theta.shape, means * model.unit, model.n > 0)
+        return diagnostics

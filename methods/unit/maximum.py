@@ -1,22 +1,13 @@
 """The highest maximum of a unit-level likelihood."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...schemas.errors import InputError
 from ..arrays import Floats, ratio
-from ..mixed.model import State
+from ..mixed.fits import Maximum
 from ..mixed.newton import Optimum, maximise
 from ..mixed.scan import RUNG, hills, profile
-from .model import UnitModel, symmetric
-
-
-@dataclass(frozen=True)
-class UnitMaximum:
-    theta: Floats
-    shape: float
-    state: State
+from .model import UnitModel, symmetric, variances_of
 
 
 def _within_variance(model: UnitModel) -> float:
@@ -30,9 +21,9 @@ def _within_variance(model: UnitModel) -> float:
     return max(float(left) / max(free - len(within) + 1, 1), 1e-12)
 
 
-def _climb(model: UnitModel, theta: Floats, t: float, effects: bool, tolerance: float) -> tuple[Floats, Optimum]:
+def _climb(model: UnitModel, variances: Floats, t: float, effects: bool, tolerance: float) -> tuple[Floats, Optimum]:
     """In the Cholesky factors of the covariances, scaled to where they start, and the errors' logarithms."""
-    *blocks, errors = model.parts(theta)
+    *blocks, errors = model.parts(variances)
     floors = errors.mean() / model.n[model.n > 0].mean(), errors.mean() / 10
     scales = [np.sqrt(max(block.diagonal().max(initial=0), floor)) for block, floor in zip(blocks, floors, strict=True)]
     factors = [np.linalg.cholesky(b / s**2 + 1e-3 * np.eye(len(b))) for b, s in zip(blocks, scales, strict=True)]
@@ -53,14 +44,12 @@ def _climb(model: UnitModel, theta: Floats, t: float, effects: bool, tolerance: 
 
     low, high = np.full(len(start), -1e4), np.full(len(start), 1e4)
     low[model.cuts[1] :], high[model.cuts[1] :] = -40, 40
-    low[-1], high[-1] = model.structure.grid[[0, -1]]
+    low[-1], high[-1] = model.covariance.grid[[0, -1]]
     found = maximise(objective, start[free], low[free], high[free], tolerance)
     return decoded(found.point)[0], found
 
 
-def find_unit_maximum(
-    model: UnitModel, effects: bool, near: UnitMaximum | None = None, tolerance: float = 1e-4
-) -> UnitMaximum:
+def find_unit_maximum(model: UnitModel, effects: bool, near: Maximum | None = None, tolerance: float = 1e-4) -> Maximum:
     error = _within_variance(model) if effects else 1.0
     slopes = np.diag([1.0, *[0.1] * (model.r - 1)])
 
@@ -71,20 +60,22 @@ def find_unit_maximum(
         return np.array([model.loglik(guess(np.exp(u)), model.shape_at(t)) for u in logs])
 
     if near and near.state == "interior":
-        starts = [(near.theta, model.working(near.shape))]
+        starts = [(variances_of(near), model.working(near.theta.shape))]
     elif effects:
         rungs = np.log(max(np.nanvar(model.mean_residuals()), 1e-6)) + RUNG * np.arange(-2, 1)
         rows = profile(along, model.grid, rungs, model.independent().loglik(guess(0), 0.0), thorough=False)
         starts = [(guess(np.exp(u)), t) for u, t in hills(rows, -np.inf)]
     else:
         starts = []
-    theta, null = _climb(model.independent(), guess(0), 0.0, False, tolerance)
+    variances, null = _climb(model.independent(), guess(0), 0.0, False, tolerance)
     best = max((_climb(model, *start, True, tolerance) for start in starts), key=lambda f: f[1].value, default=None)
     if best is None or best[1].value < null.value + 1e-7:
-        return UnitMaximum(theta, model.unidentified_shape, "zero" if effects else "interior")
-    theta, optimum = best
+        return model.maximum(variances, model.unidentified_shape, "zero" if effects else "interior")
+    variances, optimum = best
     t = optimum.point[-1]
-    return UnitMaximum(theta * (abs(theta) > 1e-12 * error), model.shape_at(t), model.state_at(t, optimum.converged))
+    return model.maximum(
+        variances * (abs(variances) > 1e-12 * error), model.shape_at(t), model.state_at(t, optimum.converged)
+    )
 
 
 def singular(covariance: Floats) -> bool:
@@ -92,6 +83,8 @@ def singular(covariance: Floats) -> bool:
     return bool(len(covariance)) and np.linalg.det(ratio(covariance, np.outer(deviation, deviation), 0.0)) < 1e-6
 
 
-def at_maximum(model: UnitModel, best: UnitMaximum) -> tuple[UnitModel, UnitMaximum]:
-    """Without area variance, no structure is left."""
-    return (model.independent(), UnitMaximum(best.theta, 0.0, "zero")) if best.state == "zero" else (model, best)
+def at_maximum(model: UnitModel, best: Maximum) -> tuple[UnitModel, Maximum]:
+    """Without area variance, no dependence between the areas is left."""
+    if best.state != "zero":
+        return model, best
+    return model.independent(), model.independent().maximum(variances_of(best), 0.0, "zero")

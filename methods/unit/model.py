@@ -2,10 +2,9 @@
 
 Each area's records reduce to as many observations as it has random effects, which is the form that the back ends
 take. Random stratum effects are few, and join X with a prior. θ holds the variances and covariances themselves,
-so that V is linear in it.
+so that V is linear in it but for the shape. The functions here take those `variances` apart from the shape.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -15,21 +14,15 @@ from ...schemas.errors import InputError
 from ..arrays import Floats, Ints, ratio
 from ..columns.design_matrix import orthonormaliser
 from ..mixed.backends.interface import Backend
-from ..mixed.likelihood import least_squares, log_likelihood
+from ..mixed.components import Coefficients, UnitErrors
+from ..mixed.fits import Maximum
+from ..mixed.likelihood import log_likelihood
 from ..mixed.model import MixedModel
-from .data import AreaSums, by_area
+from .data import AreaSums, ModelColumns, by_area
 
 
-@dataclass(frozen=True)
-class Totals:
-    """The predicted total of each area and its error variances, in the inner units."""
-
-    value: Floats
-    synthetic: Floats
-    g1: Floats
-    g2: Floats
-    beta: Floats
-    beta_covariance: Floats
+def variances_of(best: Maximum) -> Floats:
+    return best.theta.without(best.theta.shape_name)
 
 
 def symmetric(values: Floats, size: int) -> Floats:
@@ -55,11 +48,15 @@ def _standardiser(z: Floats) -> Floats:
 
 class UnitModel(MixedModel):
     def __init__(
-        self, y: Floats, z: Floats, x: Floats, area: Ints, group: Ints, rest: AreaSums, names: list[str],
-        backend: Backend, *, strata: int, restricted: bool, fixed: float | None, synthetic_only: bool,
+        self, y: Floats, z: Floats, x: Floats, area: Ints, group: Ints, columns: ModelColumns, backend: Backend,
+        fixed: float | None,
     ) -> None:  # fmt: skip
-        super().__init__(backend, names, restricted, fixed, synthetic_only)
-        self.size = len(rest.z)
+        spec, names, strata = columns.spec, columns.coding.names, len(columns.strata)
+        of_strata = [Coefficients("stratum", spec.stratum_slopes)] if strata else []
+        components = [Coefficients("u", spec.slopes), *of_strata, UnitErrors(columns.groups)]
+        super().__init__(backend, components, names, spec.method == "reml", fixed)
+        self.synthetic_only = spec.unsampled == "synthetic"
+        self.size = self.covariance.size
         self.area = area
         self.group = group
         self.strata = strata
@@ -70,11 +67,10 @@ class UnitModel(MixedModel):
         self.stratum_basis = np.eye(0)
         if strata:
             self.stratum_basis = _standardiser(x[:, : self.q].reshape(len(y), strata, -1).sum(axis=1))
-        whole = block_diag(np.kron(np.eye(strata), self.stratum_basis), self.basis)
+        self.x_basis = block_diag(np.kron(np.eye(strata), self.stratum_basis), self.basis)
         self.z = z @ self.z_basis
-        self.x = x @ whole
-        self.rest = AreaSums(rest.z @ self.z_basis, rest.x @ whole, rest.groups)
-        self.counts = np.bincount(group, minlength=rest.groups.shape[1])
+        self.x = x @ self.x_basis
+        self.counts = np.bincount(group, minlength=len(columns.groups))
         self.n = np.bincount(area, minlength=self.size)
         self.zz = self._crossed(self.z)
         residual = y - self.x[:, self.q :] @ (self.x[:, self.q :].T @ y) / len(y)
@@ -84,6 +80,9 @@ class UnitModel(MixedModel):
                 "the covariates give the outcome exactly, so there is nothing to model. Check the formula."
             )
         self._observe(y / self.unit)
+
+    def in_inner_basis(self, sums: AreaSums) -> AreaSums:
+        return AreaSums(sums.z @ self.z_basis, sums.x @ self.x_basis, sums.groups)
 
     def _crossed(self, b: Floats) -> Floats:
         """zᵀb, of shape (error classes, areas, r, columns)."""
@@ -113,33 +112,33 @@ class UnitModel(MixedModel):
     def cuts(self) -> list[int]:
         return np.cumsum([size * (size + 1) // 2 for size in (self.r, self.r1)]).tolist()
 
-    def parts(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
+    def parts(self, variances: Floats) -> tuple[Floats, Floats, Floats]:
         """The covariance of an area's effects, that of a stratum's, and the error variances."""
-        areas, strata, errors = np.split(theta, self.cuts)
+        areas, strata, errors = np.split(variances, self.cuts)
         return symmetric(areas, self.r), symmetric(strata, self.r1), errors
 
     def joined(self, areas: Floats, strata: Floats, errors: Floats) -> Floats:
         return np.concatenate([areas[np.tril_indices(self.r)], strata[np.tril_indices(self.r1)], errors])
 
-    def _with_prior(self, gram: Floats, strata: Floats) -> tuple[Floats, Floats]:
+    def with_prior(self, gram: Floats, strata: Floats) -> tuple[Floats, Floats]:
         """The cross products with the stratum effects standardised and their prior added, and that change."""
         change = np.eye(len(gram))
         if self.q:
             change[: self.q, : self.q] = np.kron(np.eye(self.strata), root_of(strata))
         return change.T @ gram @ change + np.diag(1.0 * (np.arange(len(gram)) < self.q)), change
 
-    def terms(self, theta: Floats, shape: float) -> tuple[float, Floats]:
+    def terms(self, variances: Floats, shape: float) -> tuple[float, Floats]:
         """log|V| and [X y]ᵀV⁻¹[X y]."""
-        areas, strata, errors = self.parts(theta)
+        areas, strata, errors = self.parts(variances)
         root, t, within = self.reduced(tuple(errors))
         logdet, between = self.backend.terms(shape, root @ root_of(areas), np.ones(1), t)
-        gram, q = self._with_prior(within + between[0], strata)[0], self.q
+        gram, q = self.with_prior(within + between[0], strata)[0], self.q
         logdet = logdet[0] + self.counts @ np.log(errors) + np.linalg.slogdet(gram[:q, :q])[1]
         return float(logdet), gram[q:, q:] - gram[q:, :q] @ np.linalg.solve(gram[:q, :q], gram[:q, q:])
 
-    def loglik(self, theta: Floats, shape: float) -> float:
+    def loglik(self, variances: Floats, shape: float) -> float:
         try:
-            logdet, gram = self.terms(theta, shape)
+            logdet, gram = self.terms(variances, shape)
         except np.linalg.LinAlgError:
             return -np.inf
         return float(log_likelihood(np.array([logdet]), gram[None], self.restricted)[0])
@@ -148,36 +147,6 @@ class UnitModel(MixedModel):
     def loglik_shift(self) -> float:
         of_basis = np.log(abs(self.unit * np.diag(self.basis))).sum()
         return float(self.restricted * of_basis - len(self.y) * np.log(self.unit))
-
-    def totals(self, theta: Floats, shape: float, variances: bool = True) -> Totals:
-        """The sample's total and the prediction for the other units."""
-        areas, strata, errors = self.parts(theta)
-        root, t, within = self.reduced(tuple(errors))
-        factor = root_of(areas)
-        q = self.q
-        system = self.backend.system(shape, root @ factor)
-        gram, change = self._with_prior(within + system.gram(t), strata)
-        beta, covariance = least_squares(gram)
-        target, x = self.rest.z @ factor, self.rest.x @ change[:-1, :-1]
-        smoothed = np.einsum("dr,drk->dk", target, system.effects(t)) @ change
-        effect = smoothed[:, -1] - smoothed[:, :-1] @ beta
-        left = x - smoothed[:, :-1]
-        g1 = np.einsum("dr,drs,ds->d", target, system.variances(), target) if variances else np.zeros(self.size)
-        g2 = ((left @ covariance) * left).sum(axis=1)
-        if self.synthetic_only:
-            effect = effect * (self.n > 0)
-            g1 = np.where(self.n > 0, g1, (target**2).sum(axis=1) * self.backend.diagonal(shape))
-            g2 = np.where(self.n > 0, g2, ((x @ covariance) * (2 * left - x)).sum(axis=1))
-        of_strata = ((left[:, :q] @ np.linalg.inv(gram[:q, :q])) * left[:, :q]).sum(axis=1)
-        fitted = change[:-1, :-1] @ beta + self.offset
-        return Totals(
-            value=self.observed + self.rest.x @ fitted + effect,
-            synthetic=(self.rest.x + self.zb[:, :, 0, :-1].sum(axis=0)) @ fitted,
-            g1=np.maximum(g1, 0) + of_strata + self.rest.groups @ errors,
-            g2=g2 - of_strata,
-            beta=self.unit * self.basis @ fitted[q:],
-            beta_covariance=self.unit**2 * self.basis @ covariance[q:, q:] @ self.basis.T,
-        )
 
     def mean_residuals(self) -> Floats:
         """Of least squares, by area: the raw area effects of a semivariogram."""

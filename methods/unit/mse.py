@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..area.mse import Expansion
 from ..arrays import Floats
+from ..mixed.expansion import Expansion
+from ..mixed.fits import Maximum
 from ..mixed.mixture import Mixture
 from ..mixed.newton import derivatives
-from .maximum import UnitMaximum
-from .model import Totals, UnitModel, root_of, symmetric
+from .data import AreaSums
+from .model import UnitModel, root_of, symmetric, variances_of
+from .totals import Totals, predicted_totals
 
 _STEP = 5e-4
 
@@ -22,22 +24,22 @@ class _Bend:
     g4: Floats  # a G_k,shape aᵀ
 
 
-def _bend(model: UnitModel, theta: Floats, shape: float) -> _Bend:
-    areas, _, errors = model.parts(theta)
+def _bend(model: UnitModel, rest: AreaSums, variances: Floats, shape: float) -> _Bend:
+    areas, _, errors = model.parts(variances)
     root, t, within = model.reduced(tuple(errors))
     m = model.size
     r = model.r
     system = model.backend.system(shape, root @ root_of(areas))
-    f = model.structure.correlation(shape)
-    first, second = model.structure.derivatives(shape, f)
+    f = model.covariance.correlation(shape)
+    first, second = model.covariance.derivatives(shape, f)
     z = (root[:, :, None, :] * np.eye(m)[:, None, :, None]).reshape(m * r, m * r)
     solved, x = system.solve(z), t[:, model.q : -1]
     inverse, pulled = z.T @ solved, solved.T @ x
     fixed = np.linalg.inv(within[model.q : -1, model.q : -1] + system.gram(x))
     projection = inverse - model.restricted * pulled @ fixed @ pulled.T
-    target = (model.rest.z[:, None, :] * np.eye(m)[:, :, None]).reshape(m, m * r)
+    target = (rest.z[:, None, :] * np.eye(m)[:, :, None]).reshape(m, m * r)
     a = target - target @ np.kron(f, areas) @ inverse
-    traces, g4 = np.zeros(len(theta) + 1), np.zeros((len(theta) + 1, m))
+    traces, g4 = np.zeros(len(variances) + 1), np.zeros((len(variances) + 1, m))
     pairs = {k: (first, symmetric(np.eye(model.cuts[0])[k], r)) for k in range(model.cuts[0])}
     for k, pair in (pairs | {-1: (second, areas)}).items():
         bent = np.kron(*pair)
@@ -46,10 +48,10 @@ def _bend(model: UnitModel, theta: Floats, shape: float) -> _Bend:
     return _Bend(traces, g4)
 
 
-def expand(model: UnitModel, best: UnitMaximum, effects: bool) -> Expansion:
+def expand(model: UnitModel, rest: AreaSums, best: Maximum, effects: bool) -> Expansion:
     """V is linear in θ, so the information is minus half the Hessian of the log-determinants, and g3 is minus
     half the Hessian of g1 weighted by J. The shape's curvature is added to each."""
-    areas, strata, errors = model.parts(best.theta)
+    areas, strata, errors = model.parts(variances_of(best))
     noise = errors.mean() * np.array([1 / model.n[model.n > 0].mean(), model.strata / len(model.y)])
     scales, inside = [], []
     for block, floor in zip((areas, strata), noise, strict=True):
@@ -57,9 +59,8 @@ def expand(model: UnitModel, best: UnitMaximum, effects: bool) -> Expansion:
         scales.append(np.outer(size, size))
         least = np.linalg.eigvalsh(block / scales[-1]).min(initial=1)
         inside.append(block + max(3 * _STEP - least, 0) * np.diag(size**2))  # differences must not leave the cone
-    low, high = model.structure.bounds
-    reach = best.shape if model.structure.parameter == "range" else min(best.shape - low, high - best.shape)
-    centre = np.append(model.joined(inside[0] * effects, inside[1], errors), best.shape)
+    reach = model.covariance.room(best.theta.shape)
+    centre = np.append(model.joined(inside[0] * effects, inside[1], errors), best.theta.shape)
     scale = np.append(model.joined(scales[0], scales[1], errors), reach / 2)
     free = np.ones(len(centre), dtype=bool)
     free[: model.cuts[0]] = effects
@@ -71,7 +72,7 @@ def expand(model: UnitModel, best: UnitMaximum, effects: bool) -> Expansion:
             whole = centre.copy()
             whole[free] += scale[free] * point
             logdet, gram = model.terms(whole[:-1], whole[-1])
-            g1 = model.totals(whole[:-1], whole[-1]).g1
+            g1 = predicted_totals(model, rest, whole[:-1], whole[-1]).g1
             rows.append(np.append([logdet, np.linalg.slogdet(gram[:-1, :-1])[1]], g1))
         return np.array(rows)
 
@@ -80,16 +81,16 @@ def expand(model: UnitModel, best: UnitMaximum, effects: bool) -> Expansion:
     information = -(hessian[..., 0] + model.restricted * hessian[..., 1]) / 2
     bent = np.zeros_like(hessian[..., 2:])
     if free[-1]:
-        bend = _bend(model, centre[:-1], best.shape)
+        bend = _bend(model, rest, centre[:-1], best.theta.shape)
         units = scale[free] * scale[-1]
         information[-1] = information[:, -1] = information[-1] + bend.traces[free] * units / 2
         bent[-1] = bent[:, -1] = bend.g4[free] * units[:, None]
     j = np.linalg.pinv(information, rcond=1e-9, hermitian=True)
-    vague = free[-1] and (j[-1, -1] <= 0 or model.structure.vague(best.shape, scale[-1] * j[-1, -1] ** 0.5))
+    vague = free[-1] and (j[-1, -1] <= 0 or model.covariance.vague(best.theta.shape, scale[-1] * j[-1, -1] ** 0.5))
     if vague:
         j = np.pad(np.linalg.pinv(information[:-1, :-1], rcond=1e-9, hermitian=True), (0, 1))
     g4 = np.einsum("kl,kld->d", j, bent) / 2
-    kept = (model.n > 0) | (not model.synthetic_only)
+    kept = (model.n > 0) | (not (model.synthetic_only and model.covariance.parameter))
     covariance = np.zeros((len(free), len(free)))
     covariance[np.ix_(free, free)] = j * np.outer(scale[free], scale[free])
     return Expansion(
@@ -101,9 +102,9 @@ def expand(model: UnitModel, best: UnitMaximum, effects: bool) -> Expansion:
     )
 
 
-def over_the_area_variance(model: UnitModel, best: UnitMaximum, terms: Expansion) -> Mixture:
+def over_the_area_variance(model: UnitModel, rest: AreaSums, best: Maximum, terms: Expansion) -> Mixture:
     """The totals' posterior under a flat prior on the area effects' deviation, the rest held at their estimates."""
-    areas, strata, errors = model.parts(best.theta)
+    areas, strata, errors = model.parts(variances_of(best))
     top = np.sqrt(areas[0, 0] + 7 * np.sqrt(terms.covariance[0, 0]))
     found = list[Totals]()
     logs = []
@@ -111,8 +112,8 @@ def over_the_area_variance(model: UnitModel, best: UnitMaximum, terms: Expansion
         change = np.append(deviation / np.sqrt(areas[0, 0]) if areas[0, 0] else 0, np.ones(model.r - 1))
         moved = areas * np.outer(change, change)
         moved[0, 0] = deviation**2
-        theta = model.joined(moved, strata, errors)
-        found.append(model.totals(theta, best.shape))
-        logs.append(model.loglik(theta, best.shape))
+        variances = model.joined(moved, strata, errors)
+        found.append(predicted_totals(model, rest, variances, best.theta.shape))
+        logs.append(model.loglik(variances, best.theta.shape))
     weight = np.exp(np.array(logs) - max(logs))
     return Mixture(weight / weight.sum(), np.array([f.value for f in found]), np.array([f.g1 + f.g2 for f in found]))

@@ -2,30 +2,31 @@
 
 import numpy as np
 
-from ..area.mse import Expansion
 from ..arrays import Floats, ratio
-from .data import by_area
-from .model import Totals, UnitModel
+from ..mixed.expansion import Expansion
+from .data import AreaSums, by_area
+from .model import UnitModel
+from .totals import Totals
 
 
-def _shrinkage(model: UnitModel, theta: Floats, weight: Floats) -> tuple[Floats, Floats, Floats]:
+def _shrinkage(model: UnitModel, variances: Floats, weight: Floats) -> tuple[Floats, Floats, Floats]:
     """γ, each record's share of its area's weight, and the sum of the squared shares."""
     share = ratio(weight, np.bincount(model.area, weight, model.size)[model.area], 0.0)
     squares = np.bincount(model.area, share**2, model.size)
-    return ratio(theta[0] * (squares > 0), theta[0] + theta[-1] * squares, 0.0), share, squares
+    return ratio(variances[0] * (squares > 0), variances[0] + variances[-1] * squares, 0.0), share, squares
 
 
-def pseudo_totals(model: UnitModel, theta: Floats, weight: Floats) -> Totals:
-    between, within = theta
-    gamma, share, _ = _shrinkage(model, theta, weight)
+def pseudo_totals(model: UnitModel, rest: AreaSums, variances: Floats, weight: Floats) -> Totals:
+    between, within = variances
+    gamma, share, _ = _shrinkage(model, variances, weight)
     means = by_area(model.area, share[:, None] * np.column_stack([model.x, model.y]), model.size)
     instrument = weight[:, None] * (model.x - (gamma[:, None] * means[:, :-1])[model.area])
     inverse = np.linalg.inv(instrument.T @ model.x)
     sums = by_area(model.area, instrument, model.size)
     beta = inverse @ instrument.T @ model.y
     covariance = inverse @ (within * instrument.T @ instrument + between * sums.T @ sums) @ inverse.T
-    size = model.rest.z[:, 0] + model.n
-    x = model.rest.x + by_area(model.area, model.x, model.size)
+    size = rest.z[:, 0] + model.n
+    x = rest.x + by_area(model.area, model.x, model.size)
     left = x - (size * gamma)[:, None] * means[:, :-1]
     return Totals(
         value=size * gamma * means[:, -1] + left @ beta,
@@ -38,11 +39,13 @@ def pseudo_totals(model: UnitModel, theta: Floats, weight: Floats) -> Totals:
     )
 
 
-def pseudo_expansion(model: UnitModel, theta: Floats, weight: Floats, plain: Expansion) -> Expansion:
-    between, within = theta
-    _, _, squares = _shrinkage(model, theta, weight)
+def pseudo_expansion(
+    model: UnitModel, rest: AreaSums, variances: Floats, weight: Floats, plain: Expansion
+) -> Expansion:
+    between, within = variances
+    _, _, squares = _shrinkage(model, variances, weight)
     direction = np.array([within, -between, 0])
-    size = model.rest.z[:, 0] + model.n
+    size = rest.z[:, 0] + model.n
     spread = direction @ plain.covariance @ direction
     g3 = size**2 * ratio(squares**2, (between + within * squares) ** 3, 0.0) * spread
     return Expansion(plain.covariance, g3, 0 * g3, plain.bias, reduced=False)

@@ -1,6 +1,6 @@
-"""From a survey and its population to the parts of a unit-level model, with the checks between the two."""
+"""From a survey and its population to each region's unit-level model, with the checks between the two."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,29 +10,17 @@ from ...schemas.estimation import Indicator, Model
 from ...schemas.expressions import Column, of_kind
 from ...schemas.inputs import Design
 from ...schemas.names import LABEL
-from ..area.regions import place_of, split
 from ..arrays import Floats, Ints, positions
 from ..columns.evaluate import column, evaluate
 from ..columns.labels import coded_like, with_labels
+from ..mixed.regional import place_of, split
 from ..space.layout import Layout
+from ..survey.population import PopulationFrame
 from ..survey.sample import Sample, sample_of
+from .assisted import DesignBased
 from .data import ModelColumns, Units
-from .eblup import AssistedPart, MixedPart, Records
-
-
-@dataclass(frozen=True)
-class PopulationFrame:
-    """A table of the population, and the columns that describe it."""
-
-    table: pd.DataFrame
-    area: str
-    stratum: str | None = None
-    count: str | None = None
-
-    def units(self, ids: list[str]) -> Floats:
-        """How many each area has."""
-        counts = evaluate(Column(self.count), self.table) if self.count else None
-        return np.bincount(positions(column(self.table, self.area), ids) + 1, counts, len(ids) + 1)[1:].astype(float)
+from .eblup import UnitEblup
+from .estimator import Records
 
 
 def _with_context(table: pd.DataFrame, area: Ints, areas: pd.DataFrame, names: set[str]) -> pd.DataFrame:
@@ -58,10 +46,10 @@ def _population(
     return Units(table, np.where(counts > 0, place, -1), counts)
 
 
-def unit_parts(
+def unit_estimators(
     records: pd.DataFrame, area: str, design: Design, indicator: Indicator, frame: PopulationFrame,
     areas: pd.DataFrame, ids: list[str], spec: Model, layout: Layout,
-) -> list[MixedPart | AssistedPart]:  # fmt: skip
+) -> list[UnitEblup | DesignBased]:  # fmt: skip
     stratum = design.stratum if spec.strata != "none" else None
     if spec.strata != "none" and not (stratum and frame.stratum):
         raise InputError("strata needs a stratum column, in the survey and in the population.")
@@ -86,20 +74,20 @@ def unit_parts(
             f"{'psu' if design.psu else 'the replicate weights'}. If the records of a PSU are alike, its errors are "
             "too small, most of all in well-sampled areas. An area-level model allows for the design."
         )
-    parts = []
+    regions = []
     for name, index in split(areas, ids, spec.by).items():
         with located(place_of(name)):
             own = [ids[i] for i in index]
             units = population.within(index, len(ids))
             inside = np.append(positions(ids, own), -1)[np.where(sample.counted, sample.area, -1)]
             _check_sizes(inside, units, own)
-            layers = ModelColumns(spec, design.stratum, table[inside >= 0], units.table)
+            columns = ModelColumns(spec, design.stratum, table[inside >= 0], units.table)
             if frame.count:
-                layers.refuse_nonlinear(context)
-            found = _records(replace(sample, ids=own, area=inside, enumerated=sample.enumerated[index]), table, layers)
-            shared = name, index, found, layers.totals(units, own), layers, indicator.statistic
-            parts.append(MixedPart(*shared, layout.part(index)) if mixed else AssistedPart(*shared))
-    return parts
+                columns.refuse_nonlinear(context)
+            of_region = replace(sample, ids=own, area=inside, enumerated=sample.enumerated[index])
+            shared = name, index, _records(of_region, table, columns), units, columns, indicator.statistic
+            regions.append(UnitEblup(*shared, layout.part(index)) if mixed else DesignBased(*shared))
+    return regions
 
 
 def _check_sizes(area: Ints, population: Units, ids: list[str]) -> None:
@@ -125,9 +113,9 @@ def _check_sizes(area: Ints, population: Units, ids: list[str]) -> None:
         )
 
 
-def _records(sample: Sample, table: pd.DataFrame, layers: ModelColumns) -> Records:
+def _records(sample: Sample, table: pd.DataFrame, columns: ModelColumns) -> Records:
     inside = np.flatnonzero(sample.area >= 0)
-    z, x, group = layers.matrices(table.iloc[inside], np.array(sample.ids, dtype=object)[sample.area[inside]])
+    z, x, group = columns.matrices(table.iloc[inside], np.array(sample.ids, dtype=object)[sample.area[inside]])
     whole = ~(np.isnan(x).any(axis=1) | np.isnan(z).any(axis=1) | (group < 0))
     if not whole.all():
         warn(f"left out of the model: {count(int((~whole).sum()), 'record')} without a covariate.")

@@ -1,25 +1,22 @@
-"""The direct estimates."""
+"""The direct estimates, from a survey's records."""
 
-import numpy as np
+from dataclasses import dataclass
+
 import pandas as pd
 
-from ...methods.survey.given import given_variance
 from ...methods.survey.sample import sample_of
-from ...schemas.estimation import Indicator
-from ...schemas.inputs import Design
 from ...schemas.names import AREA
-from ..by_id import aligned, in_order
-from ..job import Settings, Tables
+from ...schemas.stages import DirectSettings
+from ..inputs import AreaInputs
+from ..job import Tables
 
 
-def run(settings: Settings, tables: Tables) -> Tables:
-    indicator = Indicator.of(settings["indicator"])
-    ids = in_order(tables["areas"])[1]
-    if indicator.estimate:
-        given = aligned(tables["given"], ids, AREA)
-        n = given[indicator.n] if indicator.n else np.nan
-        estimate, variance = given[indicator.estimate], given_variance(given, indicator)
-    else:
-        sample = sample_of(tables["survey"], AREA, ids, indicator, Design.of(settings["design"]))
-        n, estimate, variance = sample.n, sample.estimate, np.nan
-    return {"direct": pd.DataFrame({"area": ids, "n": n, "estimate": estimate, "given_variance": variance})}
+@dataclass(kw_only=True)
+class Inputs(AreaInputs):
+    survey: pd.DataFrame
+
+
+def run(settings: DirectSettings, inputs: Inputs) -> Tables:
+    sample = sample_of(inputs.survey, AREA, inputs.ids, settings.indicator, settings.design)
+    columns = {"area": inputs.ids, "n": sample.n, "estimate": sample.estimate, "given_variance": float("nan")}
+    return {"direct": pd.DataFrame(columns)}

@@ -1,39 +1,62 @@
-"""A model from a stage's settings and tables. Fit, MSE and diagnostics all start here."""
+"""A model from a stage's settings and inputs. Each stage builds it anew, which keeps the stages pure."""
+
+from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ...methods.area.fitting import empirical_prior
-from ...methods.mapped_model import MappedModel
-from ...methods.mixed.regional import Problem
+from ...methods.area.priors import empirical_prior
+from ...methods.mapped_model import DirectData, MappedModel
+from ...methods.mixed.regional import RegionalModel
 from ...methods.space.layout import Layout
-from ...methods.unit.regions import PopulationFrame
+from ...methods.survey.population import PopulationFrame
 from ...schemas.errors import InputError
-from ...schemas.estimation import Indicator, Model
-from ...schemas.inputs import Design
+from ...schemas.estimation import Model
 from ...schemas.names import AREA, GEO_COLUMNS
-from ..by_id import aligned, in_order, population_of
-from ..job import Settings, Tables
+from ...schemas.stages import AreaData, ModelSettings, Style
+from ..inputs import AreaInputs
 
 
-def setting_of(settings: Settings, tables: Tables) -> MappedModel:
-    spec = Model.of(settings["model"])
-    areas, ids = in_order(tables["areas"])
+@dataclass(kw_only=True)
+class MapInputs(AreaInputs):
+    places: pd.DataFrame | None = None
+    weights: pd.DataFrame | None = None
+
+
+@dataclass(kw_only=True)
+class ModelInputs(MapInputs):
+    """An area-level model reads the first two, and a unit-level one the others."""
+
+    variances: pd.DataFrame = field(default_factory=pd.DataFrame)
+    reml: dict[str, pd.DataFrame] = field(default_factory=dict)  # by wave, for an empirical prior
+    survey: pd.DataFrame = field(default_factory=pd.DataFrame)
+    population: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+
+@dataclass(kw_only=True)
+class FittedInputs(ModelInputs):
+    theta: pd.DataFrame
+
+
+def mapped_model(spec: Model, style: Style, inputs: MapInputs) -> MappedModel:
+    areas = inputs.areas
     for name in sorted(set(spec.columns) & set(GEO_COLUMNS)):
-        areas[name] = aligned(tables["places"], ids)[name]
-        if areas[name].isna().all():
+        if inputs.places is None or inputs.places[name].isna().all():
             raise InputError(f"{name} needs a map with a CRS. Set geometry, and crs if the map states none.")
-    if earlier := [table["sigma2_u"] for name, table in tables.items() if name.startswith("reml")]:
-        spec = spec.model_copy(update={"prior": empirical_prior(pd.concat(earlier).tolist())})
-    places = tables["places"] if spec.needs_points else None
-    return MappedModel(spec, areas, ids, Layout.of(ids, tables.get("weights"), settings.get("style") == "row", places))
+        areas = areas.assign(**{name: inputs.aligned(inputs.places)[name]})
+    layout = Layout.of(inputs.ids, inputs.weights, style == "row", inputs.places if spec.needs_points else None)
+    return MappedModel(spec, areas, inputs.ids, layout)
 
 
-def problem_of(settings: Settings, tables: Tables) -> tuple[MappedModel, Problem]:
-    setting, seed = setting_of(settings, tables), settings.get("seed", 0)
-    if setting.spec.level == "unit":
-        frame = PopulationFrame(tables["population"], AREA, **settings["frame"])
-        design, indicator = Design.of(settings["design"]), Indicator.of(settings["indicator"])
-        return setting, setting.of_units(tables["survey"], AREA, design, indicator, frame, seed)
-    direct = dict(aligned(tables["variances"], setting.ids).items())
-    population = population_of(setting.areas, settings)
-    return setting, setting.of_areas(direct, population, settings["statistic"], settings["smoothed"], seed)
+def direct_data(data: AreaData, inputs: ModelInputs) -> DirectData:
+    columns = dict(inputs.aligned(inputs.variances).items())
+    return DirectData(columns, inputs.column(data.population), data.statistic, data.smoothed)
+
+
+def regional_model(settings: ModelSettings, inputs: ModelInputs, seed: int = 0) -> RegionalModel:
+    model, data = mapped_model(settings.model, settings.style, inputs), settings.data
+    if not isinstance(data, AreaData):
+        frame = PopulationFrame(inputs.population, AREA, data.stratum, data.count)
+        return model.of_units(inputs.survey, AREA, data.design, data.indicator, frame, seed)
+    earlier = [variance for table in inputs.reml.values() for variance in table["sigma2_u"]]
+    prior = empirical_prior(earlier) if settings.model.prior == "empirical" else None
+    return model.of_areas(direct_data(data, inputs), seed, prior)

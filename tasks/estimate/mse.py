@@ -1,47 +1,30 @@
-"""A model's estimates with their MSE and intervals, or one batch of its bootstrap."""
+"""A model's estimates, with their MSE and intervals."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from ...methods.area.fitting import Fit
-from ...methods.mixed.prediction import Parameters
-from ...methods.mixed.regional import AreaPart, fits_from, parameter_table
-from ..job import Settings, Tables
-from .modelling import problem_of
+from ...methods.mixed.regional import parameter_table
+from ...schemas.stages import MseSettings
+from ..job import Tables
+from .modelling import FittedInputs, regional_model
 
 
-def run(settings: Settings, tables: Tables) -> Tables:
-    setting, problem = problem_of(settings, tables)
-    fits = fits_from(tables["nodes"])
-    ids = setting.ids
-    if "replicates" in settings:
-        squared = problem.squared_errors(fits, range(*settings["replicates"]))
-        return {"errors": pd.DataFrame({"area": ids, "squared": squared})}
-    batches = [tables[name]["squared"].to_numpy() for name in sorted(tables) if name.startswith("errors")]
-    bootstrap_mse = np.sum(batches, axis=0) / setting.spec.bootstrap_replicates if batches else None
-    predictions = problem.predict(fits, settings["level"], bootstrap_mse)
-    found = {
-        "estimates": pd.DataFrame({"area": ids} | problem.columns(predictions)),
+@dataclass(kw_only=True)
+class Inputs(FittedInputs):
+    errors: dict[str, pd.DataFrame] = field(default_factory=dict)  # by batch of the bootstrap
+
+
+def run(settings: MseSettings, inputs: Inputs) -> Tables:
+    model, spec = regional_model(settings, inputs), settings.model
+    fits = model.restored(inputs.theta)
+    batches = [inputs.aligned(batch)["squared"].to_numpy() for batch in inputs.errors.values()]
+    bootstrap_mse = np.sum(batches, axis=0) / spec.bootstrap_replicates if spec.bootstraps else None
+    predictions = model.predict(fits, settings.level, bootstrap_mse)
+    influence = list(model.influence(fits, predictions))
+    return {
+        "estimates": pd.DataFrame({"area": inputs.ids} | model.columns(predictions)),
         "parameters": parameter_table(predictions),
-        "observations": pd.DataFrame({"digest": [problem.digest]}),
-    }
-    if setting.spec.level == "area" and setting.spec.method != "hb":
-        found["influence"] = pd.concat(
-            _influence(part, fits[part.name], predictions[part.name].parameters, ids)
-            for part in problem.parts
-            if isinstance(part, AreaPart)
-        )
-    return found
-
-
-def _influence(part: AreaPart, fit: Fit, parameters: Parameters, ids: list[str]) -> pd.DataFrame:
-    """What `explain` needs to split any estimate with one solve."""
-    model = part.model
-    beta = np.array([parameters[f"beta[{name}]"][0] for name in model.names])
-    columns = {
-        "area": [ids[i] for i in part.index],
-        "group": part.name,
-        "loading": np.sqrt(fit.maximum.sigma2) * model.root,
-    }
-    residual = np.where(model.sampled, model.y - part.x @ beta, 0.0)
-    return pd.DataFrame(columns | {"residual": residual, "scale": model.to_data, "own_share": model.own_share})
+        "observations": pd.DataFrame({"digest": [model.digest]}),
+    } | ({"influence": pd.concat(influence)} if influence else {})

@@ -1,29 +1,25 @@
-"""The direct estimates' variances, and those that the models take."""
+"""The design variances of a survey's direct estimates, and those that the models take."""
+
+from dataclasses import dataclass
 
 import pandas as pd
 
-from ...methods.survey.variances import ready_variances, survey_variances
-from ...schemas.estimation import Indicator, Variance
-from ...schemas.inputs import Design
+from ...methods.survey.variances import survey_variances
 from ...schemas.names import AREA
-from ..by_id import in_order, population_of
-from ..job import Settings, Tables
+from ...schemas.stages import VarianceSettings
+from ..inputs import AreaInputs
+from ..job import Tables
 
 
-def run(settings: Settings, tables: Tables) -> Tables:
-    areas, ids = in_order(tables["areas"])
-    options = Variance.of(settings["variance"])
-    direct = tables["direct"]
-    population = population_of(areas, settings)
-    if "survey" in tables:
-        records = tables["survey"]
-        indicator = Indicator.of(settings["indicator"])
-        design = Design.of(settings["design"])
-        found = survey_variances(records, AREA, ids, indicator, design, options, settings.get("seed", 0), population)
-    else:
-        columns = (direct[name].to_numpy() for name in ("estimate", "given_variance", "n"))
-        found = ready_variances(
-            ids, *columns, statistic=settings["statistic"], kind=options.smooth or "none", population=population
-        )
-    table = pd.DataFrame({"area": ids} | found.columns).assign(n=direct["n"], estimate=direct["estimate"])
-    return {"variances": table, "gvf": pd.DataFrame(list(found.gvf.items()), columns=["term", "value"])}
+@dataclass(kw_only=True)
+class Inputs(AreaInputs):
+    direct: pd.DataFrame
+    survey: pd.DataFrame
+
+
+def run(settings: VarianceSettings, inputs: Inputs) -> Tables:
+    variances = survey_variances(
+        inputs.survey, AREA, inputs.ids, settings.indicator, settings.design, settings.variance, settings.seed,
+        population=inputs.column(settings.population), estimate=inputs.aligned(inputs.direct)["estimate"].to_numpy(),
+    )  # fmt: skip
+    return variances.tables(inputs.ids)

@@ -1,28 +1,33 @@
 """The matrix W."""
 
+from dataclasses import dataclass
+
 import pandas as pd
 import shapely
 
 from ...methods.space.layout import matrix_of, points_of
 from ...methods.space.weights import weights_table
-from ...schemas.inputs import Weights
-from ..by_id import aligned, in_order
-from ..job import Settings, Tables
+from ...schemas.columns import types_of
+from ...schemas.stages import WeightsSettings
+from ..inputs import AreaInputs
+from ..job import Tables
 
 
-def run(settings: Settings, tables: Tables) -> Tables:
-    """A matrix that only serves the diagnostics is `optional`: a map of points leaves it empty."""
-    # The first release stored no snap where it closed no gap, and `verify` replays that.
-    spec = Weights.model_construct(**{"snap": 0.0} | settings["weights"])
-    ids = in_order(tables["areas"])[1]
-    shapes = crs = points = given = None
-    if "shapes" in tables:
-        shapes = shapely.from_wkb(tables["shapes"]["wkb"].to_numpy())
-        crs = next(iter(tables["crs"]["crs"].dropna()), None)
-        if settings["optional"] and not (shapely.get_dimensions(shapes) == 2).any():
-            return {"weights": pd.DataFrame(columns=["area", "neighbour", "weight", "unscaled"])}
-    if "places" in tables:
-        points = points_of(aligned(tables["places"], ids).set_index("area"))
-    if "links" in tables:
-        given = matrix_of(ids, tables["links"], "weight")
-    return {"weights": weights_table(ids, spec, shapes, crs, points, given)}
+@dataclass(kw_only=True)
+class Inputs(AreaInputs):
+    """Each kind of W reads some of these."""
+
+    shapes: pd.DataFrame | None = None
+    crs: pd.DataFrame | None = None
+    places: pd.DataFrame | None = None
+    links: pd.DataFrame | None = None
+
+
+def run(settings: WeightsSettings, inputs: Inputs) -> Tables:
+    shapes = None if inputs.shapes is None else shapely.from_wkb(inputs.aligned(inputs.shapes)["wkb"].to_numpy())
+    if settings.optional and shapes is not None and not (shapely.get_dimensions(shapes) == 2).any():
+        return {"weights": pd.DataFrame(columns=list(types_of("weights")))}
+    crs = None if inputs.crs is None else next(iter(inputs.crs["crs"].dropna()), None)
+    points = None if inputs.places is None else points_of(inputs.aligned(inputs.places).set_index("area"))
+    given = None if inputs.links is None else matrix_of(inputs.ids, inputs.links, "weight")
+    return {"weights": weights_table(inputs.ids, settings.weights, shapes, crs, points, given)}

@@ -9,16 +9,17 @@ from ...formats.read.ids import KnownIds
 from ...formats.read.kinds import refuse_unused_keys
 from ...formats.read.table import Table
 from ...schemas.errors import ErrorCollector, InputError, count, listing, nearest, warn
-from ...schemas.inputs import Areas, Covariates
+from ...schemas.inputs import Covariates
 from ...schemas.names import AREA, NAME
-from ..job import Settings, Tables
+from ...schemas.stages import AreasSettings
+from ..inputs import NoInputs
+from ..job import Tables
 from .reading import how_read, opened, refuse_repeats
 
 
-def run(settings: Settings, tables: Tables, root: Path) -> Tables:
-    """`columns` must be found in some file; `context` may be, for unit-level models."""
-    spec, problems = Areas.of(settings["areas"]), ErrorCollector()
-    needs = settings["context"] | settings["columns"]
+def run(settings: AreasSettings, inputs: NoInputs, root: Path) -> Tables:
+    spec, problems = settings.areas, ErrorCollector()
+    needs = settings.context | settings.columns
     names = [*spec.id, *filter(None, [spec.name]), *needs]
     with suppress(OSError):  # the map's own stage says that its file is not there
         refuse_unused_keys(spec, root, *filter(None, [spec.path, spec.geometry]))
@@ -34,22 +35,21 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
         frame = frame.drop_duplicates() if table.layer else frame  # a map may spread an area over several rows
         refuse_repeats(table, frame[AREA].reindex(range(table.rows)), spec.id[0])
     read = [table]
-    for section in map(Covariates.of, settings["covariates"]) if AREA in frame else []:
+    for section in settings.covariates if AREA in frame else []:
         with problems.caught():
             known = KnownIds(frame[AREA].dropna().tolist(), spec.path)
             read.append(opened(root, section.path, section, [*section.id, *needs], known))
             frame = _joined(frame, read[-1], section, known, settings, problems)
-    problems.found += [_absent(name, read) for name in settings["columns"] if not any(t.has(name) for t in read)]
+    problems.found += [_absent(name, read) for name in settings.columns if not any(t.has(name) for t in read)]
     problems.raise_any()
     if (sums := frame[AREA][frame[AREA].str.fullmatch("(grand )?total|all|sum", case=False)]).size:
         warn(f"{spec.path}: {listing(sums)} is taken for an area. If it is a row of totals, remove it.")
-    context = pd.DataFrame({"column": [name for name in settings["context"] if name in frame]})
+    context = pd.DataFrame({"column": [name for name in settings.context if name in frame]})
     return {"areas": frame, "context": context, "reading": how_read(*read)}
 
 
-def _structural(settings: Settings) -> list[str | None]:
-    areas = settings["areas"]
-    return [areas.get("population"), *areas.get("coordinates", []), *settings.get("regions", [])]
+def _structural(settings: AreasSettings) -> list[str | None]:
+    return [settings.areas.population, *(settings.areas.coordinates or []), *settings.regions]
 
 
 def _absent(name: str, read: list[Table]) -> str:
@@ -58,10 +58,10 @@ def _absent(name: str, read: list[Table]) -> str:
     return first.absent(name) + (f" Nor has {', '.join(table.path for table in others)}.{hint}" if others else "")
 
 
-def _values(table: Table, settings: Settings, problems: ErrorCollector) -> pd.DataFrame:
-    needs = settings["context"] | settings["columns"]
+def _values(table: Table, settings: AreasSettings, problems: ErrorCollector) -> pd.DataFrame:
+    needs = settings.context | settings.columns
     frame = table.columns({name: kind for name, kind in needs.items() if table.has(name)}, problems)
-    if (name := settings["areas"].get("population")) in frame:
+    if (name := settings.areas.population) and name in frame:
         with problems.caught():
             table.refuse(frame[name] < 0, name, "is a negative population", "Correct it, or list it under missing.")
     return frame
@@ -72,10 +72,10 @@ def _joined(
     table: Table,
     section: Covariates,
     known: KnownIds,
-    settings: Settings,
+    settings: AreasSettings,
     problems: ErrorCollector,
 ) -> pd.DataFrame:
-    table.load([*section.id, *settings["context"], *settings["columns"]], _structural(settings))
+    table.load([*section.id, *settings.context, *settings.columns], _structural(settings))
     values = _values(table, settings, problems)
     ids = table.areas(section.id, known)[0]
     refuse_repeats(table, ids, section.id[0])

@@ -10,17 +10,17 @@ from ...methods.survey.given import given_variance
 from ...schemas.errors import ErrorCollector, InputError, warn
 from ...schemas.estimation import Indicator, ceiling_of
 from ...schemas.expressions import Scale, merged
-from ...schemas.inputs import Direct
 from ...schemas.names import AREA
-from ..job import Settings, Tables
+from ...schemas.stages import GivenSettings
+from ..inputs import AreaInputs
+from ..job import Tables
 from .reading import areas_of_rows, how_read, known_areas, opened, refuse_repeats
 
 
-def run(settings: Settings, tables: Tables, root: Path) -> Tables:
-    spec = Direct.of(settings["direct"])
-    known = known_areas(settings, tables)
+def run(settings: GivenSettings, inputs: AreaInputs, root: Path) -> Tables:
+    spec, indicators = settings.direct, settings.indicators
+    known = known_areas(settings, inputs)
     problems = ErrorCollector()
-    indicators = list(map(Indicator.of, settings["indicators"]))
     needs = merged(*(indicator.columns for indicator in indicators))
     table = opened(root, spec.path, spec, [*spec.area, *needs], known)
     table.load([*spec.area, *needs], [indicator.n for indicator in indicators], _scales(indicators))

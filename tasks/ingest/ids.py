@@ -8,13 +8,14 @@ import pandas as pd
 
 from ...formats.read.table import Table
 from ...schemas.errors import InputError
-from ...schemas.inputs import Areas
 from ...schemas.names import AREA
-from ..job import Settings, Tables
+from ...schemas.stages import AreaIdsSettings
+from ..inputs import NoInputs
+from ..job import Tables
 
 
-def run(settings: Settings, tables: Tables, root: Path) -> Tables:
-    spec, ids = Areas.of(settings["areas"]), []
+def run(settings: AreaIdsSettings, inputs: NoInputs, root: Path) -> Tables:
+    spec, ids = settings.areas, []
     with suppress(InputError, OSError):
         table = Table(root, spec.path, spec, spec.id)
         table.load(spec.id)

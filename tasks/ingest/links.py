@@ -6,14 +6,15 @@ import pandas as pd
 
 from ...formats.read.kinds import refuse_unused_keys
 from ...formats.read.links import read_links
-from ...schemas.inputs import Reading
-from ..job import Settings, Tables
+from ...schemas.stages import LinksSettings
+from ..inputs import AreaInputs
+from ..job import Tables
 from .reading import known_areas
 
 
-def run(settings: Settings, tables: Tables, root: Path) -> Tables:
-    path, options = settings["path"], Reading.of(settings["reading"])
+def run(settings: LinksSettings, inputs: AreaInputs, root: Path) -> Tables:
+    path, options = settings.path, settings.reading
     refuse_unused_keys(options, root, path)
-    links, how = read_links(root, path, options, known_areas(settings, tables))
+    links, how = read_links(root, path, options, known_areas(settings, inputs))
     links = links.sort_values(["area", "neighbour"])
     return {"links": links, "reading": pd.DataFrame({"path": [path], "how": [", ".join(how)]})}

@@ -16,15 +16,14 @@ from ...methods.space.shapes import one_each
 from ...report.outlines import outlines
 from ...schemas.errors import InputError, count, listing, located, warn
 from ...schemas.inputs import Areas
-from ..by_id import in_order
-from ..job import Settings, Tables
+from ...schemas.stages import MapSettings
+from ..inputs import AreaInputs
+from ..job import Tables
 from .reading import how_read
 
 
-def run(settings: Settings, tables: Tables, root: Path) -> Tables:
-    spec = Areas.of(settings["areas"])
-    areas, ids = in_order(tables["areas"])
-    path = settings["path"]
+def run(settings: MapSettings, inputs: AreaInputs, root: Path) -> Tables:
+    spec, path, areas, ids = settings.areas, settings.path or "", inputs.areas, inputs.ids
     given = canonical(crs_of(spec.crs)) if spec.crs else None
     with located(path or spec.path):
         mapped = bool(path) and is_map(root / path)
@@ -35,7 +34,7 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
         names = spec.geometry_id or spec.id
         read = [table := Table(root, path, spec, names)]
         table.load(names)
-        rows = positions(table.areas(names, KnownIds(ids, settings["areas_path"]))[0], ids)
+        rows = positions(table.areas(names, KnownIds(ids, settings.areas_path))[0], ids)
         if not ids:  # `check` could not read the list of areas
             return {"reading": how_read(table)}
         with located(path):

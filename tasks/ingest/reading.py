@@ -1,6 +1,7 @@
 """What the stages of ingestion share."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -11,12 +12,17 @@ from ...formats.read.table import Table
 from ...schemas.errors import InputError, count, listing, warn
 from ...schemas.expressions import Kind, merged
 from ...schemas.inputs import Reading
-from ...schemas.names import AREA
-from ..job import Settings, Tables
+from ...schemas.stages import MatchedFile, RecordsFile
+from ..inputs import AreaInputs
 
 
-def known_areas(settings: Settings, tables: Tables) -> KnownIds:
-    return KnownIds(tables["areas"][AREA].tolist(), settings["areas_path"])
+@dataclass(kw_only=True)
+class RecordsInputs(AreaInputs):
+    context: pd.DataFrame  # the unit-level covariates that the areas have
+
+
+def known_areas(settings: MatchedFile, inputs: AreaInputs) -> KnownIds:
+    return KnownIds(inputs.ids, settings.areas_path)
 
 
 def opened(root: Path, path: str, options: Reading, columns: Iterable[str], known: KnownIds | None = None) -> Table:
@@ -26,13 +32,13 @@ def opened(root: Path, path: str, options: Reading, columns: Iterable[str], know
     return table
 
 
-def to_read(table: Table, settings: Settings, tables: Tables) -> dict[str, Kind]:
+def to_read(table: Table, settings: RecordsFile, inputs: RecordsInputs) -> dict[str, Kind]:
     """The columns of records or units: a model's covariate may be the areas' own, and so absent here."""
-    of_areas = set(tables["context"]["column"])
-    covariates = {
-        name: kind for name, kind in settings["covariates"].items() if table.has(name) or name not in of_areas
+    of_areas = set(inputs.context["column"])
+    covariates: dict[str, Kind] = {
+        name: kind for name, kind in settings.covariates.items() if table.has(name) or name not in of_areas
     }
-    return merged(settings["columns"], covariates)
+    return merged(settings.columns, covariates)
 
 
 def how_read(*tables: Table) -> pd.DataFrame:

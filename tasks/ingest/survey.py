@@ -1,29 +1,36 @@
 """A wave's records."""
 
+from dataclasses import dataclass
 from pathlib import Path
+
+import pandas as pd
 
 from ...methods.survey.weighting import replicate_columns, warn_of_unsampled_units, weighted
 from ...schemas.errors import ErrorCollector, located
 from ...schemas.expressions import merged, of_kind
-from ...schemas.inputs import Survey
 from ...schemas.names import AREA
-from ..by_id import units_by_area
-from ..job import Settings, Tables
-from .reading import areas_of_rows, how_read, known_areas, opened, to_read
+from ...schemas.stages import SurveySettings
+from ..job import Tables
+from .reading import RecordsInputs, areas_of_rows, how_read, known_areas, opened, to_read
 
 
-def run(settings: Settings, tables: Tables, root: Path) -> Tables:
-    spec = Survey.of(settings["survey"])
-    known = known_areas(settings, tables)
+@dataclass(kw_only=True)
+class Inputs(RecordsInputs):
+    population: pd.DataFrame | None = None  # to scale the weights to
+
+
+def run(settings: SurveySettings, inputs: Inputs, root: Path) -> Tables:
+    spec = settings.survey
+    known = known_areas(settings, inputs)
     problems = ErrorCollector()
-    table = opened(root, spec.path, spec, [*spec.area, *settings["columns"], *settings["covariates"]], known)
-    needs = to_read(table, settings, tables)
+    table = opened(root, spec.path, spec, [*spec.area, *settings.columns, *settings.covariates], known)
+    needs = to_read(table, settings, inputs)
     replicates: list[str] = []
     if spec.replicates:
         with problems.caught(), located(spec.path):
             replicates = replicate_columns(table.raw.header, spec)
     design = {*spec.area, spec.weight, spec.stratum, spec.psu, spec.half, spec.fpc, *replicates}
-    table.load([*spec.area, *needs, *replicates], design, settings.get("shares"))
+    table.load([*spec.area, *needs, *replicates], design, settings.shares)
     frame = table.columns(merged(needs, of_kind("number", *replicates)), problems)
     with problems.caught():
         frame[AREA] = areas_of_rows(table, spec.area, known, spec.unknown_areas)
@@ -41,7 +48,7 @@ def run(settings: Settings, tables: Tables, root: Path) -> Tables:
     problems.raise_any()
     inside, population = frame[AREA].notna(), None
     if spec.weight_scale == "population":
-        units = units_by_area(settings, tables)
+        units = pd.Series(inputs.units(settings.units, inputs.population), inputs.ids).dropna()
         inside, population = frame[AREA].isin(units.index), float(units.sum())
         with located(spec.path):
             warn_of_unsampled_units(units.to_numpy(), units.index.isin(frame[AREA]))

@@ -1,19 +1,25 @@
 """The check of a unit-level model's covariates, which needs no fit."""
 
+from dataclasses import dataclass
+
+import pandas as pd
+
 from ...methods.release.checks.covariates import covariates
 from ...methods.release.checks.verdicts import judged
-from ...methods.unit.regions import PopulationFrame
-from ...schemas.estimation import Model
-from ...schemas.inputs import Design
+from ...methods.survey.population import PopulationFrame
 from ...schemas.names import AREA
-from ..by_id import in_order
-from ..job import Settings, Tables
+from ...schemas.stages import CovariateCheckSettings
+from ..inputs import AreaInputs
+from ..job import Tables
 
 
-def run(settings: Settings, tables: Tables) -> Tables:
-    ids = in_order(tables["areas"])[1]
-    frame = PopulationFrame(tables["population"], AREA, count=settings.get("count"))
-    findings = covariates(
-        tables["survey"], AREA, Design.of(settings["design"]), frame, ids, Model.of(settings["model"])
-    )
-    return judged(findings, ids, settings["accept"])
+@dataclass(kw_only=True)
+class Inputs(AreaInputs):
+    survey: pd.DataFrame
+    population: pd.DataFrame
+
+
+def run(settings: CovariateCheckSettings, inputs: Inputs) -> Tables:
+    frame = PopulationFrame(inputs.population, AREA, count=settings.units.column)
+    findings = covariates(inputs.survey, AREA, settings.design, frame, inputs.ids, settings.model)
+    return judged(findings, inputs.ids, settings.accept)

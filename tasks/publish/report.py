@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from ...report.wave import wave_page
-from ..job import Settings, Tables
+from ...report.wave import WaveTables, wave_page
+from ...schemas.stages import ReportSettings
+from ..job import Tables
 
 
-def run(settings: Settings, tables: Tables) -> Tables:
-    return {"page": pd.DataFrame({"html": [wave_page(settings, tables)]})}
+def run(settings: ReportSettings, inputs: WaveTables) -> Tables:
+    return {"page": pd.DataFrame({"html": [wave_page(settings, inputs)]})}

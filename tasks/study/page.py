@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from ...report.study import study_page
-from ..job import Settings, Tables
+from ...report.study import StudyTables, study_page
+from ...schemas.stages import StudyPageSettings
+from ..job import Tables
 
 
-def run(settings: Settings, tables: Tables) -> Tables:
-    return {"page": pd.DataFrame({"html": [study_page(settings, tables)]})}
+def run(settings: StudyPageSettings, inputs: StudyTables) -> Tables:
+    return {"page": pd.DataFrame({"html": [study_page(settings, inputs)]})}

@@ -1,6 +1,7 @@
 """What both kinds of study share: fitting each model to each replicate, and keeping count of how the fits end."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,24 +9,29 @@ import pandas as pd
 
 from ...methods.arrays import Floats
 from ...methods.mapped_model import MappedModel
-from ...methods.mixed.regional import Problem
+from ...methods.mixed.regional import RegionalModel
 from ...schemas.errors import InputError, collected_warnings, warn
 from ...schemas.estimation import Model
-from ...schemas.names import input_name
-from ..estimate.modelling import setting_of
-from ..job import Settings, Tables
+from ...schemas.stages import NamedModel
+from ..estimate.modelling import MapInputs, mapped_model
+from ..job import Tables
 
 _KEPT = ("estimate", "mse", "lower", "upper")
 _WORST_FIRST = ("unconverged", "zero", "bound", "interior")
 
 
-def settings_of(settings: Settings, tables: Tables) -> dict[str, MappedModel]:
-    """Each model on the project's own areas."""
-    found = {}
-    for name, own in settings["models"]:
-        inputs = {kind: input_name(kind, name) for kind in ("areas", "weights", "places")}
-        found[name] = setting_of(own, {kind: tables[key] for kind, key in inputs.items() if key in tables})
-    return found
+@dataclass(kw_only=True)
+class StudyInputs:
+    """What each model reads of the project's own areas, by its name."""
+
+    model_areas: dict[str, pd.DataFrame] = field(default_factory=dict)
+    model_places: dict[str, pd.DataFrame] = field(default_factory=dict)
+    model_weights: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def mapped(self, named: NamedModel) -> MappedModel:
+        places, weights = self.model_places.get(named.name), self.model_weights.get(named.name)
+        inputs = MapInputs(areas=self.model_areas[named.name], places=places, weights=weights)
+        return mapped_model(named.model, named.style, inputs)
 
 
 class Trials:
@@ -52,10 +58,10 @@ class Trials:
         self.failures.setdefault(name, str(error))
         self.keep(name, {}, "failed")
 
-    def fit(self, name: str, spec: Model, problem: Callable[[], Problem]) -> None:
+    def fit(self, name: str, spec: Model, build: Callable[[], RegionalModel]) -> None:
         try:
             with collected_warnings():
-                fits, predictions = (built := problem()).solve(spec, self.level)
+                fits, predictions = (built := build()).fit_and_predict(spec, self.level)
         except InputError as error:
             return self.fail(name, error)
         self.keep(name, built.columns(predictions), min((fit.state for fit in fits.values()), key=_WORST_FIRST.index))

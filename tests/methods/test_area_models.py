@@ -66,7 +66,7 @@ def test_results_depend_on_neither_row_order_nor_units(effects, outcome, covaria
 def test_sparse_and_dense_agree(effects, shape, style, options, monkeypatch):
     world, fits = World(5, 140, effects, shape, style, scaled=True), []
     for threshold in (1, 10**6):
-        monkeypatch.setattr(choice, "SPARSE_FROM", threshold)
+        monkeypatch.setattr(choice, "SMALL_MAP", threshold)
         fits.append(fitted(world, **options))
     for name in ("estimate", "mse"):
         assert_allclose(fits[0].estimates[name], fits[1].estimates[name], rtol=1e-6)

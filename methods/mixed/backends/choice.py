@@ -1,19 +1,17 @@
-"""The fastest back end for a structure."""
+"""The fastest back end for a covariance."""
 
 from ..covariance.autoregressive import Autoregressive
-from ..covariance.base import Covariance
-from .dense import Dense
-from .diagonal import Diagonal
+from ..covariance.base import SMALL_MAP, Covariance
+from .dense import DenseBackend
+from .diagonal import DiagonalBackend
 from .interface import Backend
 
-SPARSE_FROM = 151
 
+def backend_for(covariance: Covariance, effects_per_area: int = 1) -> Backend:
+    if not covariance.parameter:
+        return DiagonalBackend(covariance)
+    if isinstance(covariance, Autoregressive) and covariance.size > SMALL_MAP and effects_per_area == 1:
+        from .sparse import SparseBackend  # here, so that small problems never load Numba
 
-def backend_for(structure: Covariance, effects_per_area: int = 1) -> Backend:
-    if not structure.parameter:
-        return Diagonal(structure)
-    if isinstance(structure, Autoregressive) and structure.size >= SPARSE_FROM and effects_per_area == 1:
-        from .sparse import Sparse  # here, so that small problems never load Numba
-
-        return Sparse(structure)
-    return Dense(structure)
+        return SparseBackend(covariance)
+    return DenseBackend(covariance)

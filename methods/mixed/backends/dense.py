@@ -1,4 +1,4 @@
-"""Any structure, with F written out."""
+"""Any covariance, with F written out."""
 
 from functools import lru_cache
 
@@ -47,11 +47,11 @@ class _Factored(System):
         return self.f.diagonal()[:, None, None] * np.eye(r) - z @ z.transpose(0, 2, 1)
 
 
-class Dense(Backend):
-    def __init__(self, structure: Covariance) -> None:
-        super().__init__(structure)
-        kept = int(np.clip(2e7 / structure.size**2, 1, 128))
-        self.correlation = lru_cache(kept)(structure.correlation)
+class DenseBackend(Backend):
+    def __init__(self, covariance: Covariance) -> None:
+        super().__init__(covariance)
+        kept = int(np.clip(2e7 / covariance.size**2, 1, 128))
+        self.correlation = lru_cache(kept)(covariance.correlation)
         # A smooth kernel, or two areas on one point, leave F singular.
         self._root = lru_cache(2)(lambda shape: _cholesky(self.correlation(shape).copy(), 1e-9))
 
@@ -82,7 +82,7 @@ class Dense(Backend):
 
     def sensitivity(self, sigma2: float, shape: float, root: Floats) -> Sensitivity:
         f = self.correlation(shape)
-        first, second = self.structure.derivatives(shape, f)
+        first, second = self.covariance.derivatives(shape, f)
         inverse = root[:, None] * self.system(shape, np.sqrt(sigma2) * root[:, None, None]).solve(np.diag(root))
         a = np.eye(len(f)) - sigma2 * f @ inverse
         carried = np.array([a @ f, sigma2 * a @ first])
@@ -99,7 +99,7 @@ class Dense(Backend):
 
     def products(self, shape: float, b: Floats) -> list[Floats]:
         f = self.correlation(shape)
-        return [f @ b, self.structure.derivatives(shape, f)[0] @ b]
+        return [f @ b, self.covariance.derivatives(shape, f)[0] @ b]
 
     def diagonal(self, shape: float) -> Floats:
         return self.correlation(shape).diagonal()

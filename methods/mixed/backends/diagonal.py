@@ -25,7 +25,7 @@ class _Blocks(System):
         return self.inverse if scalar else _Blocks(self.transposed).inverse
 
 
-class Diagonal(Backend):
+class DiagonalBackend(Backend):
     @property
     def cheap(self) -> bool:
         return True
@@ -54,7 +54,7 @@ class Diagonal(Backend):
         return [b]
 
     def diagonal(self, shape: float) -> Floats:
-        return np.ones(self.structure.size)
+        return np.ones(self.covariance.size)
 
     def draw(self, shape: float, noise: Floats) -> Floats:
         return noise

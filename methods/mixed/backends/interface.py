@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
-from ..covariance.base import Covariance
+from ..covariance.base import SMALL_MAP, Covariance
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,13 @@ class System(ABC):
 
 
 class Backend(ABC):
-    def __init__(self, structure: Covariance) -> None:
-        self.structure = structure
+    def __init__(self, covariance: Covariance) -> None:
+        self.covariance = covariance
 
     @property
     def cheap(self) -> bool:
         """Whether a hundred more factorisations would go unnoticed."""
-        return self.structure.size <= 150
+        return self.covariance.size <= SMALL_MAP
 
     @abstractmethod
     def system(self, shape: float, loading: Floats) -> System:

@@ -1,29 +1,40 @@
-"""SAR and CAR effects, whose precision F⁻¹ is a sparse polynomial in ρ."""
+"""What the covariances on W share: their precision F⁻¹ is a sparse quadratic in ρ."""
 
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import linalg as iterative
 
+from ....schemas.effects import EFFECTS
 from ....schemas.errors import InputError
-from ...arrays import Floats, Sparse, lapack, ratio
-from .base import Covariance
+from ....schemas.estimation import Model
+from ...arrays import Floats, Sparse, lapack
+from ...space.layout import Layout, is_symmetric
+from .base import SMALL_MAP, Covariance
 
-_GRID = np.array([-3.8, -2.5, -1.7, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 2.7, 3.8])  # to ρ = ±0.999
+GRID = np.array([-3.8, -2.5, -1.7, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 2.7, 3.8])  # to 0.05% of ρ's span from its ends
+# Conditional models' correlations grow slowly with ρ, so real fits lie much nearer the bound.
+WIDE_GRID = np.concatenate([[-6.1], GRID, [4.9, 6.1]])
 
 
-def row_standardised(links: Sparse) -> Sparse:
-    return sparse.diags_array(ratio(1.0, links.sum(axis=1), 0.0)) @ links
-
-
-def is_symmetric(matrix: Sparse) -> bool:
-    return bool(abs(matrix - matrix.T).max() <= 1e-9 * abs(matrix).max())
+def links_of(layout: Layout, spec: Model) -> Sparse:
+    """W before its rows are scaled, if it suits the model."""
+    if layout.links is None or not layout.links.count_nonzero():
+        raise InputError(
+            f'effects = "{spec.effects}" needs a W in which some areas are neighbours. '
+            'Check the weights (snap closes gaps between polygons), or use effects = "iid".'
+        )
+    if EFFECTS[spec.effects].symmetric and not is_symmetric(layout.links):
+        raise InputError(
+            f'effects = "{spec.effects}" needs a W that is symmetric before its rows are scaled, and this one is not. '
+            'Give each link in both directions with one weight, or use effects = "sar".'
+        )
+    return layout.links
 
 
 def _extreme_eigenvalue(matrix: Sparse, smallest: bool) -> float:
     symmetric = is_symmetric(matrix)
-    if matrix.shape[0] <= 150:
+    if matrix.shape[0] <= SMALL_MAP:
         values = (np.linalg.eigvalsh if symmetric else np.linalg.eigvals)(matrix.toarray()).real
         return float(values.min() if smallest else values.max())
     solver, which = (iterative.eigsh, "A") if symmetric else (iterative.eigs, "R")
@@ -32,7 +43,7 @@ def _extreme_eigenvalue(matrix: Sparse, smallest: bool) -> float:
     return float(np.real(solver(matrix, k=1, return_eigenvectors=False, **options)[0]))
 
 
-def _stable_range(matrix: Sparse, largest: float | None = None) -> tuple[float, float]:
+def stable_range(matrix: Sparse, largest: float | None = None) -> tuple[float, float]:
     """From 1/λmin to 1/λmax. Links without a cycle have no eigenvalue but 0, and get the row sums' bound."""
     largest = largest or _extreme_eigenvalue(matrix, smallest=False)
     smallest = _extreme_eigenvalue(matrix, smallest=True)
@@ -41,6 +52,8 @@ def _stable_range(matrix: Sparse, largest: float | None = None) -> tuple[float, 
 
 
 class Autoregressive(Covariance):
+    """A subclass sets `coefficients`, `bounds` and `grid`, and gets the sparse back end."""
+
     parameter = "rho"
     coefficients: tuple[Sparse, Sparse, Sparse]  # of 1, ρ and ρ²
 
@@ -70,35 +83,3 @@ class Autoregressive(Covariance):
         low, high = self.bounds
         if not low < shape < high:
             raise InputError(f"rho = {shape:g} is not possible with this W. Keep {low:.6g} < rho < {high:.6g}.")
-
-
-class Sar(Autoregressive):
-    """F = [(I − ρW)ᵀ(I − ρW)]⁻¹."""
-
-    grid = _GRID
-
-    def __init__(self, links: Sparse, row_style: bool) -> None:
-        super().__init__(links.shape[0])
-        w = row_standardised(links) if row_style else links
-        self.bounds = (-1.0, 1.0) if row_style else _stable_range(w)
-        self.coefficients = sparse.eye_array(self.size, format="csr"), -(w + w.T), w.T @ w
-
-
-class Car(Autoregressive):
-    """F = (I − ρW)⁻¹, or for row style (D − ρW₀)⁻¹ with W₀ the matrix before scaling."""
-
-    # Its correlations grow slowly with ρ, so real fits lie much nearer the bound than SAR's do.
-    grid = np.concatenate([[-6.1], _GRID, [4.9, 6.1]])
-
-    def __init__(self, links: Sparse, row_style: bool) -> None:
-        super().__init__(links.shape[0])
-        if not is_symmetric(links):
-            raise InputError(
-                "CAR needs a W that is symmetric before its rows are scaled, and this one is not. "
-                'Give each link in both directions with one weight, or use effects = "sar".'
-            )
-        sums = links.sum(axis=1)
-        diagonal = np.where(sums > 0, sums, 1.0) if row_style else np.ones(self.size)
-        root = sparse.diags_array(diagonal**-0.5)
-        self.bounds = _stable_range(root @ links @ root, 1.0 if row_style else None)
-        self.coefficients = sparse.diags_array(diagonal, format="csr"), -links, 0 * links

@@ -3,8 +3,10 @@
 import numpy as np
 
 from ....schemas.errors import InputError
+from ....schemas.estimation import Model
 from ...arrays import Floats
-from .base import Covariance
+from ...space.layout import Layout
+from .base import Covariance, places_of
 
 
 class Coordinates(Covariance):
@@ -15,8 +17,9 @@ class Coordinates(Covariance):
     grid = np.array([-9.0, -3, -2, -1, 0, 1, 2, 3, 9])
     linear = True
 
-    def __init__(self, xy: Floats) -> None:
-        super().__init__(len(xy))
+    def __init__(self, layout: Layout, spec: Model) -> None:
+        super().__init__(layout.size)
+        xy = places_of(layout, spec)[1]
         self.spread = xy.var(axis=0)
         if not self.spread.all():
             raise InputError("a coordinate is the same in every area. Check the coordinates.")

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from ....schemas.errors import InputError
+from ....schemas.estimation import Model
 from ...arrays import Floats
-from .base import Covariance
+from ...space.layout import Layout, distance_matrix
+from .base import Covariance, places_of
 
 
 def kernel_values(kernel: str, u: Floats) -> Floats:
@@ -23,8 +25,9 @@ class Distance(Covariance):
 
     parameter = "range"
 
-    def __init__(self, distances: Floats, kernel: str) -> None:
-        super().__init__(len(distances))
+    def __init__(self, layout: Layout, spec: Model) -> None:
+        super().__init__(layout.size)
+        distances, kernel = distance_matrix(places_of(layout, spec)[0]), spec.kernel
         if not distances.any():
             raise InputError("all the areas lie on one point, so distance says nothing. Check the coordinates.")
         self.distances, self.kernel = distances, kernel
@@ -55,6 +58,9 @@ class Distance(Covariance):
             first = (u < 1) * 1.5 * (u - u**3)
             second = (u < 1) * (6 * u**3 - 3 * u)
         return first / shape, second / shape**2
+
+    def room(self, shape: float) -> float:
+        return shape
 
     def vague(self, shape: float, se: float) -> bool:
         return se > 3 * shape

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from ....schemas.errors import InputError, collected_warnings, listing, secret
 from ....schemas.estimation import Model
@@ -17,7 +16,8 @@ from ...arrays import Bools, Floats, Ints, coded, numbers, positions, ratio
 from ...columns.design_matrix import categories
 from ...columns.evaluate import column, evaluate, is_text
 from ...columns.labels import coded_like
-from ...unit.regions import PopulationFrame
+from ...intervals import student_quantile
+from ...survey.population import PopulationFrame
 from .sample import psus_of
 from .verdicts import Finding
 
@@ -93,7 +93,7 @@ def _gross(feature: _Feature, survey: _Rows, psu: Ints) -> str:
         return ""
     # A sample that has missed a rare value knows nothing of it, so the population's own spread is the least.
     variance = max(totals @ totals * len(totals) / (len(totals) - 1), feature.deviation**2 * (share @ share))
-    if abs(ours - theirs) <= stdtrit(len(totals) - 1, 1 - _CHANCE / 2) * np.sqrt(variance):
+    if abs(ours - theirs) <= student_quantile(len(totals) - 1, 1 - _CHANCE) * np.sqrt(variance):
         return ""
     return f"{feature.name} is {ours:,.4g} in the survey and {theirs:,.4g} in the population"
 

@@ -1,0 +1,99 @@
+"""The steps of one model of one indicator: fit, bootstrap, MSE and diagnostics."""
+
+from typing import Any
+
+from ...schemas.estimation import Model
+from ...schemas.names import MODEL_INPUTS, input_name
+from ...schemas.project import MAP_SUFFIXES
+from ...schemas.stages import (
+    AreaData,
+    BootstrapSettings,
+    DiagnosticsSettings,
+    FitSettings,
+    MseSettings,
+    PriorFitSettings,
+    UnitData,
+)
+from ...warehouse.records import StepId
+from .steps import Input, batches, columns_of
+from .wave import WavePlan
+
+BATCH = 50  # bootstrap replicates in one task
+_OF_THE_PREDICTION = ("mse", "bootstrap_replicates", "unsampled")
+
+
+def _data(wave: WavePlan, indicator: str, model: Model, variance: StepId) -> tuple[dict[str, Any], dict[str, Input]]:
+    """What every stage of a model reads, but for the model's own settings."""
+    project, statistic = wave.project, wave.project.indicators[indicator].statistic
+    counts_units = model.level == "area" and (model.finite_population or statistic == "total")
+    population = wave.population if counts_units else None
+    style, inputs = wave.files.model_inputs(model, population)
+    if model.level == "area":
+        inputs["variances"] = columns_of(variance, "variances", "area", "n", *MODEL_INPUTS)
+        smoothed = project.variance_of(indicator).smooth != "none"
+        return {"style": style, "data": AreaData(population=population, statistic=statistic, smoothed=smoothed)}, inputs
+    assert project.population
+    stratum, count = project.population.stratum if model.strata != "none" else None, project.population.count
+    data = UnitData(
+        indicator=wave.measured(indicator), design=wave.design.without("half"), stratum=stratum, count=count
+    )
+    inputs["survey"] = wave.records(indicator, data.design, *model.columns)
+    inputs["population"] = wave.files.census(stratum, count, *model.columns)
+    return {"style": style, "data": data}, inputs
+
+
+def plan_model(wave: WavePlan, indicator: str, name: str, variance: StepId) -> StepId:
+    """Returns the step that gives its estimates."""
+    whole = wave.project.model_for(name, indicator)
+    shared, inputs = _data(wave, indicator, whole, variance)
+    model, gibbs = whole.without("indicators", "weights"), whole.sampler == "gibbs"
+    fitted = model.without(*_OF_THE_PREDICTION)
+
+    def identity(stage: str, part: str | None = None) -> StepId:
+        return StepId(stage, None, indicator, name, part)
+
+    earlier = wave.earlier if model.prior == "empirical" else []
+    if model.prior == "empirical":
+        reml = fitted.without("method", "prior", "sampler", "draws", *(["rho"] if model.rho == "reml" else []))
+        own = wave.add(
+            for_prior := identity("fit", "REML for the prior"), PriorFitSettings(model=reml, **shared), inputs
+        )
+        steps = {other.name: Input(other.planned[for_prior], "reml", if_failed="skip") for other in earlier}
+        inputs = inputs | {
+            input_name("reml", key): step for key, step in (steps | {wave.name: Input(own, "reml")}).items()
+        }
+    seed, waves = wave.seed("fit", indicator, name) if gibbs else 0, [other.name for other in earlier]
+    fit = wave.add(identity("fit"), FitSettings(model=fitted, seed=seed, earlier_waves=waves, **shared), inputs)
+    inputs = inputs | {"theta": Input(fit, "theta")}
+
+    errors, seed = {}, wave.seed("mse", indicator, name)
+    for part, span in batches(model.bootstrap_replicates if model.bootstraps else 0, BATCH):
+        batch = BootstrapSettings(model=model.without("bootstrap_replicates"), seed=seed, replicates=span, **shared)
+        errors[input_name("errors", f"{span[0]:05}")] = Input(wave.add(identity("mse", part), batch, inputs), "errors")
+    mse = wave.add(
+        identity("mse"), MseSettings(model=model, level=wave.project.release.level, **shared), inputs | errors
+    )
+    wave.show(mse, "estimates", "parameters", "observations")
+
+    more = {table: Input(mse, table) for table in ("estimates", "parameters")} | _neighbours(wave, whole)
+    more |= {"compared": Input(variance, "variances")} | ({"traces": Input(fit, "traces")} if gibbs else {})
+    diagnostics = wave.add(identity("diagnostics"), DiagnosticsSettings(model=fitted, **shared), inputs | more)
+    wave.show(diagnostics, "diagnostics", "residuals", "curves")
+    return mse
+
+
+def _neighbours(wave: WavePlan, model: Model) -> dict[str, Input]:
+    """The W for Moran's I: the model's own, else the map's queen contiguity, else the project's first."""
+    project = wave.project
+    uses_queen = any(other.needs_weights and not other.weights for other in project.models.values())
+    own_map = (project.map_path or "").lower().endswith(MAP_SUFFIXES)
+    if model.needs_weights:
+        step = wave.files.weights(model.weights)
+    elif uses_queen or own_map or (project.areas and project.areas.geometry):
+        only_for_this = not uses_queen and project.weights_of(None)[0] not in project.weights
+        step = wave.files.weights(None, optional=only_for_this)
+    elif project.weights:
+        step = wave.files.weights(next(iter(project.weights)))
+    else:
+        return {}
+    return {"neighbours": Input(step, "weights")}

@@ -1,0 +1,66 @@
+"""The steps that check and release one indicator."""
+
+from ...schemas.estimation import Model
+from ...schemas.names import AREA, NAME, input_name
+from ...schemas.stages import CovariateCheckSettings, ReleaseSettings, SampleCheckSettings
+from ...warehouse.records import StepId
+from .ingestion import design_columns
+from .steps import Input, columns_of
+from .wave import WavePlan
+
+
+def _early_checks(wave: WavePlan, name: str, model: Model | None, direct: StepId) -> list[StepId]:
+    """Those that need no fit, as parts of the release. `model` is the published one."""
+    project, release, design = wave.project, wave.project.release, wave.design.only("weight", "stratum", "psu")
+    of_units = model is not None and model.level == "unit"
+    reads_census = any(other.level == "unit" for other in project.models.values())  # it is not read for this alone
+    units, counts = wave.files.units(("census",) if of_units else ("areas", "census") if reads_census else ("areas",))
+    keys = ["level", "estimator", "finite_population", *(["formula", "slopes", "error_by"] if of_units else [])]
+    model = model and model.only(*keys)
+    covariates = model.columns if model else {}
+    inputs = {"areas": wave.files.areas()} | counts
+    inputs |= (
+        {"survey": wave.records(name, design, *covariates)} if project.survey else {"direct": Input(direct, "direct")}
+    )
+    settings = SampleCheckSettings(
+        design=design,
+        units=units,
+        accept=release.accept,
+        indicator=wave.measured(name),
+        model=model,
+        benchmarked=bool(release.benchmark),
+    )
+    steps = [wave.add(StepId("release", None, name, part="checks of the sample"), settings, inputs)]
+    if model and covariates and model.estimator != "direct":
+        inputs = {
+            "areas": wave.files.areas(),
+            "survey": columns_of(wave.sample, "survey", AREA, *design_columns(design), *covariates),
+            "population": wave.files.census(units.column, *covariates),
+        }
+        settings = CovariateCheckSettings(design=design, units=units, accept=release.accept, model=model)
+        steps.append(wave.add(StepId("release", None, name, part="checks of the covariates"), settings, inputs))
+    return steps
+
+
+def plan_release(wave: WavePlan, name: str, direct: StepId, variance: StepId, estimates: dict[str, Input]) -> None:
+    project, benchmark, published = wave.project, wave.project.release.benchmark, wave.project.published_model(name)
+    model = project.model_for(published, name) if published else None
+    population = wave.population if benchmark else None
+    checks = _early_checks(wave, name, model, direct)
+    inputs = {"areas": wave.files.areas(NAME, benchmark, population), "variances": Input(variance, "variances")}
+    inputs |= {"estimates": estimates[published]} if published else {}
+    inputs |= {input_name("withheld", step.part or ""): Input(step, "withheld") for step in checks}
+    inputs["expectations"] = Input(checks[0], "expectations")
+    settings = ReleaseSettings(
+        release=project.release.without("model"),
+        statistic=project.indicators[name].statistic,
+        population=population,
+        model=model and model.only("level", "estimator"),
+    )
+    release = wave.add(StepId("release", None, name), settings, inputs)
+    wave.show(release, "release", "summary")
+    for step in [*checks, release]:
+        wave.show(step, "checks", part=step.part or "release")
+    if wave.earlier:
+        previous = release._replace(wave=wave.earlier[-1].name)
+        wave.shown[input_name("previous_release", name)] = Input(previous, "release", if_failed="remember")

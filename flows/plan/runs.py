@@ -1,0 +1,89 @@
+"""A run's steps, wave by wave. Each is given only the settings and the columns that can move its result."""
+
+from ...schemas.names import REPLICATE, input_name
+from ...schemas.project import Project
+from ...schemas.stages import (
+    ComparisonSettings,
+    DirectSettings,
+    GivenDirectSettings,
+    GivenVarianceSettings,
+    NamedModel,
+    ReportSettings,
+    VarianceSettings,
+)
+from ...warehouse.records import StepId
+from .models import plan_model
+from .release import plan_release
+from .steps import Input, Plan, Step
+from .wave import WavePlan
+
+
+def plan_waves(project: Project, waves: list[str], wanted: list[str]) -> list[Step]:
+    """The steps that the wanted waves need. `waves` holds them all, since a few steps look back."""
+    plan = Plan(any("{wave}" in path for path in project.paths))
+    earlier, reports = list[WavePlan](), {}
+    for name in waves[: max(map(waves.index, wanted)) + 1]:
+        earlier.append(wave := WavePlan(plan, project, name, earlier[:]))
+        for indicator in project.indicators:
+            _plan_indicator(wave, indicator)
+        reports[name] = _plan_report(wave)
+    return plan.leading_to(reports[name] for name in wanted)
+
+
+def _plan_indicator(wave: WavePlan, name: str) -> None:
+    direct, variance = _from_records(wave, name) if wave.project.survey else _from_given(wave, name)
+    wave.show(variance, "variances", "gvf")
+    models = wave.project.models_of(name)
+    estimates = {model: Input(plan_model(wave, name, model, variance), "estimates") for model in models}
+    if models:
+        keys = "level", "formula", "effects", "method", "estimator"
+        named = [NamedModel(name=key, model=model.only(*keys)) for key, model in models.items()]
+        settings = ComparisonSettings(models=named, cv_percent=wave.project.release.cv_percent)
+        inputs = {input_name("estimates", model): source for model, source in estimates.items()}
+        inputs["variances"] = Input(variance, "variances")
+        wave.show(wave.add(StepId("diagnostics", None, name), settings, inputs), "comparison")
+    plan_release(wave, name, direct, variance, estimates)
+
+
+def _from_records(wave: WavePlan, name: str) -> tuple[StepId, StepId]:
+    """Both steps order the records by the design, so that their sums agree to the last digit."""
+    indicator, options = wave.measured(name), wave.project.variance_of(name)
+    methods = options.methods or []
+    unused = [key for key, method in (("half", "brr"), ("replicates", "replicates")) if method not in methods]
+    design = wave.design.without(*unused)
+    inputs = {"areas": wave.files.areas(), "survey": wave.records(name, design)}
+    settings = DirectSettings(indicator=indicator, design=design.without("replicates"))
+    direct = wave.add(StepId("direct", None, name), settings, inputs)
+
+    records = wave.records(name, design, *([REPLICATE + "*"] if design.replicates else []))
+    inputs = {"areas": wave.files.areas(wave.population), "direct": Input(direct, "direct"), "survey": records}
+    seed = wave.seed("variance", name) if "bootstrap" in methods else 0
+    settings = VarianceSettings(
+        indicator=indicator, design=design, variance=options, population=wave.population, seed=seed
+    )
+    return direct, wave.add(StepId("variance", None, name), settings, inputs)
+
+
+def _from_given(wave: WavePlan, name: str) -> tuple[StepId, StepId]:
+    indicator, options = wave.measured(name), wave.project.variance_of(name)
+    inputs = {"areas": wave.files.areas(), "given": wave.records(name, wave.design)}
+    direct = wave.add(StepId("direct", None, name), GivenDirectSettings(indicator=indicator), inputs)
+    population = wave.population if indicator.statistic == "total" else None
+    settings = GivenVarianceSettings(variance=options, statistic=indicator.statistic, population=population)
+    inputs = {"areas": wave.files.areas(population), "direct": Input(direct, "direct")}
+    return direct, wave.add(StepId("variance", None, name), settings, inputs)
+
+
+def _plan_report(wave: WavePlan) -> StepId:
+    project, shapes = wave.project, wave.files.map()
+    inputs = wave.shown | ({"outlines": Input(shapes, "outlines")} if shapes else {})
+    settings = ReportSettings(
+        project=project.without("simulation"),
+        indicators=list(project.indicators),
+        models=list(project.models),
+        wave=wave.name,
+        previous=wave.earlier[-1].name if wave.earlier else None,
+    )
+    upstream = [step.id for step in wave.plan.leading_to(wave.own) if step.id.wave in (None, wave.name)]
+    reports_on = tuple(dict.fromkeys([*upstream, *wave.files.planned.values()]))
+    return wave.plan.add(Step.of(StepId("report", wave.name), settings, inputs, reports_on=reports_on))

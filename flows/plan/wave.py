@@ -1,0 +1,44 @@
+"""What the steps of one wave share while they are planned."""
+
+from ...schemas.estimation import Indicator
+from ...schemas.inputs import Design
+from ...schemas.names import AREA, derived_seed, input_name
+from ...schemas.project import Project
+from ...schemas.stages import StageSettings
+from ...warehouse.records import StepId
+from .ingestion import IngestionSteps, design_columns
+from .steps import Input, Plan, Step, columns_of
+
+
+class WavePlan:
+    def __init__(self, plan: Plan, project: Project, name: str, earlier: list["WavePlan"]) -> None:
+        self.plan, self.project, self.name, self.earlier = plan, project, name, earlier
+        self.files = IngestionSteps(plan, project, name)
+        self.files.areas()
+        self.files.map()
+        self.sample = self.files.sample()
+        self.design = project.survey.prepared if project.survey else Design()
+        self.population = project.areas.population if project.areas else None
+        self.own = [self.files.weights(matrix) for matrix in project.weights]
+        self.planned = dict[StepId, StepId]()  # by their ids without a wave, for the later waves to find
+        self.shown = dict[str, Input]()  # in the report
+
+    def add(self, identity: StepId, settings: StageSettings, inputs: dict[str, Input]) -> StepId:
+        self.planned[identity] = self.plan.add(Step.of(identity._replace(wave=self.name), settings, inputs))
+        self.own.append(self.planned[identity])
+        return self.planned[identity]
+
+    def show(self, step: StepId, *tables: str, part: str | None = None) -> None:
+        owners = [name for name in (step.indicator, step.name, part) if name]
+        self.shown |= {input_name(table, *owners): Input(step, table) for table in tables}
+
+    def seed(self, stage: str, *names: str) -> int:
+        return derived_seed(self.project.seed, stage, self.name, *names)
+
+    def measured(self, indicator: str) -> Indicator:
+        """Without the keys that move no estimate."""
+        return self.project.indicators[indicator].without("label", "unit", "model", "variance_methods")
+
+    def records(self, indicator: str, design: Design, *more: str) -> Input:
+        columns = [*design_columns(design), *self.project.indicators[indicator].columns, *more]
+        return columns_of(self.sample, "survey" if self.project.survey else "given", AREA, *columns)

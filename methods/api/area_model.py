@@ -1,0 +1,145 @@
+"""`fit_area_model`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...schemas.errors import InputError, listing
+from ...schemas.estimation import Indicator, Model, ceiling_of
+from ...schemas.expressions import Column
+from ..area.priors import empirical_prior
+from ..columns.evaluate import evaluate
+from ..mapped_model import DirectData, MappedModel
+from ..survey.variances import ready_variances
+from .arguments import SortedAreas, computing, keys_of
+from .fitting import fitted
+from .results import ModelFit
+
+
+def fit_area_model(
+    areas: pd.DataFrame, formula: str = "1", *, estimate: str, variance: str,
+    effects: str = "iid", weights: Any = None, method: str = "reml",
+    coordinates: Sequence[str] | None = None, crs: Any = None, kernel: str | None = None,
+    rho: float | str | None = None, range: float | str | None = None,
+    mse: str | None = None, bootstrap_replicates: int | None = None, transform: str | None = None,
+    scale: str | None = None, by: str | None = None, unsampled: str | None = None,
+    statistic: str = "mean", n: str | None = None, population: str | None = None, finite_population: bool | None = None,
+    prior: str | Mapping[str, float] | None = None, sampler: str | None = None, draws: int | None = None,
+    level: float = 0.95, seed: int = 2004,
+) -> ModelFit:  # fmt: skip
+    """Fit a Fay–Herriot model or a spatial one to the areas' direct estimates.
+
+    Parameters
+    ----------
+    areas : DataFrame
+        One row for each area, sampled or not, indexed by its id.
+    formula : str
+        The right-hand side, in R's notation, such as "meals + log(size)".
+    estimate, variance : str
+        The columns of the direct estimates, empty where there is no sample, and of their sampling variances.
+    effects : {"iid", "sar", "car", "leroux", "distance", "coordinates", "none"}
+        The covariance of the area effects.
+    weights : libpysal.graph.Graph, optional
+        W, for "sar", "car" and "leroux". It is matched by id and used as given: one whose rows add up to 1 is in
+        row style. `build_weights` makes one.
+    coordinates : two str, optional
+        The areas' columns east and north. By default distances come from the geometry of a GeoDataFrame.
+    crs : str or int, optional
+        Of the coordinates, or of a map that states none. Without it, coordinates are planar.
+    kernel : {"exponential", "spherical", "gaussian"}, optional
+        How the correlation of "distance" effects falls. By default exponential.
+    range : float or "variogram", optional
+        Holds the kernel's range, in kilometres or the coordinates' own unit. By default it is estimated.
+    rho : float or "reml", optional
+        Holds ρ at a number, or under "hb" at its REML estimate. By default it is estimated.
+    method : {"reml", "ml", "hb"}
+        The EBLUP at the restricted or the full likelihood's maximum, or hierarchical Bayes.
+    mse : {"analytic", "prasad_rao", "bootstrap", "nonparametric_bootstrap"}, optional
+        The estimator of the EBLUP's MSE. By default analytic.
+    bootstrap_replicates : int, optional
+        Of that bootstrap. By default 200.
+    transform : {"none", "log", "logit", "arcsine"}, optional
+        The scale on which the model is fitted. The results are on the estimates' own.
+    scale : str, optional
+        A column of positive constants that multiply the area effects.
+    statistic : {"mean", "proportion", "percent", "total", "ratio"}
+        What the estimates are. Shares stay in their range, and totals are modelled as means times `population`.
+    n : str, optional
+        The column of sample sizes. The variances then have n − 1 degrees of freedom, and a missing one gets the
+        generalised variance function's. Without it they count as known.
+    population : str, optional
+        The column that counts each area's units.
+    finite_population : bool, optional
+        Aim at the mean of each area's actual units. It needs `n` and `population`.
+    prior : "flat", "empirical" or {"shape": float, "rate": float}, optional
+        Under "hb": uniform on σ (the default), fitted to the regions of `by`, or a gamma on 1/σ².
+    sampler : {"quadrature", "gibbs"}, optional
+        Under "hb". By default quadrature, which has no Monte Carlo error.
+    draws : int, optional
+        Of each of the Gibbs sampler's four chains. By default 2,000.
+    by : str, optional
+        The areas' column of regions. Each region is fitted alone.
+    unsampled : {"blup", "synthetic"}, optional
+        Whether an area without a sample borrows from its neighbours (the default), or gets the regression alone.
+    level : float
+        Of the intervals.
+    seed : int
+        Of everything random.
+
+    Returns
+    -------
+    ModelFit
+        `estimates` has a row for each area, with estimate, mse, cv_percent, lower, upper, g1 to g4, synthetic,
+        effect, sampled, and the se behind the interval. `parameters` has value and se. `warnings` holds the texts
+        that were also raised as `SmallAreaWarning`.
+
+    Raises
+    ------
+    InputError
+        If the data or the settings are wrong.
+
+    References
+    ----------
+    Fay and Herriot (1979) for the model, Prasad and Rao (1990) for its MSE, Salvati (2004, 2005) for SAR and CAR
+    effects, and Kubacki and Jędrzejczak (2016) for hierarchical Bayes.
+
+    Examples
+    --------
+    The estimates vary by 10, of which 4 is sampling error. So each keeps 6/10 of its distance from their mean.
+
+    >>> import pandas as pd
+    >>> areas = pd.DataFrame({"y": [6, 8, 10, 12, 14, None], "psi": 4.0}, index=list("abcdef"))
+    >>> fit = fit_area_model(areas, estimate="y", variance="psi")
+    >>> fit.estimates["estimate"].round(2).tolist()
+    [7.6, 8.8, 10.0, 11.2, 12.4, 10.0]
+    >>> print(round(fit.parameters.loc["sigma2_u", "value"], 2))
+    6.0
+    """
+    spec = Model.of(keys_of(Model, locals()))
+    if transform == "arcsine" and statistic == "mean":
+        statistic = "proportion"
+    indicator = Indicator.of({"estimate": estimate, "variance": variance, "statistic": statistic, "n": n})
+    if finite_population and not (n and population):
+        raise InputError("finite_population needs the columns n and population.")
+    with computing() as notes:
+        ordered = SortedAreas(areas)
+        direct = _direct_data(ordered, indicator, population)
+        mapped = MappedModel(spec, ordered.table, ordered.ids, ordered.layout(spec, weights, coordinates, crs))
+        gamma = empirical_prior(mapped.reml_variances(direct)) if spec.prior == "empirical" else None
+        return fitted(mapped.of_areas(direct, seed, gamma), spec, level, ordered, notes)
+
+
+def _direct_data(areas: SortedAreas, indicator: Indicator, population: str | None) -> DirectData:
+    y, psi, n, units = (
+        evaluate(Column(name), areas.table) if name else np.full(len(areas.ids), np.nan)
+        for name in (indicator.estimate, indicator.variance, indicator.n, population)
+    )
+    beyond = (y < 0) | (y > ceiling) if (ceiling := ceiling_of(indicator.statistic)) else np.isinf(y)
+    if (bad := (psi < 0) | np.isinf(psi) | beyond).any():
+        names = listing(np.array(areas.ids)[bad])
+        raise InputError(f"the estimate or the variance is impossible in {names}. Correct them.")
+    units = units if population else None
+    columns = ready_variances(areas.ids, y, psi, n, indicator.statistic, "none", units).columns
+    return DirectData(columns, units, indicator.statistic, smoothed=False)

@@ -1,0 +1,84 @@
+"""What the public functions share. Their keywords are the project file's keys; None stands for a key's default."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...schemas.effects import ON_WEIGHTS_IN_WORDS
+from ...schemas.errors import InputError, collected_warnings, listing, warn
+from ...schemas.estimation import Model
+from ...schemas.expressions import Column
+from ...schemas.section import Section
+from ..arrays import coded
+from ..columns.evaluate import column, evaluate
+from ..space.graphs import links_of
+from ..space.layout import Layout
+from ..threads import one_thread
+
+
+@contextmanager
+def computing() -> Iterator[list[str]]:
+    """Warnings are both shown and kept."""
+    with one_thread(), collected_warnings() as notes:
+        yield notes
+    for note in notes:
+        warn(note)
+
+
+def keys_of(section: type[Section], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """A section's keys among a function's arguments. A model's own weights and level mean something else."""
+    keys = set(section.model_fields) - {"weights", "level"}
+    return {
+        key: value.item() if isinstance(value, np.generic) else value for key, value in arguments.items() if key in keys
+    }
+
+
+class SortedAreas:
+    """A user's areas in the order of their ids. Working in that order makes results independent of the table's."""
+
+    def __init__(self, areas: pd.DataFrame) -> None:
+        index = self.index = areas.index
+        if index.has_duplicates or index.hasnans:
+            repeated = listing(index[index.duplicated() | index.isna()])
+            raise InputError(f"each area needs one row and an id, and these are repeated or missing: {repeated}.")
+        self.positions, self.ids = coded(index)
+        self.table: Any = areas.iloc[np.argsort(self.positions)]
+
+    def as_given(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        return pd.DataFrame({name: values[self.positions] for name, values in columns.items()}, self.index)
+
+    def places(self, coordinates: Sequence[str] | None, crs: Any) -> pd.DataFrame:
+        from ..space.geography import geography  # here, so that a fit without a map does not load GEOS and PROJ
+
+        if coordinates is not None:
+            xy = np.column_stack([evaluate(Column(name), self.table) for name in coordinates])
+            return geography(None, None, xy, crs)
+        if not (crs := getattr(self.table, "crs", None) or crs):
+            raise InputError("distances need a map with a CRS. Give crs, or two columns as coordinates.")
+        return geography(np.asarray(self.table.geometry), crs, None, None)
+
+    def layout(self, spec: Model, weights: Any, coordinates: Sequence[str] | None, crs: Any) -> Layout:
+        if weights is not None and not spec.needs_weights:
+            raise InputError(f"weights has no effect here. Set effects = {ON_WEIGHTS_IN_WORDS}.")
+        if coordinates is not None and not spec.needs_points:
+            raise InputError('coordinates has no effect here. Set effects = "distance" or "coordinates".')
+        if weights is not None:
+            return Layout(len(self.ids), *links_of(weights, self.ids))
+        if spec.needs_points and (coordinates is not None or hasattr(self.table, "crs")):
+            return Layout.of(self.ids, None, True, self.places(coordinates, crs).assign(area=self.ids))
+        return Layout(len(self.ids))
+
+    def refuse_unknown(self, records: pd.DataFrame, area: str) -> None:
+        if unknown := sorted(set(coded(column(records, area))[1]) - set(self.ids)):
+            raise InputError(
+                f"the records have areas that the list of areas or the population lacks: {listing(unknown)}."
+            )
+        if lacking := int(records[area].isna().sum()):
+            warn(f"{lacking:,} of the records have no area, and count in the design alone.")
+
+
+def areas_in(table: pd.DataFrame, area: str) -> pd.DataFrame:
+    return pd.DataFrame(index=pd.Index(column(table, area).dropna().unique(), name=area).sort_values())

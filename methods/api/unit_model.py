@@ -1,0 +1,149 @@
+"""`fit_unit_model`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ...schemas.estimation import Indicator, Model
+from ...schemas.inputs import Design
+from ..mapped_model import MappedModel
+from ..release.checks.covariates import covariates
+from ..release.checks.sample import Tally, reliance_of, weight_sum
+from ..release.checks.verdicts import Finding, warn_of_failures
+from ..survey.population import PopulationFrame
+from ..survey.weighting import weighted
+from .arguments import SortedAreas, areas_in, computing, keys_of
+from .fitting import fitted
+from .results import ModelFit
+
+
+def fit_unit_model(
+    records: pd.DataFrame, formula: str = "1", *, variable: str, area: str, population: pd.DataFrame,
+    count: str | None = None, statistic: str = "mean", estimator: str = "eblup",
+    effects: str = "iid", weights: Any = None, method: str | None = None,
+    areas: pd.DataFrame | None = None, coordinates: Sequence[str] | None = None, crs: Any = None,
+    kernel: str | None = None, rho: float | None = None, range: float | str | None = None,
+    weight: str | None = None, stratum: str | None = None, psu: str | None = None, fpc: str | None = None,
+    strata: str | None = None, slopes: Sequence[str] | None = None, stratum_slopes: Sequence[str] | None = None,
+    error_by: str | None = None, mse: str | None = None, bootstrap_replicates: int | None = None,
+    by: str | None = None, unsampled: str | None = None, level: float = 0.95, seed: int = 2004,
+    weight_scale: float | str | None = None,
+) -> ModelFit:  # fmt: skip
+    """Fit a model to a survey's records, and predict each area's mean or total over its population.
+
+    Parameters
+    ----------
+    records : DataFrame
+        One row for each sampled unit.
+    formula : str
+        The right-hand side, in R's notation. A covariate is a column of both `records` and `population`, or else
+        of `areas`.
+    variable : str
+        The outcome: a column, a calculation or a condition.
+    area : str
+        The column of area ids, in `records` and in `population`.
+    population : DataFrame
+        One row for each unit of the population, sampled or not; or with `count`, for each cell of units.
+    count : str, optional
+        The column of `population` with each cell's number of units. The cell's covariates are then their means.
+    statistic : {"mean", "proportion", "percent", "total"}
+        What to estimate.
+    estimator : {"eblup", "pseudo_eblup", "regression", "dampened", "synthetic", "direct"}
+        The first two rest on the mixed model, and the others on the design. All but the first use the weights.
+    effects : {"iid", "sar", "car", "leroux", "distance", "none"}
+        The covariance of the area effects.
+    areas : DataFrame, optional
+        Indexed by id, for coordinates, `by` and area-level covariates. By default the areas of `population`.
+    weights : libpysal.graph.Graph, optional
+        W, for "sar", "car" and "leroux". It is matched by id and used as given: one whose rows add up to 1 is in
+        row style. `build_weights` makes one.
+    coordinates : two str, optional
+        The areas' columns east and north. By default distances come from the geometry of a GeoDataFrame.
+    crs : str or int, optional
+        Of the coordinates, or of a map that states none. Without it, coordinates are planar.
+    kernel : {"exponential", "spherical", "gaussian"}, optional
+        How the correlation of "distance" effects falls. By default exponential.
+    range : float or "variogram", optional
+        Holds the kernel's range, in kilometres or the coordinates' own unit. By default it is estimated.
+    rho : float, optional
+        Holds ρ. By default it is estimated.
+    method : {"reml", "ml"}, optional
+        By default REML.
+    weight : str, optional
+        The column of survey weights. By default each is 1.
+    stratum, psu : str, optional
+        The design's columns. By default there is one stratum, and each record is a PSU.
+    fpc : str, optional
+        The column with the number of PSUs in each stratum's population.
+    weight_scale : float or "population", optional
+        Multiplies the weights, or makes them add up to the population.
+    strata : {"none", "fixed", "random"}, optional
+        Effects for the strata, which `population` must then have too.
+    slopes, stratum_slopes : list of str, optional
+        The columns whose coefficients vary by area, and by stratum.
+    error_by : str, optional
+        A column: each of its values gets an error variance of its own.
+    mse : {"analytic", "prasad_rao", "bootstrap"}, optional
+        The estimator of the MSE. By default analytic.
+    bootstrap_replicates : int, optional
+        Of that bootstrap. By default 200.
+    by : str, optional
+        The areas' column of regions. Each region is fitted alone.
+    unsampled : {"blup", "synthetic"}, optional
+        Whether an area without a sample borrows from its neighbours (the default), or gets the regression alone.
+    level : float
+        Of the intervals.
+    seed : int
+        Of everything random.
+
+    Returns
+    -------
+    ModelFit
+        `estimates` has a row for each area, with estimate, mse, cv_percent, lower, upper, g1 to g4, synthetic,
+        effect, sampled, and the se behind the interval. `parameters` has value and se. `warnings` holds the texts
+        that were also raised as `SmallAreaWarning`.
+
+    Raises
+    ------
+    InputError
+        If the data or the settings are wrong.
+
+    References
+    ----------
+    Battese, Harter and Fuller (1988) for the nested-error model, Coelho and Pereira (2011) for strata, slopes,
+    distance effects and the design-based estimators, and You and Rao (2002) for the pseudo-EBLUP.
+
+    Examples
+    --------
+    The records vary by 2 within the areas, and their means by 4, so each of a's 98 other units is predicted at 3/4 of
+    the distance from the overall mean 5 to a's own 3.
+
+    >>> import pandas as pd
+    >>> records = pd.DataFrame({"area": list("aabbcc"), "y": [2, 4, 4, 6, 6, 8]})
+    >>> cells = pd.DataFrame({"area": list("abcd"), "units": 100})
+    >>> fit = fit_unit_model(records, variable="y", area="area", population=cells, count="units")
+    >>> fit.estimates["estimate"].round(2).to_dict()
+    {'a': 3.49, 'b': 5.0, 'c': 6.51, 'd': 5.0}
+    """
+    given = locals()
+    spec, design = Model.of(keys_of(Model, given) | {"level": "unit"}), Design.of(keys_of(Design, given))
+    indicator = Indicator.of({"variable": variable, "statistic": statistic})
+    with computing() as notes:
+        ordered = SortedAreas(areas_in(population, area) if areas is None else areas)
+        ordered.refuse_unknown(records, area)
+        frame = PopulationFrame(population, area, stratum, count)
+        records = weighted(records, design, [], records[area].notna().to_numpy(), frame.units(ordered.ids).sum())
+        mapped = MappedModel(spec, ordered.table, ordered.ids, ordered.layout(spec, weights, coordinates, crs))
+        model = mapped.of_units(records, area, design.prepared, indicator, frame, seed)
+        warn_of_failures(_findings(records, ordered.ids, indicator, design.prepared, frame, spec))
+        return fitted(model, spec, level, ordered, notes)
+
+
+def _findings(
+    records: pd.DataFrame, ids: list[str], indicator: Indicator, design: Design, frame: PopulationFrame, spec: Model
+) -> list[Finding]:
+    reliance = reliance_of(indicator.statistic, spec, has_population=True, benchmarked=False)
+    tally = Tally.of(records, frame.area, ids, indicator, design, list(spec.columns))
+    findings = weight_sum(ids, tally, frame.units(ids), reliance, bool(design.weight), spec.estimator)
+    return findings + ([] if spec.estimator == "direct" else covariates(records, frame.area, design, frame, ids, spec))

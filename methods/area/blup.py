@@ -1,0 +1,73 @@
+"""The best linear unbiased predictor of each area's mean, at a known θ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..mixed.likelihood import least_squares
+from ..mixed.theta import Theta
+from .model import AreaModel
+
+
+@dataclass(frozen=True)
+class Blup:
+    """In the data's units. For several θ, each array has one more axis in front."""
+
+    mean: Floats
+    synthetic: Floats
+    g1: Floats
+    g2: Floats
+    beta: Floats
+    beta_covariance: Floats
+
+
+def blup_at(model: AreaModel, theta: Theta, variances: bool = True) -> Blup:
+    model, shape = (model, theta.shape) if theta.sigma2 else (model.independent(), 0.0)
+    several = _blups(model.at(theta), np.array([theta.sigma2]), shape, variances)
+    return Blup(*(values[0] for values in vars(several).values()))
+
+
+def blups_at(model: AreaModel, nodes: Theta) -> Blup:
+    """Runs of nodes that differ in σ² alone are taken together, as far as memory allows."""
+    runs = nodes.runs(longest=min(max(2_000_000 // model.x.size, 1), 64))
+    parts = [vars(_blups(model.at(run.node(0)), run.sigma2, run.node(0).shape, True)).values() for run in runs]
+    return Blup(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _blups(model: AreaModel, sigma2: Floats, shape: float, variances: bool) -> Blup:
+    """At several σ² for one shape."""
+    given = model.backend.conditionals(shape, model.root, sigma2, model.whitened, variances)
+    beta, covariance = least_squares(given.grams)
+    smoothed = given.effects[:, :, :-1]
+    effect = given.effects[:, :, -1] - (smoothed @ beta[:, :, None])[:, :, 0]
+    left = model.x - smoothed
+    g1 = np.maximum(given.variances, 0)
+    g2 = ((left @ covariance) * left).sum(axis=2)
+    if model.unsampled_get_no_effect:  # the error of xβ̂ against xβ + v
+        effect = effect * model.sampled
+        g1 = np.where(model.sampled, g1, np.outer(sigma2, model.backend.diagonal(shape)) if variances else 0)
+        g2 = np.where(model.sampled, g2, ((model.x @ covariance) * (2 * left - model.x)).sum(axis=2))
+    synthetic = np.where(model.known, model.to_data * ((beta + model.offset) @ model.x.T), np.nan)
+    mean = synthetic + model.to_data * effect
+    return Blup(
+        mean=mean + model.own_share * (model.y - mean),
+        synthetic=synthetic,
+        g1=model.to_error * g1 + (1 - model.own_share) * model.nugget,
+        g2=model.to_error * g2,
+        beta=model.unit * (beta + model.offset) @ model.basis.T,
+        beta_covariance=model.unit**2 * model.basis @ covariance @ model.basis.T,
+    )
+
+
+def studentised(model: AreaModel, theta: Theta) -> tuple[Floats, Floats]:
+    """Each sampled area's residual from what the others predict for it, over its deviation; and Cook's distance."""
+    sigma2, shape = theta.sigma2, theta.shape
+    model = model.at(theta) if sigma2 else model.at(theta).independent()
+    system = model.system(sigma2, shape)
+    solved = system.solve(model.whitened)
+    beta, covariance = least_squares(system.gram(model.whitened))
+    leverage = ((solved[:, :-1] @ covariance) * solved[:, :-1]).sum(axis=1)
+    spread = np.maximum(1 - sigma2 * model.root**2 * system.variances()[:, 0, 0] - leverage, 1e-14)
+    residual = np.where(model.sampled, (solved[:, -1] - solved[:, :-1] @ beta) / np.sqrt(spread), np.nan)
+    return residual, residual**2 * leverage / spread / len(beta)

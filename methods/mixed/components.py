@@ -1,0 +1,76 @@
+"""The Gaussian terms that add up to a model's random part. Each names its own parameters in θ.
+
+The areas' effects are the one component that links the areas. Every other lives inside an area, or is small enough
+to join X. Those are eliminated first, so that a back end sees the areas' effects alone.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from .theta import Theta
+
+
+class Component:
+    names: tuple[str, ...] = ()
+
+
+class Coefficients(Component):
+    """A random intercept and random slopes with an unstructured covariance, named by its lower triangle."""
+
+    def __init__(self, owner: str, slopes: Sequence[str] = ()) -> None:
+        terms = ["Intercept", *slopes]
+        variances = [f"sigma2_{owner}", *(f"sigma2_{owner}[{slope}]" for slope in slopes)]
+        self.names = tuple(
+            variances[i] if i == j else f"cov_{owner}[{terms[j]},{terms[i]}]"
+            for i in range(len(terms))
+            for j in range(i + 1)
+        )
+
+
+class UnitErrors(Component):
+    """One variance for each class of units."""
+
+    def __init__(self, classes: Sequence[str]) -> None:
+        self.names = tuple(f"sigma2_e[{name}]" if name else "sigma2_e" for name in classes)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The working scale t of a parameter, on which the optimiser and the quadrature move. By default a variance's."""
+
+    start: float = 0.0
+    low: float = -30.0
+    high: float = 30.0
+
+    def value(self, t: Floats) -> Floats:
+        return np.exp(t)
+
+    def working(self, value: float) -> float:
+        return float(np.log(value))
+
+    def log_prior(self, t: Floats) -> Floats:
+        """Uniform on the deviation."""
+        return t / 2
+
+
+class WithinArea(Component):
+    """A term of an area's mean that is independent of all the other areas'. It has an axis for each of its names."""
+
+    axes: tuple[Axis, ...] = ()
+
+    def variance(self, theta: Theta) -> Floats:
+        """In each area, in the data's units."""
+        raise NotImplementedError
+
+
+class FinitePopulation(WithinArea):
+    """The mean of an area's N units, which varies around the model by the known S²/N."""
+
+    def __init__(self, variances: Floats) -> None:
+        self.variances = variances
+
+    def variance(self, theta: Theta) -> Floats:
+        return self.variances

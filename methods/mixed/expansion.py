@@ -1,0 +1,40 @@
+"""The MSE to second order (Prasad and Rao 1990), from the terms that a model of either level works out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...schemas.errors import count, warn
+from ..arrays import Floats
+
+# Where σ²'s standard error is below this share of it, the posterior and the expansion agree to about 1%.
+WELL_KNOWN = 0.25
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The terms that the estimation of θ adds, in the data's units."""
+
+    covariance: Floats  # J, of (σ², shape) in the inner units, with zeros for what is held fixed
+    g3: Floats
+    g4: Floats
+    bias: Floats  # bᵀ∇g1
+    reduced: bool  # the shape was estimated, but is treated as known
+
+    @classmethod
+    def none(cls, size: int) -> "Expansion":
+        """For a model that has no θ."""
+        return cls(np.zeros((2, 2)), np.zeros(size), np.zeros(size), np.zeros(size), reduced=False)
+
+
+def analytic_mse(known: Floats, terms: Expansion, with_g4: bool) -> tuple[Floats, Floats]:
+    """The MSE from g1 + g2, and the g4 that went into it."""
+    safe, g4 = known + 2 * terms.g3, terms.g4 * with_g4
+    mse = safe - g4 - terms.bias
+    broken = (mse < known / 2) | (-g4 > safe)
+    if broken.any():
+        warn(
+            f"the MSE's expansion breaks down in {count(int(broken.sum()), 'area')}, "
+            'which get g1 + g2 + 2 g3 in its place. mse = "bootstrap" needs no expansion.'
+        )
+    return np.where(broken, safe, mse), np.where(broken, 0.0, g4)

@@ -1,0 +1,70 @@
+"""The columns of each kind of table that passes between stages, and of the output files."""
+
+from .names import AREA
+
+QUALITIES = ("ok", "caution", "suppressed")
+# Columns in order. A run of names is followed by its type, and "!" forbids an empty cell.
+FIXED = {
+    "reading": "path how: text!",
+    "context": "column: text!",
+    "shapes": "area: id, wkb: bytes",
+    "crs": "crs: text",
+    "places": "area: id, geo_x geo_y geo_area geo_perimeter point_x point_y point_z: number",
+    "outlines": "area: id, path: text",
+    "links": "area neighbour: text!, weight: size",
+    "direct": "area: id, n: size, estimate: number, given_variance: size",
+    "variances": (
+        "area: id, n: size, estimate: number, variance: size, variance_method: method, deff n_effective df: number, "
+        "passed_over: text, weight_sum model_estimate: number, model_variance: size, "
+        "model_n model_binomial_n model_unit_variance model_df model_gvf_variance model_missed: number"
+    ),
+    "gvf": "term: text!, value: number",
+    "weights": "area neighbour: text!, weight unscaled: size",
+    "reml": "sigma2_u: size",
+    "theta": "group: text, node: integer, parameter: text!, value weight: number, state: text!, held: flag",
+    "traces": "group parameter: text, chain draw: integer, value: number",
+    "errors": "area: id, squared: size",
+    "estimates": (
+        "area: id, estimate: number, mse: size, cv_percent lower upper g1 g2 g3 g4 synthetic effect: number, "
+        "sampled: flag, se: size"
+    ),
+    "parameters": "group: text, parameter: text!, value se: number",
+    "observations": "digest: text!",
+    "influence": "area: id, group: text, loading residual scale own_share: number",
+    "diagnostics": "group: text, diagnostic: text!, value p_value: number",
+    "residuals": "area: id, residual cook neighbours_effect: number",
+    "curves": "group curve series: text, x y: number",
+    "comparison": "model diagnostic: text!, value: number",
+    "release": "area: id, name: text, estimate se cv_percent lower upper: number, quality: quality",
+    "adjustments": "area: id, region: text, adjustment: number, suppression: text",
+    "expectations": "area: id, records units answered deviation lowest highest: number",
+    "checks": "check verdict: text!, message: text",
+    "withheld": "check area: text!",
+    "summary": "measure: text!, value: number",
+    "page": "html: text!",
+    "draws": "model area: text!, replicate: integer, n expected_n truth estimate mse lower upper: number, state: text",
+}
+# These also hold columns of the user's own, or measures that a study chooses.
+OPEN = {
+    **dict.fromkeys(("areas", "given"), f"{AREA}: id"),
+    **dict.fromkeys(("survey", "population"), f"{AREA}: text"),
+    **dict.fromkeys(("by_area", "by_class", "conditional", "fits"), "cell model: text!"),
+}
+
+
+def types_of(kind: str) -> dict[str, str]:
+    runs = [run.split(": ") for run in (FIXED | OPEN)[kind].split(", ")]
+    return {name: of for names, of in runs for name in names.split()}
+
+
+def values_of(kind: str) -> list[str]:
+    """A table's columns but the area's id."""
+    return [name for name in types_of(kind) if name != "area"]
+
+
+DIRECT = "n estimate variance variance_method model_variance deff n_effective df passed_over".split()
+OUTPUTS = {
+    "direct": ["wave", "indicator", "area", *DIRECT],
+    **{kind: ["wave", "indicator", "model", *types_of(kind)] for kind in ("estimates", "parameters", "diagnostics")},
+    "release": ["wave", "indicator", *types_of("release")],
+}

@@ -1,0 +1,13 @@
+"""One batch of a model's bootstrap."""
+
+import pandas as pd
+
+from ...schemas.stages import BootstrapSettings
+from ..job import Tables
+from .modelling import FittedInputs, regional_model
+
+
+def run(settings: BootstrapSettings, inputs: FittedInputs) -> Tables:
+    model = regional_model(settings, inputs, settings.seed)
+    squared = model.squared_errors(model.restored(inputs.theta), range(*settings.replicates))
+    return {"errors": pd.DataFrame({"area": inputs.ids, "squared": squared})}
