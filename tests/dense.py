@@ -27,6 +27,8 @@ def correlation(effects, style, links, points, shape):
         return inv((eye - shape * w).T @ (eye - shape * w))
     if effects == "car":
         return inv((np.diag(np.maximum(links.sum(axis=1), 1)) if style == "row" else eye) - shape * links)
+    if effects == "leroux":
+        return inv(shape * (np.diag(links.sum(axis=1)) - links) + (1 - shape) * eye)
     if effects == "iid":
         return eye
     u = spatial.distance_matrix(points, points) / shape
@@ -60,7 +62,7 @@ class World:
         }
         self.areas = pd.DataFrame(columns, [f"a{i}" for i in range(m)])
         self.arguments = {"estimate": "y", "variance": "psi", "effects": effects} | ({"scale": "z"} if scaled else {})
-        if effects in ("sar", "car"):
+        if effects in ("sar", "car", "leroux"):
             w = sparse.csr_array(by_rows(self.links) if style == "row" else self.links)
             self.arguments["weights"] = Graph.from_sparse(w, ids=list(self.areas.index))
         elif effects != "iid":

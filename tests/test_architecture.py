@@ -1,10 +1,16 @@
 import ast
+import functools
+import graphlib
 import re
 import subprocess
 import sys
+import typing
+from importlib import import_module
 
 import pytest
 from projects import ROOT
+
+from smallarea.schemas import stages
 
 MAY_IMPORT = {
     "schemas": set(),
@@ -18,26 +24,69 @@ MAY_IMPORT = {
 HOMES = {"duckdb": {"warehouse"}, "prefect": {"tasks", "flows"}, "smallarea": set()}
 
 
+# Inside a folder, a module or a sub-package may import only those that stand before it.
+LAYERS = {
+    "methods": "arrays threads intervals columns space survey release diagnostics families mixed area unit "
+    "mapped_model simulation api",
+    "methods/mixed": "newton scan likelihood lattice mixture theta components fits expansion prediction covariance "
+    "cholesky backends variogram model diagnostics estimator regional",
+    "formats": "read write",
+    "formats/read": "raw archives ids project_file waves cells filetypes kinds table links",
+    "tasks": "job prefect_task inputs ingest estimate publish study",
+    "flows": "workspace plan cache orchestration execution pipeline running audit service",
+    "cli": "console explanation texts init runs commands main __main__",
+}
+
+
+@functools.cache
 def imports(folder):
-    """Each import's file, and the folder of ours or the library that it names."""
+    """Each import's file as a path of names, and the path of the module of ours or else the library that it names."""
+    edges = []
     for file in (ROOT / folder).rglob("*.py"):
-        package = file.relative_to(ROOT).parts[:-1]
+        module = file.relative_to(ROOT).with_suffix("").parts
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                base = package[: len(package) + 1 - node.level] if node.level else ()
-                yield file, bool(node.level), [*base, *(node.module or node.names[0].name).split(".")][0]
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = (*module[: -node.level], *filter(None, (node.module or "").split(".")))
+                names = [(*base, alias.name) for alias in node.names] if ROOT.joinpath(*base).is_dir() else [base]
+                edges += [(module, name) for name in names]
+            elif isinstance(node, ast.ImportFrom):
+                edges.append((module, node.module.split(".")[0]))
             elif isinstance(node, ast.Import):
-                yield from ((file, False, alias.name.split(".")[0]) for alias in node.names)
+                edges += [(module, alias.name.split(".")[0]) for alias in node.names]
+    assert edges
+    return edges
 
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_folder_imports_only_what_it_may(folder):
-    found = list(imports(folder))
-    assert found
-    for file, ours, name in found:
-        assert name in MAY_IMPORT[folder] | {folder} if ours else folder in HOMES.get(name, {folder}), (
-            f"{file} imports {name}"
-        )
+    for module, target in imports(folder):
+        ours = isinstance(target, tuple)
+        allowed = target[0] in MAY_IMPORT[folder] | {folder} if ours else folder in HOMES.get(target, {folder})
+        assert allowed, f"{module} imports {target}"
+
+
+@pytest.mark.parametrize("folder", LAYERS)
+def test_imports_inside_a_folder_run_one_way(folder):
+    order, path = [*LAYERS[folder].split(), "__init__"], tuple(folder.split("/"))
+    for module, target in imports(folder):
+        assert module[len(path)] in order, f"{module} has no place in the order"
+        if isinstance(target, tuple) and target[: len(path)] == path:
+            assert order.index(target[len(path)]) <= order.index(module[len(path)]), f"{module} imports {target}"
+
+
+@pytest.mark.parametrize("folder", [*MAY_IMPORT, "cli"])
+def test_no_modules_import_each_other_in_a_circle(folder):
+    graph = graphlib.TopologicalSorter()
+    for module, target in imports(folder):
+        graph.add(module, target)
+    assert list(graph.static_order())
+
+
+def test_every_kind_of_settings_has_a_stage_that_takes_it():
+    kinds = [kind for kind in vars(stages).values() if isinstance(kind, type) and "function" in vars(kind)]
+    assert len(kinds) == sum("\ndef run(" in file.read_text(encoding="utf-8") for file in ROOT.glob("tasks/*/*.py"))
+    for kind in kinds:
+        assert typing.get_type_hints(import_module(f"smallarea.tasks.{kind.function}").run)["settings"] is kind
 
 
 def loaded_by(code):

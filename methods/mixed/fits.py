@@ -54,7 +54,7 @@ class Posterior:
 
     @classmethod
     def of(cls, theta: Theta, rows: pd.DataFrame, traces: pd.DataFrame | None) -> "Posterior":
-        return cls(theta, rows["weight"].to_numpy()[:: len(theta.names)], bool(rows["held"].iloc[0]), traces)
+        return cls(theta, rows["weight"].to_numpy()[:: len(theta.names)].copy(), bool(rows["held"].iloc[0]), traces)
 
     @property
     def table(self) -> pd.DataFrame:

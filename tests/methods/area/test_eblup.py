@@ -5,7 +5,7 @@ from dense import World, delta_of, inv
 from libpysal.graph import Graph
 from numpy.testing import assert_allclose
 from projects import EXAMPLE, ROOT, read
-from scipy import integrate, special, stats
+from scipy import integrate, sparse, special, stats
 
 from smallarea.methods import InputError, fit_area_model
 from smallarea.methods.mixed.backends import choice
@@ -14,6 +14,7 @@ from smallarea.methods.simulation.worlds import random_map
 STRUCTURES = [
     ("iid", 0, "row"), ("sar", 0.6, "row"), ("sar", -0.6, "row"), ("sar", 0.1, "binary"), ("car", 0.8, "row"),
     ("car", 0.12, "binary"), ("exponential", 20, "row"), ("gaussian", 15, "row"), ("spherical", 45, "row"),
+    ("leroux", 0.7, "row"), ("leroux", 0.5, "binary"),
 ]  # fmt: skip
 
 
@@ -61,7 +62,10 @@ def test_results_depend_on_neither_row_order_nor_units(effects, outcome, covaria
         assert_allclose(after[name], before[name] * outcome**power, rtol=1e-5)
 
 
-@pytest.mark.parametrize(("effects", "shape", "style"), [*STRUCTURES[1:6], ("sar", 0.99, "row"), ("car", 0.99, "row")])
+@pytest.mark.parametrize(
+    ("effects", "shape", "style"),
+    [*STRUCTURES[1:6], ("sar", 0.99, "row"), ("car", 0.99, "row"), ("leroux", 0.7, "row"), ("leroux", 0.99, "row")],
+)
 @pytest.mark.parametrize("options", [{}, {"method": "ml", "unsampled": "synthetic"}, {"method": "hb"}])
 def test_sparse_and_dense_agree(effects, shape, style, options, monkeypatch):
     world, fits = World(5, 140, effects, shape, style, scaled=True), []
@@ -281,3 +285,23 @@ def test_bootstrap_of_a_finite_population_agrees_with_the_analytic_mse():
     options = {"n": "n", "population": "units", "finite_population": True, **world.arguments}
     analytic, drawn = (fit_area_model(areas, "x", mse=kind, **options).estimates for kind in ("analytic", "bootstrap"))
     assert drawn["mse"].mean() == pytest.approx(analytic["mse"].mean(), rel=0.04)
+
+
+@pytest.mark.parametrize("size", [40, 200])
+def test_leroux_at_zero_gives_the_estimates_of_independent_effects(size):
+    world = World(2, size, "leroux", 0.0)
+    held, plain = fitted(world, rho=0), fit_area_model(world.areas, "x", estimate="y", variance="psi")
+    assert_allclose(held.estimates[["estimate", "g1", "g2"]], plain.estimates[["estimate", "g1", "g2"]], rtol=1e-6)
+    assert_allclose(held.estimates["mse"], world.mse(*delta_of(held), fixed=True)[0]["mse"], rtol=1e-5)
+
+
+def test_leroux_stops_at_zero_where_neighbours_differ_and_refuses_what_it_cannot_be():
+    world = World(2, 80, "sar", -0.9, sigma2=9)
+    fit = fitted(world, effects="leroux")
+    assert 0 <= delta_of(fit)[1] < 1e-5 and "rho is on the boundary" in fit.warnings[0]
+    for rho in (-0.1, 1):
+        with pytest.raises(InputError, match="Keep 0 <= rho < 1"):
+            fitted(world, effects="leroux", rho=rho)
+    one_way = Graph.from_sparse(sparse.csr_array(np.triu(world.links)), ids=list(world.areas.index))
+    with pytest.raises(InputError, match="symmetric"):
+        fitted(world, effects="leroux", weights=one_way)

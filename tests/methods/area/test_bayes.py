@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from smallarea.methods import InputError, fit_area_model
-from smallarea.methods.area.fitting import empirical_prior
+from smallarea.methods.area.priors import empirical_prior
 
 
 def bayes(world, areas=None, **more):

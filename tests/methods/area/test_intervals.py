@@ -11,7 +11,7 @@ from smallarea.methods import fit_area_model
 from smallarea.methods.area.intervals import widening
 from smallarea.methods.families.gaussian import Outcome
 from smallarea.methods.families.transforms import Transform
-from smallarea.methods.mapped_model import MappedModel
+from smallarea.methods.mapped_model import DirectData, MappedModel
 from smallarea.methods.release.benchmarking import benchmark_adjustment
 from smallarea.methods.release.suppression import from_direct
 from smallarea.methods.space.layout import Layout
@@ -90,8 +90,8 @@ def test_the_guards_cost_little_where_the_model_is_right():
         records = pd.DataFrame({"area": np.repeat(ids, 60), "y": truth.repeat(60) + rng.normal(size=2400)})
         direct, found = survey_variances(records, "area", ids, *arguments).columns, []
         for smoothed in (False, True):
-            problem = setting.of_areas(direct, None, "mean", smoothed, 0)
-            found.append(problem.columns(problem.solve(setting.spec, 0.95)[1]))
+            problem = setting.of_areas(DirectData(direct, None, "mean", smoothed), 0)
+            found.append(problem.columns(problem.fit_and_predict(setting.spec, 0.95)[1]))
         hits.append((found[1]["lower"] < truth) & (truth < found[1]["upper"]))
         lengths.append([np.mean(table["upper"] - table["lower"]) for table in found])
     plain, guarded = np.mean(lengths, axis=0)
@@ -104,8 +104,10 @@ def test_an_interval_leans_toward_the_direct_estimate(method):
     records = pd.DataFrame({"area": np.repeat(ids, 10), "y": rng.normal(size=200)})
     direct = survey_variances(records, "area", ids, Indicator(variable="y"), Design(), Variance(methods=["taylor"]), 0)
     setting = MappedModel(Model(method=method), pd.DataFrame(index=ids), ids, Layout(20))
-    plain, guarded = (setting.of_areas(direct.columns, None, "mean", smoothed, 0) for smoothed in (False, True))
-    plain, guarded = (problem.columns(problem.solve(setting.spec, 0.95)[1]) for problem in (plain, guarded))
+    plain, guarded = (
+        setting.of_areas(DirectData(direct.columns, None, "mean", smoothed), 0) for smoothed in (False, True)
+    )
+    plain, guarded = (problem.columns(problem.fit_and_predict(setting.spec, 0.95)[1]) for problem in (plain, guarded))
     above = direct.columns["estimate"] > plain["estimate"]
     assert ((guarded["upper"] > plain["upper"]) == above).all() and ((guarded["lower"] < plain["lower"]) != above).all()
 

@@ -83,7 +83,8 @@ def test_status_names_the_column_and_changes_nothing(ran):
 @pytest.mark.parametrize(
     ("module", "stage", "spared"),
     [
-        ("methods.models.mse", "mse", {"ingest", "direct", "variance", "weights"}),
+        ("methods.area.mse", "mse", {"ingest", "direct", "variance", "weights"}),
+        ("methods.mixed.covariance.sar", "fit", {"ingest", "direct", "variance", "weights"}),
         ("report.charts", "report", {"fit", "release"}),
     ],
 )
