@@ -93,11 +93,11 @@ def check(project: Project = HERE, /, *, json: Json = False) -> int:
     """Validate the project and its data, and fit nothing."""
     from ..flows.audit.check import check
 
-    found = check(_file(project))
-    console.show(found, json, texts.check)
-    for problem in found["problems"]:
+    report = check(_file(project))
+    console.show(report, json, texts.check)
+    for problem in report["problems"]:
         console.error(problem)
-    return 0 if found["ok"] else 2
+    return 0 if report["ok"] else 2
 
 
 @app.command
@@ -140,9 +140,9 @@ def verify(project: Project = HERE, /, *, run: Run = None, json: Json = False) -
     from ..flows.audit.verify import verify
 
     with console.progress(json) as progress:
-        found = verify(_file(project).parent, run, progress)
-    console.show(found, json, texts.verify)
-    return 0 if found["ok"] else 1
+        report = verify(_file(project).parent, run, progress)
+    console.show(report, json, texts.verify)
+    return 0 if report["ok"] else 1
 
 
 @app.command

@@ -48,9 +48,9 @@ def _grouped(group: object, label: str) -> str:
 
 def _described(model: Model) -> dict[str, str]:
     effects = model.effects + (f", W {model.weights}" if model.weights else "")
-    found = {"Level": model.level, "Formula": model.formula}
-    found |= {"Effects": effects if model.estimator == "eblup" else model.estimator, "Method": model.method.upper()}
-    return found | ({"Transform": model.transform} if model.transform != "none" else {})
+    cells = {"Level": model.level, "Formula": model.formula}
+    cells |= {"Effects": effects if model.estimator == "eblup" else model.estimator, "Method": model.method.upper()}
+    return cells | ({"Transform": model.transform} if model.transform != "none" else {})
 
 
 def _parameters(models: dict[str, Model], tables: dict[str, Tables]) -> Block:
@@ -111,11 +111,11 @@ def blocks(models: dict[str, Model], tables: dict[str, Tables], comparison: pd.D
         name: {title: figure(own[key]) for key, title in _MEASURES.items() if key in own}
         for name, own in values.items()
     }
-    found = [
+    all_blocks = [
         Block("Model", _rows({name: _described(model) for name, model in models.items()})),
         _parameters(models, tables),
         _fit(models, tables),
         Block("Precision", _rows(precision), "A ratio above 1 is a gain."),
         _correlations(models, values),
     ]
-    return [block for block in found if block.rows]
+    return [block for block in all_blocks if block.rows]

@@ -79,8 +79,8 @@ _MOST_REGIONS = 6
 
 def test_rows(diagnostics: pd.DataFrame) -> list[dict[str, object]]:
     rows, last = [], ""
-    found = diagnostics.fillna({"group": ""}).head(400).itertuples(index=False)
-    for group, name, value, p in sorted(found, key=lambda row: (row[0], list(TESTS).index(row[1].partition("[")[0]))):
+    tests = diagnostics.fillna({"group": ""}).head(400).itertuples(index=False)
+    for group, name, value, p in sorted(tests, key=lambda row: (row[0], list(TESTS).index(row[1].partition("[")[0]))):
         kind, _, of = name.partition("[")
         title, reading = TESTS[kind]
         title = f"{title}, {of[:-1]}" if of else title
@@ -142,7 +142,7 @@ def model_charts(
         charts.append(
             chart(title, reading, x or series[0].name, y, *series, guide=-1.92 if name == "profile" else None)
         )
-    return [found for found in charts if found]
+    return [drawn for drawn in charts if drawn]
 
 
 def variance_charts(direct: pd.DataFrame, cv: pd.Series, model_cv: pd.Series | None) -> list[Chart]:
@@ -173,4 +173,4 @@ def variance_charts(direct: pd.DataFrame, cv: pd.Series, model_cv: pd.Series | N
             log=True,
         ),
     ]
-    return [found for found in charts if found]
+    return [drawn for drawn in charts if drawn]

@@ -51,19 +51,19 @@ def _rounded(values: Any) -> list[float | None]:
 
 
 def _attention(model: str | None, summary: dict[str, float], own: Tables, withheld: bool) -> list[str]:
-    found = []
+    concerns = []
     if missing := int(summary["areas"] - summary["estimated"]):
-        found.append(f"{count(missing, 'area has', 'areas have')} no estimate.")
+        concerns.append(f"{count(missing, 'area has', 'areas have')} no estimate.")
     if hidden := int(summary["suppressed"]) - missing:
         why = "withheld by a failed check, or too uncertain" if withheld else "too uncertain to publish"
-        found.append(f"{count(hidden, 'estimate is', 'estimates are')} {why}, or from too few records.")
+        concerns.append(f"{count(hidden, 'estimate is', 'estimates are')} {why}, or from too few records.")
     if model:
         tests = own["diagnostics"]
         tests = tests[(tests["p_value"] < 0.01) & (tests["value"] > 0)]
-        found += [
+        concerns += [
             f"In the model {model}, {text}." for name, text in _CONCERNS.items() if name in set(tests["diagnostic"])
         ]
-    return found
+    return concerns
 
 
 def _numbers(direct: pd.DataFrame, release: pd.DataFrame, fitted: pd.DataFrame | None) -> pd.DataFrame:

@@ -106,15 +106,15 @@ class ErrorCollector:
     """Gathers independent errors, so that a user hears of them all at once."""
 
     def __init__(self) -> None:
-        self.found: list[str] = []
+        self.texts: list[str] = []
 
     @contextmanager
     def caught(self) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            self.found.extend(error.args)
+            self.texts.extend(error.args)
 
     def raise_any(self) -> None:
-        if self.found:
-            raise InputError(*dict.fromkeys(self.found))
+        if self.texts:
+            raise InputError(*dict.fromkeys(self.texts))

@@ -60,9 +60,9 @@ class Parser:
         while position < len(self.text):
             match = _TOKEN.match(self.text, position)
             if not match or not match.lastgroup:
-                found = self.text[position:].lstrip()[0]
-                hint = "Compare with ==." if found == "=" else "Put an unusual column name in `backticks`."
-                self.fail(f"{found!r} has no meaning here. {hint}")
+                sign = self.text[position:].lstrip()[0]
+                hint = "Compare with ==." if sign == "=" else "Put an unusual column name in `backticks`."
+                self.fail(f"{sign!r} has no meaning here. {hint}")
             value = match[match.lastgroup]
             yield match.lastgroup, _SYNONYMS.get(value, value) if match.lastgroup == "sign" else value
             position = match.end()

@@ -17,8 +17,8 @@ class Formula:
     @property
     def columns(self) -> dict[str, Kind]:
         """Text in a calculation is refused when it is evaluated, so that log(x) reads x just as x does."""
-        found = merged(*(columns_of(factor, "any") for term in self.terms for factor in term))
-        return {name: "label" if kind == "label" else "any" for name, kind in found.items()}
+        needs = merged(*(columns_of(factor, "any") for term in self.terms for factor in term))
+        return {name: "label" if kind == "label" else "any" for name, kind in needs.items()}
 
 
 class _FormulaParser(Parser):

@@ -44,8 +44,8 @@ class Section(BaseModel):
         try:
             return cls.model_validate({key: value for key, value in values.items() if value is not None})
         except ValidationError as error:
-            found = explained(cls, error)
-            raise InputError(*(f"{path[-1]}: {text}" if path else text for path, text in found)) from None
+            faults = explained(cls, error)
+            raise InputError(*(f"{path[-1]}: {text}" if path else text for path, text in faults)) from None
 
     def settings(self, *only: str, without: Iterable[str] = ()) -> dict[str, Any]:
         """The keys that differ from their defaults: writing a default out changes no cache key."""
@@ -75,7 +75,7 @@ def _section_in(annotation: Any) -> type[Section] | None:
 
 def explained(root: type[Section], error: ValidationError) -> list[tuple[tuple[str | int, ...], str]]:
     """Each of pydantic's findings as its place and a sentence."""
-    found: dict[tuple[str | int, ...], list[str]] = {}
+    by_place: dict[tuple[str | int, ...], list[str]] = {}
     for item in error.errors():
         section, path = root, []
         for part in item["loc"]:
@@ -95,5 +95,5 @@ def explained(root: type[Section], error: ValidationError) -> list[tuple[tuple[s
             wanted = item["msg"].replace("Input should", "it should")
             wanted = "it should be a table of keys" if item["type"] == "model_type" else wanted
             text = f"{str(item['input'])[:60]!r} is not allowed: {wanted[0].lower()}{wanted[1:]}."
-        found.setdefault(tuple(path), []).append(text)
-    return [(path, " Or: ".join(dict.fromkeys(texts))) for path, texts in found.items()]
+        by_place.setdefault(tuple(path), []).append(text)
+    return [(path, " Or: ".join(dict.fromkeys(texts))) for path, texts in by_place.items()]

@@ -4,8 +4,10 @@ import shutil
 from unittest import mock
 
 import pytest
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
 from hypothesis import HealthCheck, settings
 from projects import copy_example
+from threadpoolctl import threadpool_limits
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -13,8 +15,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """The tests' own dense references run beside another worker, where more threads only get in each other's way."""
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Tests of whole processes take minutes, so they go first and the workers finish together."""
+    for item in items:
+        if "prefect" not in item.fixturenames and not any(map(item.get_closest_marker, ("process", "slow"))):
+            item.add_marker("quick")
     items.sort(key=lambda item: item.path.name not in ("test_processes.py", "test_deploy.py"))
 
 

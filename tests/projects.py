@@ -9,6 +9,7 @@ import sys
 import textwrap
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 import pandas as pd
@@ -17,8 +18,12 @@ import pytest
 from smallarea.cli.init import folder as init
 from smallarea.cli.main import main
 from smallarea.flows import RunResult
+from smallarea.flows.cache.tables import TableCache
+from smallarea.flows.execution.engine import Engine
 from smallarea.flows.execution.performers import InProcess
 from smallarea.flows.execution.session import Request, opened
+from smallarea.flows.plan.runs import plan_waves
+from smallarea.formats.read.project_file import parse
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -89,6 +94,18 @@ def run_here(folder, *waves):
     result = RunResult(session)
     result.failure = session.engine.failure()
     return result
+
+
+_SHARED_WORK = InProcess({"ingest", "direct", "variance", "weights", "fit", "mse", "release"})
+
+
+def release_of(folder):
+    """The steps up to the release of a project's one wave, in memory. Work that another test has done is reused."""
+    project = parse((folder / "smallarea.toml").read_text())
+    engine = Engine(TableCache(folder, None), _SHARED_WORK).walk(plan_waves(project, ["default"], ["default"]))
+    digests = {kind: digest for record in engine.records.values() for kind, digest in record.outputs.items()}
+    tables = {kind: engine.cache.table(digests[kind]).to_pandas() for kind in {"release", "estimates"} & set(digests)}
+    return SimpleNamespace(failure=engine.failure(), warnings=engine.warnings, **tables)
 
 
 def project(folder, text, **tables):

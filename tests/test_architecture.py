@@ -98,6 +98,7 @@ def loaded_by(code):
     )
 
 
+@pytest.mark.process
 def test_methods_load_neither_prefect_nor_duckdb():
     assert not loaded_by("from smallarea.methods import fit_area_model") & {"prefect", "duckdb", "numba"}
 

@@ -11,7 +11,7 @@ from smallarea.formats.read.ids import KnownIds
 from smallarea.formats.read.table import Table
 from smallarea.schemas.inputs import Reading
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.slow]
 CASES = "corn grapes king_county milk nhanes nyc_tracts pums recs saipe schools silesia sweden us_counties"
 KEYS = ["wave", "indicator", "model", "area", "parameter"]
 

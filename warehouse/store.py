@@ -81,11 +81,11 @@ class Warehouse:
 
     def small_tables(self, digests: Iterable[str]) -> dict[str, list[tuple[Any, ...]]]:
         """As rows, for the commands that must answer at once."""
-        wanted, found = set(digests), {}
+        wanted, tables = set(digests), {}
         with connected(self.file) as connection:
             catalogue = connection.execute("SELECT hash, id, relation FROM store.tables").fetchall()
             for digest, identifier, relation in catalogue:
                 if digest in wanted:
                     rows = f'store."{relation}" WHERE _table = {identifier} ORDER BY _row'
-                    found[digest] = connection.execute(f"SELECT * EXCLUDE (_table, _row) FROM {rows}").fetchall()
-        return found
+                    tables[digest] = connection.execute(f"SELECT * EXCLUDE (_table, _row) FROM {rows}").fetchall()
+        return tables

@@ -19,14 +19,14 @@ _TYPES = {"double": "DOUBLE", "int64": "BIGINT", "bool": "BOOLEAN", "large_strin
 
 def _stored_names(names: list[str]) -> list[str]:
     """The columns' own names, made distinct in SQL, which ignores case."""
-    taken, found = {"_table", "_row"}, []
+    taken, distinct = {"_table", "_row"}, []
     for name in names:
         name = re.sub(r'["\x00]', "_", name)
         while name.lower() in taken:
             name += "_"
         taken.add(name.lower())
-        found.append(name)
-    return found
+        distinct.append(name)
+    return distinct
 
 
 def put(connection: Connection, tables: dict[int, tuple[str, Content]]) -> list[dict[str, Any]]:
@@ -48,12 +48,12 @@ def put(connection: Connection, tables: dict[int, tuple[str, Content]]) -> list[
 
 
 def get(connection: Connection, digest: str) -> Content:
-    found = connection.execute('SELECT id, relation, "columns" FROM store.tables WHERE hash = ?', [digest]).fetchall()
-    if not found:
+    entries = connection.execute('SELECT id, relation, "columns" FROM store.tables WHERE hash = ?', [digest]).fetchall()
+    if not entries:
         raise SmallAreaError(
             f"the warehouse has lost the table {digest[:12]}. Restore it from a backup, or use `run --force`."
         )
-    identifier, relation, names = found[-1]
+    identifier, relation, names = entries[-1]
     columns = ", ".join(f'"{name}"' for name in _stored_names(names))
     query = f'SELECT {columns} FROM store."{relation}" WHERE _table = {identifier} ORDER BY _row'
     return normal(connection.sql(query).to_arrow_table()).rename_columns(names)

@@ -45,11 +45,11 @@ class Roles:
     @cached_property
     def numbers(self) -> pd.DataFrame:
         """The areas' columns of numbers, from all their tables."""
-        found = self.areas.values.drop(columns=self.key).select_dtypes(float)
+        table = self.areas.values.drop(columns=self.key).select_dtypes(float)
         for source, name in self.covariates:
-            values = source.values.drop(columns=[name, *found], errors="ignore").select_dtypes(float)
-            found = found.join(values.set_axis(source.texts[name].map(loose)).reindex(self.ids).set_axis(found.index))
-        return found
+            values = source.values.drop(columns=[name, *table], errors="ignore").select_dtypes(float)
+            table = table.join(values.set_axis(source.texts[name].map(loose)).reindex(self.ids).set_axis(table.index))
+        return table
 
     def path(self, source: Source) -> str:
         """With {wave} only if the file seems to belong to the sample's waves."""

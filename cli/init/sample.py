@@ -41,8 +41,8 @@ def _outcomes(survey: Source, taken: set[str | None], covariates: set[str]) -> l
         return is_like(name, IDENTIFIER) or (survey.is_key(name) and survey.values[name].is_monotonic_increasing)
 
     varying = [name for name in survey.numeric if name not in taken and survey.values[name].nunique() > 1]
-    found = [name for name in varying if not numbers_the_rows(name)]
-    return [name for name in found if name not in covariates][:_MOST_INDICATORS] or found[:1]
+    measured = [name for name in varying if not numbers_the_rows(name)]
+    return [name for name in measured if name not in covariates][:_MOST_INDICATORS] or measured[:1]
 
 
 def _survey(draft: Draft, roles: Roles) -> list[str]:

@@ -100,19 +100,19 @@ def sources_in(root: Path) -> tuple[list[Source], list[str]]:
     paths = [
         f.as_posix() for f in files if not any(part in _SKIPPED or part.startswith((".", "~$")) for part in f.parts)
     ]
-    series, found, skipped = defaultdict(list), [], []
+    series, sources, skipped = defaultdict(list), [], []
     for path in sorted(paths, key=natural):
         series[re.sub(r"[0-9]+", "#", path)].append(path)
     for group in series.values():
         try:
             with collected_warnings():
-                found.append(source := _read(root, group[-1]))
+                sources.append(source := _read(root, group[-1]))
         except InputError as error:
             skipped.append(str(error))
             continue
         if "{wave}" in (pattern := _pattern(group)) and len(matching(root, pattern)) == len(group):
             source.path = pattern
-    return found, skipped
+    return sources, skipped
 
 
 def link(source: Source, areas: Source, key: str) -> tuple[float, str]:

@@ -73,11 +73,11 @@ def check(file: Path) -> dict[str, Any]:
         raise failure
     second = _behind_the_areas(steps, engine)
     errors = [(step, error) for step, error in (second.errors | engine.errors).items() if isinstance(error, InputError)]
-    found = [(step, text) for step, error in errors for text in error.args]
+    refusals = [(step, text) for step, error in errors for text in error.args]
     checks = checks_of(engine.cache.rows, engine.records.values())
     failed = [(StepId("release", c["wave"], c["indicator"]), c["message"]) for c in checks if c["verdict"] == "failed"]
     with collected_warnings() as notes:
-        problems = merged_problems([*found, *_of_models(steps, engine), *failed])
+        problems = merged_problems([*refusals, *_of_models(steps, engine), *failed])
         _across_waves(engine)
     records = [*engine.records.values(), *second.records.values()]
     readings = [record.outputs["reading"] for record in records if "reading" in record.outputs]

@@ -20,8 +20,8 @@ from .past import PastWave, chosen, frames, plain, published_by
 
 
 def _area(text: str, release: pd.DataFrame) -> str:
-    if found := KnownIds(release["area"].tolist()).match(text):
-        return found
+    if matched := KnownIds(release["area"].tolist()).match(text):
+        return matched
     named = release.dropna(subset="name")
     names = named["name"].map(folded)
     hits = named[names == folded(text)] if (names == folded(text)).any() else named[names.str.startswith(folded(text))]
@@ -70,21 +70,21 @@ def _row(table: pd.DataFrame, area: str) -> dict[str, Any]:
 def _of_model(
     warehouse: Warehouse, past: PastWave, spec: Model, tables: dict[str, pd.DataFrame], area: str
 ) -> dict[str, Any]:
-    found = _row(tables["estimates"], area)
-    found["settings"] = {"formula": spec.formula, "effects": spec.effects, "method": spec.method} | spec.settings()
+    fields = _row(tables["estimates"], area)
+    fields["settings"] = {"formula": spec.formula, "effects": spec.effects, "method": spec.method} | spec.settings()
     parameters = tables["parameters"]
     if spec.by:
         areas = frames(warehouse, {"areas": past.output("areas", "ingest", None, "areas")})["areas"]
         parameters = parameters[parameters["group"] == label_of(areas.loc[areas[AREA] == area, spec.by].iloc[0])]
-    found["parameters"] = [plain(row) for _, row in parameters.iterrows()]
+    fields["parameters"] = [plain(row) for _, row in parameters.iterrows()]
     if "weights" in tables:
         links = tables["weights"][tables["weights"]["area"] == area]
         pairs = zip(links["neighbour"], links["weight"].tolist(), strict=True)
-        found["neighbours"] = [{"area": neighbour, "weight": weight} for neighbour, weight in pairs]
-    if "influence" in tables and found["estimate"] is not None:
+        fields["neighbours"] = [{"area": neighbour, "weight": weight} for neighbour, weight in pairs]
+    if "influence" in tables and fields["estimate"] is not None:
         row_style = past.project.weights_of(spec.weights)[1].style == "row"
-        found["contributions"] = _contributions(area, spec, row_style, tables, found["effect"])
-    return found
+        fields["contributions"] = _contributions(area, spec, row_style, tables, fields["effect"])
+    return fields
 
 
 def _indicator(project: Project, indicator: str | None, model: str | None) -> str:
@@ -98,7 +98,7 @@ def explain(
 ) -> dict[str, Any]:
     warehouse = Warehouse(root)
     waves = published_by(warehouse, run)
-    of_the_run = [name for name, found in waves.items() if found.run.run == run]
+    of_the_run = [name for name, published_wave in waves.items() if published_wave.run.run == run]
     past = waves[chosen("published wave", wave, waves if wave or not of_the_run else of_the_run, default=-1)]
     project = past.project
     indicator = _indicator(project, indicator, model)

@@ -23,26 +23,26 @@ def _release(warehouse: Warehouse, wave: PastWave, mapped: bool) -> pd.DataFrame
     table = pd.concat(parts, ignore_index=True)
     if not mapped:
         return table
-    found = frames(warehouse, {name: wave.output(name, "ingest", None, "map") for name in ("shapes", "crs")})
-    if not found or found["shapes"]["wkb"].isna().all():
+    the_map = frames(warehouse, {name: wave.output(name, "ingest", None, "map") for name in ("shapes", "crs")})
+    if not the_map or the_map["shapes"]["wkb"].isna().all():
         raise InputError(
             "this format needs a map, and the project has none. Set geometry in [areas], or export as csv."
         )
-    return table.merge(found["shapes"], on="area", how="left").assign(crs=found["crs"]["crs"].iloc[0])
+    return table.merge(the_map["shapes"], on="area", how="left").assign(crs=the_map["crs"]["crs"].iloc[0])
 
 
 def export(root: Path, kind: str, target: Path, wave: str | None, run: int | None) -> dict[str, Any]:
     warehouse = Warehouse(root)
     published = published_by(warehouse, run)
     waves = [published[chosen("published wave", wave, published)]] if wave else list(published.values())
-    inputs = [path for found in waves for step in found.of_the_run for path in step.files]
+    inputs = [path for past in waves for step in past.of_the_run for path in step.files]
     protected = {(root / path).resolve() for path in (*inputs, warehouse.file.name, waves[-1].run.project_name)}
     if target.is_dir() or target.resolve() in protected:
         raise InputError(f"{target} is a folder, or one of the project's own files. Give --to the path of a new file.")
     if kind == "prov":
         content = provenance(waves)
     else:
-        tables = [_release(warehouse, found, kind in exports.MAPS) for found in waves]
+        tables = [_release(warehouse, past, kind in exports.MAPS) for past in waves]
         content = exports.exported(kind, tables, waves[-1].project)
     try:
         with replacing(target) as draft:
@@ -51,4 +51,4 @@ def export(root: Path, kind: str, target: Path, wave: str | None, run: int | Non
         raise InputError(
             f"{target} cannot be written: {error.strerror}. Choose another place, or close the program that holds it."
         ) from None
-    return {"path": str(target), "format": kind, "waves": [found.name for found in waves]}
+    return {"path": str(target), "format": kind, "waves": [past.name for past in waves]}

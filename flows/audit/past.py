@@ -53,11 +53,11 @@ def published_by(warehouse: Warehouse, number: int | None) -> dict[str, PastWave
     if not sources:
         raise InputError(f"nothing had been published by run {last}. `smallarea history` lists the runs.")
     steps = {run: warehouse.steps(run) for run in set(sources.values())}
-    found = {}
+    published = {}
     for wave in sorted(sources, key=natural):
         own = [step for step in steps[sources[wave]] if step.id.wave in (None, wave) and step.result]
-        found[wave] = PastWave(wave, runs[sources[wave]], own, steps[sources[wave]])
-    return found
+        published[wave] = PastWave(wave, runs[sources[wave]], own, steps[sources[wave]])
+    return published
 
 
 def frames(warehouse: Warehouse, digests: Mapping[Any, str | None]) -> dict[Any, Any]:

@@ -51,7 +51,7 @@ def _verdict(cache: TableCache, step: StepRecord, intact: Callable[[str], bool])
     read = recipe["inputs"]
     wanted = {name: (digest, tuple(read[name].get("cut", ())) or None) for name, digest in step.inputs.items()}
     hashes = {name: content.hash_of(cache.table(d, cut)) if cut else d for name, (d, cut) in wanted.items()}
-    if any(found != read[name]["hash"] for name, found in hashes.items()):
+    if any(actual != read[name]["hash"] for name, actual in hashes.items()):
         return "altered", "the tables that it points to are not those that it read"
     if step.id.stage in ("ingest", "report"):  # the files may be gone, and a page holds no number of its own
         return "identical", "its stored tables are intact"

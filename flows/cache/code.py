@@ -73,8 +73,8 @@ def code_of(*module: str) -> tuple[str, dict[str, str]]:
             reached.add(current)
             queue += _imports(current)[0]
             libraries |= _imports(current)[1]
-    packages = {found[:depth] for found in reached for depth in range(1, len(found))}  # an import runs these too
-    texts = [_source(found) or "" for found in sorted(reached | packages)]
+    packages = {path[:depth] for path in reached for depth in range(1, len(path))}  # an import runs these too
+    texts = [_source(path) or "" for path in sorted(reached | packages)]
     if ("report", "pages") in reached:
         texts += [file.read_text(encoding="utf-8") for file in sorted((_folder("report") / "templates").glob("*.*"))]
     versions = {LIBRARIES[name]: version(LIBRARIES[name]) for name in sorted(libraries & set(LIBRARIES))}

@@ -73,23 +73,23 @@ def causes(old: Recipe, new: Recipe, derived: bool = True) -> list[str]:
 
     An input that `new` holds as None is not known yet.
     """
-    old, new, found = current(old), current(new), []
+    old, new, reasons = current(old), current(new), []
     for path, digest in new["files"].items():
         if old["files"].get(path) != digest:
-            found.append(f"{path} changed" if path in old["files"] else f"{path} is new")
-    found += _settings(old, new)
+            reasons.append(f"{path} changed" if path in old["files"] else f"{path} is new")
+    reasons += _settings(old, new)
     for name, now in new["inputs"].items():
         then = old["inputs"].get(name)
         if now and then and now["hash"] != then["hash"] and (derived or name in _INGESTED):
-            found += _table(name, then, now)
-    if derived and set(old["inputs"]) != set(new["inputs"]) and not found:
-        found.append("it reads other tables")
+            reasons += _table(name, then, now)
+    if derived and set(old["inputs"]) != set(new["inputs"]) and not reasons:
+        reasons.append("it reads other tables")
     if old["code"] != new["code"]:
-        found.append("the code changed")
+        reasons.append("the code changed")
     for name, now in new["libraries"].items():
         if (then := old["libraries"].get(name, now)) != now:
-            found.append(f"{name} went from {then} to {now}")
-    return list(dict.fromkeys(found))
+            reasons.append(f"{name} went from {then} to {now}")
+    return list(dict.fromkeys(reasons))
 
 
 def why_computed(last: Result | None, recipe: Recipe, stale: list[StepId]) -> str:

@@ -13,7 +13,7 @@ def text_of(value: Any) -> str:
 
 def key_of(recipe: Recipe) -> str:
     """Of an input, only its content counts. Its row count and column sums serve the reasons alone."""
-    essence = recipe | {"inputs": {name: found["hash"] for name, found in recipe["inputs"].items()}}
+    essence = recipe | {"inputs": {name: fingerprint["hash"] for name, fingerprint in recipe["inputs"].items()}}
     return hashlib.sha256(text_of(essence).encode()).hexdigest()
 
 

@@ -18,7 +18,7 @@ _KEPT_TABLES, _KEPT_BYTES = 500, 2**28
 
 def _stamp(file: Path) -> tuple[int, int] | None:
     try:
-        return (found := file.stat()).st_size, found.st_mtime_ns
+        return (stat := file.stat()).st_size, stat.st_mtime_ns
     except (OSError, ValueError):
         return None
 
@@ -49,13 +49,13 @@ class TableCache:
         """A step's outputs as their hash and content, by kind. A user's table is a set of rows, so it is sorted."""
         from ...warehouse import content
 
-        found = {}
+        stored = {}
         for kind, frame in frames.items():
             table = content.normal(frame)
             table = content.as_set(table) if kind in ("areas", "survey", "given", "population") else table
             digest = content.hash_of(table)
-            self.tables[digest, None], found[kind] = table, (digest, table)
-        return found
+            self.tables[digest, None], stored[kind] = table, (digest, table)
+        return stored
 
     def fetch(self, digests: Iterable[str]) -> None:
         if absent := {digest for digest in digests if (digest, None) not in self.tables}:

@@ -35,12 +35,12 @@ def labels_of(record: StepRecord) -> dict[str, str | None]:
 def _contents(cache: TableCache, records: list[StepRecord], study: bool) -> dict[str, bytes]:
     blocks = {name: blocks_of(records, name) for name in (_STUDY if study else _WAVE)}
     page = records[-1].outputs["page"]
-    cache.fetch([page, *(digest for found in blocks.values() for _, digest in found)])
+    cache.fetch([page, *(digest for of_file in blocks.values() for _, digest in of_file)])
     files = {"report.html": cache.table(page)["html"][0].as_py().encode()}
-    for name, found in blocks.items():
-        header = cache.table(found[0][1]).column_names if study else OUTPUTS[name]
+    for name, of_file in blocks.items():
+        header = cache.table(of_file[0][1]).column_names if study else OUTPUTS[name]
         files[f"{name}.csv"] = csv_bytes(
-            header, ((labels_of(record), cache.table(digest).to_pydict()) for record, digest in found)
+            header, ((labels_of(record), cache.table(digest).to_pydict()) for record, digest in of_file)
         )
     return files
 

@@ -24,14 +24,14 @@ def settle_seconds() -> float:
 
 
 def snapshot(file: Path) -> Snapshot:
-    files, found = [file], {}
+    files, stamps = [file], {}
     with suppress(InputError):
         for path in project_file.parse(project_file.read_text(file)).paths:
             files += matching(file.parent, path).values() if "{wave}" in path else [file.parent / path]
     for path in [Path(part) for each in files for part in with_companions(file.parent, str(each))]:
         with suppress(OSError, ValueError):
-            found[path] = ((stat := path.stat()).st_size, stat.st_mtime_ns, stat.st_ctime_ns)
-    return found
+            stamps[path] = ((stat := path.stat()).st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+    return stamps
 
 
 def _being_written(files: Snapshot) -> bool:
@@ -40,7 +40,7 @@ def _being_written(files: Snapshot) -> bool:
     if psutil.LINUX:
         for process in psutil.process_iter():
             with suppress(psutil.Error, OSError):
-                writing = {found.path for found in process.open_files() if getattr(found, "mode", "r") in ("w", "a")}
+                writing = {handle.path for handle in process.open_files() if getattr(handle, "mode", "r") in ("w", "a")}
                 if writing & wanted:
                     return True
     return False

@@ -42,8 +42,8 @@ def await_task_runs(client: Any, flow_run: Any, expected: int) -> None:
     """Task runs reach the server's database some time after they end, and it must not be stopped before."""
     ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
     body = {"flow_runs": {"id": {"any_": [str(flow_run)]}}, "task_runs": ended}
-    found, deadline = 0, time.monotonic() + 30
-    while found < expected and time.monotonic() < deadline:
-        if (count := client.request("POST", "/task_runs/count", json=body).json()) > found:
-            found, deadline = count, time.monotonic() + 30
+    recorded, deadline = 0, time.monotonic() + 30
+    while recorded < expected and time.monotonic() < deadline:
+        if (count := client.request("POST", "/task_runs/count", json=body).json()) > recorded:
+            recorded, deadline = count, time.monotonic() + 30
         time.sleep(0.05)

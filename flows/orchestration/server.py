@@ -188,9 +188,11 @@ def prefect_api(root: Path, verbose: bool) -> Iterator[PrefectApi]:
     quieten(verbose)
     serving = None
     with suppress(OSError, ValueError, KeyError):
-        found = json.loads(address_file(root).read_text())
+        address = json.loads(address_file(root).read_text())
         serving = (
-            PrefectApi(found["url"], password_file(root).read_text().strip()) if found["project"] == str(root) else None
+            PrefectApi(address["url"], password_file(root).read_text().strip())
+            if address["project"] == str(root)
+            else None
         )
     if configured():
         yield PrefectApi()

@@ -121,27 +121,27 @@ def from_other_waves(own: list[StepRecord], every: Iterable[StepRecord]) -> list
     for record in every:
         for kind, digest in record.outputs.items() if record.id not in mine else []:
             makers.setdefault(digest, []).append((kind, record))
-    found: dict[StepId, StepRecord] = {}
+    upstream: dict[StepId, StepRecord] = {}
     while readers:
         reader = readers.pop()
         for name, digest in reader.inputs.items():
             for kind, maker in makers.get(digest, []):
                 # Two waves can make the same table. An input from another wave has that wave in its name.
-                beside = reader.id in found and maker.id.wave in (None, reader.id.wave)
-                if (beside or name == input_name(kind, maker.id.wave or "")) and maker.id not in found:
-                    found[maker.id] = maker
+                beside = reader.id in upstream and maker.id.wave in (None, reader.id.wave)
+                if (beside or name == input_name(kind, maker.id.wave or "")) and maker.id not in upstream:
+                    upstream[maker.id] = maker
                     readers.append(maker)
-    return sorted(found.values(), key=lambda record: natural(record.id.wave or ""))
+    return sorted(upstream.values(), key=lambda record: natural(record.id.wave or ""))
 
 
 def files_of(records: Iterable[StepRecord]) -> dict[str, str]:
     return {path: digest for record in records for path, digest in record.files.items()}
 
 
-def merged_problems(found: Iterable[tuple[StepId, str]]) -> list[str]:
+def merged_problems(problems: Iterable[tuple[StepId, str]]) -> list[str]:
     """A fault that several waves or indicators share is told once."""
     places: dict[str, list[StepId]] = {}
-    for step, text in found:
+    for step, text in problems:
         places.setdefault(text, []).append(step)
     merged = []
     for text, steps in places.items():

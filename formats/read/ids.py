@@ -23,11 +23,11 @@ class KnownIds:
 
     @cached_property
     def _loose(self) -> dict[str, str | None]:
-        found: dict[str, str | None] = {}
+        by_form: dict[str, str | None] = {}
         for name in self.ids:
             key = loose(name)
-            found[key] = None if key in found else name  # ambiguous
-        return found
+            by_form[key] = None if key in by_form else name  # ambiguous
+        return by_form
 
     def match(self, text: str) -> str | None:
         """With no list to go by, any id passes."""
@@ -35,11 +35,11 @@ class KnownIds:
 
     def matches(self, texts: Iterable[str]) -> dict[str, str | None]:
         """With a warning for those that are spelt otherwise in the list."""
-        found = {text: self.match(text) for text in texts}
-        if respelt := sorted(f"{text} as {area}" for text, area in found.items() if area not in (text, None)):
+        areas = {text: self.match(text) for text in texts}
+        if respelt := sorted(f"{text} as {area}" for text, area in areas.items() if area not in (text, None)):
             ids = count(len(respelt), "id")
             warn(f"{ids} matched to {self.source} despite another spelling: {listing(respelt, 4)}.")
-        return found
+        return areas
 
 
 def joined(parts: list[tuple[str, ...]], known: KnownIds | None, marks: list[set[str]]) -> list[str]:

@@ -74,8 +74,8 @@ def read_links(root: Path, path: str, options: Reading, known: KnownIds) -> tupl
     if (suffix := Path(path).suffix.lower()) in (".gal", ".gwt", ".kwt"):
         with located(path):
             data, encoding = decoded(unpacked(root / path), options.encoding, known.ids)
-            found = list((_gal if suffix == ".gal" else _gwt)(_words(data.decode())))
-        links = pd.DataFrame(found, columns=["area", "neighbour", "weight"])
+            rows = list((_gal if suffix == ".gal" else _gwt)(_words(data.decode())))
+        links = pd.DataFrame(rows, columns=["area", "neighbour", "weight"])
         how = [f"{encoding} {suffix[1:].upper()}"]
     else:
         table = Table(root, path, options, ["from", "to", "weight", *known.ids[:50]], known)

@@ -40,20 +40,20 @@ def read_text(file: Path) -> str:
 
 def parse(text: str, name: str = NAME) -> Project:
     # In TOML, "data\new.csv" holds a line break. Nobody means that in a path.
-    mended = _PATH.sub(lambda found: re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", found[0]), text)
+    mended = _PATH.sub(lambda match: re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", match[0]), text)
     try:
         project = Project.model_validate(tomllib.loads(mended))
-        found = list(conflicts(project))
+        faults = list(conflicts(project))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f'{name} is not valid TOML: {error}. Texts need straight quotes, as in id = "county".'
         ) from None
     except ValidationError as error:
-        found = explained(Project, error)
+        faults = explained(Project, error)
     else:
-        if not found:
+        if not faults:
             return project
-    raise InputError(*(f"{name}{_place(text, path)}: {cause}" for path, cause in found))
+    raise InputError(*(f"{name}{_place(text, path)}: {cause}" for path, cause in faults))
 
 
 def _place(text: str, path: tuple[str | int, ...]) -> str:

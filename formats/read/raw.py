@@ -40,12 +40,12 @@ class BadCells(Exception):
 
 
 def within_limits(rows: int = 0, columns: int = 0, size: int = 0) -> None:
-    for found, most, noun in (
+    for amount, most, noun in (
         (rows, limits.ROWS, "rows"),
         (columns, limits.COLUMNS, "columns"),
         (size, limits.UNPACKED_BYTES, "bytes when unpacked"),
     ):
-        if found > most:
+        if amount > most:
             raise InputError(f"it has more than the limit of {most:,} {noun}. Save only the part that is needed.")
 
 

@@ -69,8 +69,8 @@ class Table:
         return read_delimited(data, encoding, options, expected)
 
     def _candidates(self, name: str) -> list[int]:
-        exact = [j for j, found in enumerate(self.raw.header) if found == name]
-        return exact or [j for j, found in enumerate(self.raw.header) if heading(found.lstrip("#")) == heading(name)]
+        exact = [j for j, title in enumerate(self.raw.header) if title == name]
+        return exact or [j for j, title in enumerate(self.raw.header) if heading(title.lstrip("#")) == heading(name)]
 
     def has(self, name: str) -> bool:
         return bool(self._candidates(name))
@@ -94,7 +94,7 @@ class Table:
     ) -> None:
         """`structural` columns hold the design, regions or sizes. `scales` says what uses make of a percentage."""
         self.structural, self.scales = structural, scales or {}
-        present = {name: found[0] for name in names if len(found := self._candidates(name)) == 1}
+        present = {name: places[0] for name in names if len(places := self._candidates(name)) == 1}
         with located(self.path):
             cells = self.raw.load(list(present.values())) if present else []
             if cells and not len(cells[0]):
@@ -106,8 +106,8 @@ class Table:
         self.how += [f'"{own}" taken for "{name}"' for name, own in spelt.items() if own != name]
 
     def _cells(self, name: str) -> Cells:
-        if (found := len(self._candidates(name))) > 1:
-            raise InputError(f'{self.path} has {found} columns named "{name}". Rename all but one.')
+        if (namesakes := len(self._candidates(name))) > 1:
+            raise InputError(f'{self.path} has {namesakes} columns named "{name}". Rename all but one.')
         if name not in self.loaded:
             raise InputError(self.absent(name))
         return self.loaded[name]

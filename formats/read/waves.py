@@ -24,8 +24,8 @@ def matching(root: Path, pattern: str) -> dict[str, Path]:
     first, *rest = map(re.escape, pattern.split("{wave}"))
     wanted = re.compile(f"{first}(?P<wave>[^/]+)" + "(?P=wave)".join(rest), re.I)
     names = glob.glob("*".join(map(glob.escape, pattern.split("{wave}"))), root_dir=root)
-    found = ((wanted.fullmatch(Path(name).as_posix()), root / name) for name in names)
-    kept = {m["wave"]: file for m, file in found if m and file.is_file() and not _TEMPORARY.search(m["wave"])}
+    matches = ((wanted.fullmatch(Path(name).as_posix()), root / name) for name in names)
+    kept = {m["wave"]: file for m, file in matches if m and file.is_file() and not _TEMPORARY.search(m["wave"])}
     return dict(sorted(kept.items(), key=lambda item: natural(item[0])))
 
 

@@ -68,10 +68,10 @@ def _variance_parameters(model: AreaModel, best: Maximum, terms: Expansion) -> P
 
 
 def _parameters(model: AreaModel, best: Maximum, blup: Blup, terms: Expansion, effects: bool) -> Parameters:
-    found = _variance_parameters(model, best, terms) if effects else {}
-    found |= coefficients(model.names, blup.beta, blup.beta_covariance.diagonal())
+    parameters = _variance_parameters(model, best, terms) if effects else {}
+    parameters |= coefficients(model.names, blup.beta, blup.beta_covariance.diagonal())
     value, free = loglik_at(model, best.theta) + model.loglik_shift, effects + (model.fixed is None)
-    return found | criteria(value, int(model.sampled.sum()), len(blup.beta), free, model.restricted)
+    return parameters | criteria(value, int(model.sampled.sum()), len(blup.beta), free, model.restricted)
 
 
 def _eblup(

@@ -26,8 +26,8 @@ class Coding:
     @classmethod
     def of(cls, formula: Formula, table: pd.DataFrame) -> "Coding":
         factors = {factor for term in formula.terms for factor in term}
-        found = {factor: categories(factor, table) for factor in factors}
-        return cls(formula, {f: coded(values)[1] for f, values in found.items() if values is not None})
+        by_factor = {factor: categories(factor, table) for factor in factors}
+        return cls(formula, {f: coded(values)[1] for f, values in by_factor.items() if values is not None})
 
     def _columns(self) -> list[tuple[tuple[Expression, int | None], ...]]:
         """Each column as a product of numbers and of indicators of a level."""

@@ -28,17 +28,17 @@ def compared(
     for name, table in estimates.items():
         cv = table["cv_percent"]
         quality = quality_of(cv_percent(table["se"], table["estimate"]), limits)
-        found = {f"mean_{term}": table[term].mean() for term in ("mse", "g1", "g2", "g3", "g4")}
-        found["median_cv_percent"] = cv.median()
-        found |= {f"areas_{flag}": (quality == flag).sum() for flag in QUALITIES}
-        found["error_reduction"] = pd.Series(ratio(direct_cv, cv)).mean()
+        measures = {f"mean_{term}": table[term].mean() for term in ("mse", "g1", "g2", "g3", "g4")}
+        measures["median_cv_percent"] = cv.median()
+        measures |= {f"areas_{flag}": (quality == flag).sum() for flag in QUALITIES}
+        measures["error_reduction"] = pd.Series(ratio(direct_cv, cv)).mean()
         if plain := counterpart(name, models):
-            found["spatial_error_reduction"] = pd.Series(ratio(estimates[plain]["cv_percent"], cv)).mean()
+            measures["spatial_error_reduction"] = pd.Series(ratio(estimates[plain]["cv_percent"], cv)).mean()
         with np.errstate(invalid="ignore", divide="ignore"):
-            found |= {
+            measures |= {
                 f"correlation[{other}]": table["estimate"].corr(t["estimate"], min_periods=3)
                 for other, t in estimates.items()
                 if other != name
             }
-        rows += [(name, diagnostic, float(value)) for diagnostic, value in found.items() if not np.isnan(value)]
+        rows += [(name, diagnostic, float(value)) for diagnostic, value in measures.items() if not np.isnan(value)]
     return pd.DataFrame(rows, columns=["model", "diagnostic", "value"])

@@ -47,7 +47,7 @@ def brown(direct: Floats, variance: Floats, estimate: Floats, mse: Floats) -> di
     y, fitted, n = direct[both], estimate[both], int(both.sum())
     squares = (y - fitted) ** 2 / (variance + mse)[both]
     overlapping = int((squares <= normal_quantile(0.95) ** 2).sum())
-    found = {
+    results = {
         "brown_goodness_of_fit": (squares.sum(), special.chdtrc(n, squares.sum())),
         "brown_coverage": (overlapping / n, special.bdtr(overlapping, n, 0.95)),
     }
@@ -55,19 +55,19 @@ def brown(direct: Floats, variance: Floats, estimate: Floats, mse: Floats) -> di
     if np.ptp(fitted) > 1e-9 * abs(fitted).max():
         slope = centred @ y / (centred @ centred)
         se = np.sqrt(((y - y.mean() - slope * centred) ** 2).sum() / (n - 2) / (centred @ centred))
-        found["direct_on_model_slope"] = (slope, 2 * special.stdtr(n - 2, -abs(slope - 1) / se) if se else np.nan)
-    return found
+        results["direct_on_model_slope"] = (slope, 2 * special.stdtr(n - 2, -abs(slope - 1) / se) if se else np.nan)
+    return results
 
 
 def wald(terms: list[str], beta: Floats, covariance: Floats) -> dict[str, Result]:
     """For each term, that all its coefficients are zero."""
-    found, deviation = {}, np.sqrt(covariance.diagonal())
+    results, deviation = {}, np.sqrt(covariance.diagonal())
     for term in dict.fromkeys(terms):
         own = np.array(terms) == term
         z = (beta / deviation)[own]
         statistic = z @ np.linalg.solve((covariance / np.outer(deviation, deviation))[own][:, own], z)
-        found[f"wald[{term}]"] = (statistic, special.chdtrc(own.sum(), statistic))
-    return found
+        results[f"wald[{term}]"] = (statistic, special.chdtrc(own.sum(), statistic))
+    return results
 
 
 def inflation(names: list[str], x: Floats) -> dict[str, Result]:

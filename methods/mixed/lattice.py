@@ -44,8 +44,8 @@ class Lattice:
         new = [i for i, key in enumerate(keys) if key not in self.values]
         if new:
             jacobian = np.log(np.cosh(positions[new] / _STRETCH)).sum(axis=1)
-            found = self.density(np.clip(points[new], -200, 200)) + jacobian
-            self.values.update(zip([keys[i] for i in new], found.tolist(), strict=True))
+            logs = self.density(np.clip(points[new], -200, 200)) + jacobian
+            self.values.update(zip([keys[i] for i in new], logs.tolist(), strict=True))
         return points, np.array([self.values[key] for key in keys])
 
     def settled(self, seeds: Floats, accuracy: Accuracy) -> tuple[Floats, Floats]:

@@ -67,11 +67,11 @@ def maximise(objective: Objective, start: Floats, low: Floats, high: Floats, tol
             return Optimum(np.clip(point + step, low, high), value + float(gradient @ step) / 2, hessian, True)
         for length in 0.4 ** np.arange(12):
             trial = np.clip(point + length * step, low, high)
-            if (found := float(objective(trial[None])[0])) > value:
+            if (height := float(objective(trial[None])[0])) > value:
                 break
         else:  # nothing is gained beyond rounding
             return Optimum(point, value, hessian, converged=bool(gradient @ step < 1e-4))
-        point, value, gain = trial, found, found - value
+        point, value, gain = trial, height, height - value
         if gain < 1e-11:
             return Optimum(point, value, hessian, converged=True)
     return Optimum(point, value, hessian, converged=False)

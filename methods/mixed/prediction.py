@@ -35,5 +35,5 @@ def criteria(value: float, observations: int, coefficients: int, variances: int,
     """The log-likelihood with its constant, AIC and BIC, as lme4 counts them."""
     loglik = value - (observations - restricted * coefficients) * np.log(2 * np.pi) / 2
     k = coefficients + variances
-    found = {"loglik": loglik, "aic": 2 * k - 2 * loglik, "bic": k * np.log(observations) - 2 * loglik}
-    return {name: (measure, np.nan) for name, measure in found.items()}
+    measures = {"loglik": loglik, "aic": 2 * k - 2 * loglik, "bic": k * np.log(observations) - 2 * loglik}
+    return {name: (measure, np.nan) for name, measure in measures.items()}

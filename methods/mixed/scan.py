@@ -49,16 +49,16 @@ def profile(
 
     A thorough scan tries all the rungs everywhere; another follows the ridge. `null` is the value at σ² = 0.
     """
-    middle, found = int(np.argmin(abs(grid))), {}
+    middle, ridge = int(np.argmin(abs(grid))), {}
     for side in (range(middle, len(grid)), range(middle - 1, -1, -1)):
         for i in side:
-            inner = found.get(i - side.step)
-            if not thorough and inner and inner[2] < max(row[2] for row in found.values()) - _HOPELESS:
+            inner = ridge.get(i - side.step)
+            if not thorough and inner and inner[2] < max(row[2] for row in ridge.values()) - _HOPELESS:
                 break
             ladder = rungs if thorough or not inner else inner[0] + RUNG * np.arange(-1, 2)
             u, value = best_variance(lambda us, t=grid[i]: likelihood(us, t), ladder, null, 4 if thorough else 1)
-            found[i] = (u, grid[i], value)
-    return np.array([found[i] for i in sorted(found)])
+            ridge[i] = (u, grid[i], value)
+    return np.array([ridge[i] for i in sorted(ridge)])
 
 
 def hills(rows: Floats, null: float) -> list[Floats]:

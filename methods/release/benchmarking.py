@@ -41,9 +41,9 @@ def benchmark_adjustment(
     if not moving.any():
         raise InputError("no area can be benchmarked. Check the column of regions and the population.")
 
-    def anywhere(found: Bools) -> Bools:
+    def anywhere(holds: Bools) -> Bools:
         """For each area, whether that holds in some area of its region."""
-        return (total(1.0 * found, moving) > 0)[region]
+        return (total(1.0 * holds, moving) > 0)[region]
 
     present = total(weight * estimate, moving)
     gap = np.where(empty, 0.0, target - present)

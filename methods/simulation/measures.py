@@ -61,7 +61,7 @@ def _measures(own: dict[str, Floats], baseline: Floats, level: float, areas: Boo
     def relative(top: Floats, less: float = 0.0) -> Measure:
         return finished(Measure.mean(top + 0 * error)).over(finished(Measure.mean(error**2 + 0 * top)), less)
 
-    found = {
+    measures = {
         "bias": bias,
         "absolute_bias": absolute,
         "relative_bias": bias.over(Measure.mean(truth + 0 * error)),
@@ -72,10 +72,10 @@ def _measures(own: dict[str, Floats], baseline: Floats, level: float, areas: Boo
         "coverage_by_variance": share(abs(error) <= normal_quantile(level) * deviation, error),
         "length": Measure.mean(own["upper"] - own["lower"]),
     }
-    found = {name: finished(measure) for name, measure in found.items()}
-    found |= {"efficiency": relative((baseline - truth) ** 2), "mse_bias": relative(own["mse"], less=1.0)}
+    measures = {name: finished(measure) for name, measure in measures.items()}
+    measures |= {"efficiency": relative((baseline - truth) ** 2), "mse_bias": relative(own["mse"], less=1.0)}
     return {
-        name + suffix: values for name, m in found.items() for suffix, values in (("", m.value), ("_error", m.error))
+        name + suffix: values for name, m in measures.items() for suffix, values in (("", m.value), ("_error", m.error))
     }
 
 
@@ -88,7 +88,7 @@ def _conditional(draws: pd.DataFrame, level: float) -> pd.DataFrame:
     terms["coverage"] = rows["truth"].between(rows["lower"], rows["upper"]).astype(float).where(rows["lower"].notna())
     terms["coverage_by_variance"] = rows["error"].abs() <= normal_quantile(level) * deviation
     means, size = terms.groupby(keys).mean(), terms.groupby(keys).size()
-    found = {
+    columns = {
         "replicates": size,
         "relative_bias": ratio(means["error"], means["truth"]),
         "relative_rmse": ratio(np.sqrt(means["square"]), abs(means["truth"])),
@@ -97,7 +97,7 @@ def _conditional(draws: pd.DataFrame, level: float) -> pd.DataFrame:
         "coverage": means["coverage"],
         "coverage_by_variance": means["coverage_by_variance"],
     }
-    return pd.DataFrame(found)[size > 1].reset_index()
+    return pd.DataFrame(columns)[size > 1].reset_index()
 
 
 def summarise(draws: pd.DataFrame, baseline: str, classes: list[float], level: float) -> dict[str, pd.DataFrame]:

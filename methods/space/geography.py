@@ -27,13 +27,15 @@ def degrees(xy: Floats, crs: Any) -> Floats:
     source = crs_of(crs)
     if source.geodetic_crs is None:
         raise InputError("the map's CRS is not tied to the Earth. Set crs, or give planar coordinates.")
-    found = np.column_stack(pyproj.Transformer.from_crs(source, source.geodetic_crs, always_xy=True).transform(*xy.T))
-    found = np.where(np.isnan(xy), np.nan, found * np.degrees(source.geodetic_crs.axis_info[0].unit_conversion_factor))
-    if (abs(found[:, 1]) > 90.001).any() or (abs(found[:, 0]) > 360.001).any():
+    lonlat = np.column_stack(pyproj.Transformer.from_crs(source, source.geodetic_crs, always_xy=True).transform(*xy.T))
+    lonlat = np.where(
+        np.isnan(xy), np.nan, lonlat * np.degrees(source.geodetic_crs.axis_info[0].unit_conversion_factor)
+    )
+    if (abs(lonlat[:, 1]) > 90.001).any() or (abs(lonlat[:, 0]) > 360.001).any():
         raise InputError(
             f"the coordinates do not fit the CRS {source.name}. Set the right crs, and give x (east) before y (north)."
         )
-    return found
+    return lonlat
 
 
 def from_centre(lonlat: Floats) -> Floats:

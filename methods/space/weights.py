@@ -27,9 +27,9 @@ def _nearest(points: Floats, asking: Ints, k: int) -> Ints:
     if k >= len(points):
         raise InputError(f"k = {k} needs more than {k} areas, and there are {len(points)}. Lower k.")
     _refuse_dense(k * len(asking))
-    lengths, found = KDTree(points).query(points[asking], min(k + 9, len(points)))
-    lengths = np.where(found == asking[:, None], np.inf, np.round(lengths / (np.ptp(points) or 1), 11))
-    return np.take_along_axis(found, np.lexsort([found, lengths])[:, :k], axis=1)
+    lengths, near = KDTree(points).query(points[asking], min(k + 9, len(points)))
+    lengths = np.where(near == asking[:, None], np.inf, np.round(lengths / (np.ptp(points) or 1), 11))
+    return np.take_along_axis(near, np.lexsort([near, lengths])[:, :k], axis=1)
 
 
 def _band(points: Floats, spec: Neighbours) -> tuple[Ints, Ints, Floats]:
@@ -53,8 +53,8 @@ def _links(spec: Neighbours, m: int, shapes: Floats | None, crs: Any, points: Fl
     elif spec.kind == "distance" and points is not None:
         i, j, values = _band(points, spec)
     elif spec.k and points is not None:
-        found = _nearest(points, np.arange(m), spec.k).ravel()
-        return sparse.csr_array((np.ones(len(found)), (np.repeat(np.arange(m), spec.k), found)), (m, m))
+        near = _nearest(points, np.arange(m), spec.k).ravel()
+        return sparse.csr_array((np.ones(len(near)), (np.repeat(np.arange(m), spec.k), near)), (m, m))
     else:
         raise InputError(f'kind = "{spec.kind}" needs a map. Give one.')
     half = sparse.csr_array((values, (i, j)), (m, m))
@@ -74,16 +74,16 @@ def weights_table(
     links = _links(spec, m, shapes, crs, points) if given is None else given
     links.eliminate_zeros()
     islands = np.flatnonzero(np.diff(links.indptr) == 0)
-    found = f"{count(len(islands), 'island')}, without a neighbour: {listing(names[islands])}"
+    fault = f"{count(len(islands), 'island')}, without a neighbour: {listing(names[islands])}"
     if islands.size and spec.islands == "error":
-        raise InputError(f'{found}. Mend the map, raise snap or within, or set islands = "keep" or "nearest".')
+        raise InputError(f'{fault}. Mend the map, raise snap or within, or set islands = "keep" or "nearest".')
     if islands.size and spec.islands == "nearest" and points is not None:
         joined = sparse.csr_array((np.ones(len(islands)), (islands, _nearest(points, islands, 1)[:, 0])), (m, m))
         weakest = links.data.min() if links.nnz else 1.0
         links = links.maximum(weakest * joined.maximum(joined.T))
-        warn(f"{found}. Each is joined to its nearest area.")
+        warn(f"{fault}. Each is joined to its nearest area.")
     elif islands.size:
-        warn(f"{found}. An island borrows from the covariates alone.")
+        warn(f"{fault}. An island borrows from the covariates alone.")
     labels = connected_components(links, directed=False)[1]
     _, first, sizes = np.unique(labels, return_index=True, return_counts=True)
     if (sizes > 1).sum() > 1:

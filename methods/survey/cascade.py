@@ -83,9 +83,9 @@ def cascade(sample: Sample, options: Variance, supplied: Supplied | None, seed: 
             reasons[waiting & where] += f"{method}: {reason}; "
             waiting = waiting & ~where
         if waiting.any():
-            found = compute()
-            valid = waiting & above_rounding(found, level)
-            variance[valid], chosen[valid] = found[valid], method
+            computed = compute()
+            valid = waiting & above_rounding(computed, level)
+            variance[valid], chosen[valid] = computed[valid], method
             reasons[waiting & ~valid] += f"{method}: the variance is zero; "
             constant |= waiting & ~valid
     lonely = (sample.sizes == 1) & (sample.unsampled_share > 0)

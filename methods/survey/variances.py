@@ -27,10 +27,10 @@ class Variances:
         return {"variances": pd.DataFrame({"area": ids} | self.columns), "gvf": gvf}
 
 
-def _evidence(sample: Sample, found: Cascade, sizes: Sizes, df: Floats, ceiling: float | None) -> UnitVariances:
+def _evidence(sample: Sample, own: Cascade, sizes: Sizes, df: Floats, ceiling: float | None) -> UnitVariances:
     # Linearisation, and BRR with it, miss the degree of freedom that the area's own mean takes.
-    bias = np.where((found.method == "taylor") | (found.method == "brr"), sizes.taylor_bias, 1.0)
-    unit = ratio(np.where(found.constant, 0.0, found.variance) * sizes.effective, bias * sizes.unsampled_share)
+    bias = np.where((own.method == "taylor") | (own.method == "brr"), sizes.taylor_bias, 1.0)
+    unit = ratio(np.where(own.constant, 0.0, own.variance) * sizes.effective, bias * sizes.unsampled_share)
     # Heavy tails make a variance less certain than its degrees of freedom say.
     large = (sample.n >= 5) & above_rounding(sizes.spread, sample.estimate)
     kurtosis = np.average(ratio(sizes.fourth, sizes.spread**2)[large], weights=sample.n[large]) if large.any() else 3.0
@@ -53,26 +53,26 @@ def _from_sample(
     complete: Bools,
 ) -> Variances:
     """`units` is the areas' population, if that is what the sample's weights should add up to."""
-    found = cascade(sample, options, supplied, seed, complete)
+    own = cascade(sample, options, supplied, seed, complete)
     sizes = sizes_of(sample)
     sizes = replace(sizes, unsampled_share=np.where(complete, 0.0, sizes.unsampled_share))
     df = sizes.df
     if supplied:
-        df = np.where(found.method == "replicates", np.minimum(sample.n, len(supplied.columns)) - 1, df)
-    evidence = _evidence(sample, found, sizes, df, ceiling)
+        df = np.where(own.method == "replicates", np.minimum(sample.n, len(supplied.columns)) - 1, df)
+    evidence = _evidence(sample, own, sizes, df, ceiling)
     kind, fill = options.smooth or "blend", "gvf" in (options.methods or [])
-    smoothed = smooth(sample.ids, evidence, found.variance, sizes.unsampled_share, kind, fill)
-    _warn_of_stand_ins(sample.ids, found.constant, smoothed.variance, "zero to rounding")
+    smoothed = smooth(sample.ids, evidence, own.variance, sizes.unsampled_share, kind, fill)
+    _warn_of_stand_ins(sample.ids, own.constant, smoothed.variance, "zero to rounding")
     deff = ratio(smoothed.variance * sample.n, np.where(above_rounding(sizes.spread, sample.estimate), sizes.spread, 0))
     columns = {
         "n": sample.n.astype(float),
         "estimate": sample.estimate,
         "variance": smoothed.variance,
-        "variance_method": np.where(np.isnan(found.variance) & ~np.isnan(smoothed.variance), "gvf", found.method),
+        "variance_method": np.where(np.isnan(own.variance) & ~np.isnan(smoothed.variance), "gvf", own.method),
         "deff": deff,
         "n_effective": np.where(deff > 0, ratio(sample.n, deff), sizes.effective),
         "df": np.where(sample.n > 0, df, np.nan),
-        "passed_over": found.passed_over,
+        "passed_over": own.passed_over,
         "weight_sum": sample.by_area(sample.weight * sample.d),
     }
     missed = np.full(len(sample.ids), np.nan) if units is None else missed_clusters(sample, sizes, units)
@@ -103,14 +103,14 @@ def survey_variances(
         warn(f"no ratio for {count(len(names), 'area')} whose denominator is zero: {listing(names)}.")
     units = None if indicator.where or indicator.statistic == "ratio" else population
     complete = counted_in_full(sample, population)
-    found = _from_sample(sample, options, supplied, seed, ceiling_of(indicator.statistic), units, complete)
+    variances = _from_sample(sample, options, supplied, seed, ceiling_of(indicator.statistic), units, complete)
     if population is None or not sample.total:
-        return found
+        return variances
     with collected_warnings():  # they would repeat the total's
         sample = sample_of(records, area, ids, indicator, design, per_unit=True)
         ceiling = 1.0 if np.isin(sample.y, (0, 1)).all() else None
         means = _from_sample(sample, options, supplied, seed, ceiling, population, complete)
-        return _as_totals(found, means, population)
+        return _as_totals(variances, means, population)
 
 
 def _as_totals(totals: Variances, means: Variances, population: Floats) -> Variances:

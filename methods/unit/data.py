@@ -82,12 +82,12 @@ class ModelColumns:
     def _same_levels(name: str, sampled: pd.Series | None, levels: list[str], needs_sample: bool) -> None:
         if sampled is None:
             raise InputError(f"{name} is text in the population and numbers in the survey. Code them alike.")
-        found = set(coded(sampled)[1])
-        if extra := sorted(found - set(levels)):
+        in_sample = set(coded(sampled)[1])
+        if extra := sorted(in_sample - set(levels)):
             raise InputError(
                 f"{name} has categories in the survey that the population lacks: {listing(extra)}. Code them alike."
             )
-        if needs_sample and (extra := sorted(set(levels) - found)):
+        if needs_sample and (extra := sorted(set(levels) - in_sample)):
             raise InputError(
                 f"{name} has categories in the population that no record has: {listing(extra)}. Merge them with others."
             )

@@ -45,8 +45,8 @@ def _climb(model: UnitModel, variances: Floats, t: float, effects: bool, toleran
     low, high = np.full(len(start), -1e4), np.full(len(start), 1e4)
     low[model.cuts[1] :], high[model.cuts[1] :] = -40, 40
     low[-1], high[-1] = model.covariance.grid[[0, -1]]
-    found = maximise(objective, start[free], low[free], high[free], tolerance)
-    return decoded(found.point)[0], found
+    optimum = maximise(objective, start[free], low[free], high[free], tolerance)
+    return decoded(optimum.point)[0], optimum
 
 
 def find_unit_maximum(model: UnitModel, effects: bool, near: Maximum | None = None, tolerance: float = 1e-4) -> Maximum:

@@ -106,14 +106,14 @@ def over_the_area_variance(model: UnitModel, rest: AreaSums, best: Maximum, term
     """The totals' posterior under a flat prior on the area effects' deviation, the rest held at their estimates."""
     areas, strata, errors = model.parts(variances_of(best))
     top = np.sqrt(areas[0, 0] + 7 * np.sqrt(terms.covariance[0, 0]))
-    found = list[Totals]()
+    totals = list[Totals]()
     logs = []
     for deviation in top * (np.arange(12) + 0.5) / 12:
         change = np.append(deviation / np.sqrt(areas[0, 0]) if areas[0, 0] else 0, np.ones(model.r - 1))
         moved = areas * np.outer(change, change)
         moved[0, 0] = deviation**2
         variances = model.joined(moved, strata, errors)
-        found.append(predicted_totals(model, rest, variances, best.theta.shape))
+        totals.append(predicted_totals(model, rest, variances, best.theta.shape))
         logs.append(model.loglik(variances, best.theta.shape))
     weight = np.exp(np.array(logs) - max(logs))
-    return Mixture(weight / weight.sum(), np.array([f.value for f in found]), np.array([f.g1 + f.g2 for f in found]))
+    return Mixture(weight / weight.sum(), np.array([f.value for f in totals]), np.array([f.g1 + f.g2 for f in totals]))

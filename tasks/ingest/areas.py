@@ -40,7 +40,7 @@ def run(settings: AreasSettings, inputs: NoInputs, root: Path) -> Tables:
             known = KnownIds(frame[AREA].dropna().tolist(), spec.path)
             read.append(opened(root, section.path, section, [*section.id, *needs], known))
             frame = _joined(frame, read[-1], section, known, settings, problems)
-    problems.found += [_absent(name, read) for name in settings.columns if not any(t.has(name) for t in read)]
+    problems.texts += [_absent(name, read) for name in settings.columns if not any(t.has(name) for t in read)]
     problems.raise_any()
     if (sums := frame[AREA][frame[AREA].str.fullmatch("(grand )?total|all|sum", case=False)]).size:
         warn(f"{spec.path}: {listing(sums)} is taken for an area. If it is a row of totals, remove it.")

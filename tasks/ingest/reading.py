@@ -50,16 +50,16 @@ def areas_of_rows(table: Table, names: list[str], known: KnownIds, unknown_areas
     if unknown.notna().any():
         codes = unknown.dropna().unique().tolist()
         first = table.raw.place(int(unknown.notna().argmax()))
-        found = (
+        fault = (
             f'{table.path}, column "{names[0]}": {count(len(codes), "code is", "codes are")} not in {known.source}:'
             f" {listing(codes)} (first on {first})"
         )
         if unknown_areas == "error":
             raise InputError(
-                f"{found}.\nIf the boundaries changed, give each wave its own list of areas: "
+                f"{fault}.\nIf the boundaries changed, give each wave its own list of areas: "
                 'path = "areas/{wave}.csv". To leave these rows out, set unknown_areas = "ignore".'
             )
-        warn(f"{found}. Their {count(int(unknown.notna().sum()), 'row gets', 'rows get')} no area.")
+        warn(f"{fault}. Their {count(int(unknown.notna().sum()), 'row gets', 'rows get')} no area.")
     if lacking := int((areas.isna() & unknown.isna()).sum()):
         warn(f"{table.path}: {count(lacking, 'row has', 'rows have')} no area.")
     return areas

@@ -116,6 +116,7 @@ def test_summary_shows_the_gain_and_no_control_code_reaches_the_terminal(ran):
         ["explain", "--area", "1"],
     ],
 )
+@pytest.mark.process
 def test_wrong_command_gets_status_2_and_json_stays_json(example, arguments):
     ended = process(*arguments, "--json", cwd=example)
     assert ended.status == 2 and ended.json["errors"] and ended.err.startswith("Error: ")

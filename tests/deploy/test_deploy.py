@@ -5,10 +5,13 @@ import shlex
 import subprocess
 import sys
 
+import pytest
 import yaml
 from projects import ROOT, command
 
 from smallarea.cli.commands import app
+
+pytestmark = pytest.mark.process
 
 DEPLOY = ROOT / "deploy"
 

@@ -10,6 +10,9 @@ from smallarea.flows import run
 HOSTILE = "</script><script>alert(1)</script>"
 
 
+pytestmark = pytest.mark.process
+
+
 @pytest.fixture(scope="module")
 def browser():
     path = os.environ.get("CHROMIUM") or next(

@@ -122,6 +122,7 @@ def test_prov_export_has_every_step_and_file_of_the_last_run(released, query):
 
 
 @pytest.mark.parametrize("run", [1, 2, 3])
+@pytest.mark.slow
 def test_verify_reproduces_every_stage(released, query, run):
     ended = command("verify", released, "--run", run, "--json")
     assert not [stage for stage in ended.json["stages"] if stage["verdict"] not in ("identical", "rounding")]

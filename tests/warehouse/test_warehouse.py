@@ -88,6 +88,7 @@ def test_every_format_has_a_fixture():
 
 
 @pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.name)
+@pytest.mark.slow
 def test_warehouse_of_each_released_format_opens_whole(fixture, tmp_path):
     """Each is the example after two runs, between which the plain model went from REML to ML."""
     (tmp_path / "warehouse.duckdb").write_bytes(gzip.decompress(fixture.read_bytes()))

@@ -44,8 +44,8 @@ def _decimal_evidence(sample: Sequence[str]) -> set[str]:
     cells = {re.sub(_DECORATION, "", cell.strip()) for cell in marked}
     styles = {mark: re.compile(style) for mark, style in _STYLES.items()}
     fits = [{mark for mark, style in styles.items() if style.match(cell)} for cell in cells]
-    if found := {mark for marks in fits if len(marks) == 1 for mark in marks}:
-        return found
+    if certain := {mark for marks in fits if len(marks) == 1 for mark in marks}:
+        return certain
     # Three decimals that are always there, except in numbers below a thousand, are thousands.
     grouped = sum(len(marks) == 2 and "," in cell for marks, cell in zip(fits, cells, strict=True))
     small = any(re.fullmatch(r" +[1-9][0-9]{0,2} *|[1-9][0-9]{0,2} +", cell) for cell in sample)

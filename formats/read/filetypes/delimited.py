@@ -57,18 +57,18 @@ def _layout(data: bytes, options: Reading, expected: list[str]) -> tuple[str, li
     """The separator under which the header has most of the expected names, and the rows agree with it."""
     stated = re.match(rb'"?sep=([,;\t|])', data)
     given = options.separator or (stated and stated[1].decode())
-    found = []
+    candidates = []
     for separator in _NAMES if not given else [_ALIGNED, " "] if given == " " else [given]:
         rows = [row for row, _ in itertools.islice(_rows(data, separator), HEAD + (options.header_row or 0))]
         header = find_header(rows, expected, options.header_row)
         below = [cells for _, cells in rows[header.index + 1 :] if filled(cells)]
         width = len(header.names)
         agree = sum(len(cells) >= width and not filled(cells[width:]) for cells in below) / max(len(below), 1)
-        rank = header.matches, width > 1 and agree > 0.5, round(agree, 1), -len(found)
-        found.append((rank, separator, rows, header))
+        rank = header.matches, width > 1 and agree > 0.5, round(agree, 1), -len(candidates)
+        candidates.append((rank, separator, rows, header))
         if header.matches > 1 and agree > 0.9:
             break
-    return max(found, key=lambda item: item[0])[1:]
+    return max(candidates, key=lambda item: item[0])[1:]
 
 
 def _quickly(data: bytes, separator: str, below: list[Row], width: int, columns: list[int]) -> list[Cells] | None:

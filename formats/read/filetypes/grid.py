@@ -45,7 +45,7 @@ def find_header(rows: list[Row], expected: Iterable[str], number: int | None) ->
         if index is None or not widths[index]:
             raise InputError(f"header_row = {number} is empty or past the end. Count the rows from 1.")
     elif any(matches):
-        best = [i for i, found in enumerate(matches) if found == max(matches)]
+        best = [i for i, hits in enumerate(matches) if hits == max(matches)]
         index = next((i for i in best if widths[i] > 1), best[0])
     else:
         usual = sorted(filter(None, widths))[sum(map(bool, widths)) // 2]

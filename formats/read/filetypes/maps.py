@@ -51,11 +51,11 @@ def canonical(crs: Any) -> str | None:
     """One name for a CRS however a format spells it, and None for the stand-ins of "unknown"."""
     import pyproj
 
-    found = pyproj.CRS.from_user_input(crs)
-    if found.name.lower().startswith("undefined") or found.is_engineering:
+    parsed = pyproj.CRS.from_user_input(crs)
+    if parsed.name.lower().startswith("undefined") or parsed.is_engineering:
         return None
-    code = found.to_epsg(90) or (4326 if found.equals("EPSG:4326", ignore_axis_order=True) else None)
-    return f"EPSG:{code}" if code else found.to_wkt()
+    code = parsed.to_epsg(90) or (4326 if parsed.equals("EPSG:4326", ignore_axis_order=True) else None)
+    return f"EPSG:{code}" if code else parsed.to_wkt()
 
 
 def is_map(file: Path) -> bool:
@@ -105,7 +105,7 @@ def open_layer(file: Path, layer: str | None, encoding: str | None, expected: li
         wanted = [layer] if layer else sources
         infos = {name: pyogrio.read_info(sources[name], layer=name, encoding=encoding) for name in wanted}
     fields = {name: list(map(str, info["fields"])) for name, info in infos.items()}
-    scores = {name: len(set(map(heading, expected)) & set(map(heading, found))) for name, found in fields.items()}
+    scores = {name: len(set(map(heading, expected)) & set(map(heading, columns))) for name, columns in fields.items()}
     name, *rivals = [name for name in scores if scores[name] == max(scores.values())]
     if rivals and expected:
         raise InputError(f"it has several layers: {', '.join([name, *rivals])}. Set layer to one of them.")

@@ -39,8 +39,8 @@ def typed(header: list[str], kind: str, read: Callable[[list[str]], Cells], unit
     def load(columns: list[int]) -> list[Cells]:
         with damaged_as_error(kind):
             table = read([header[j] for j in dict.fromkeys(columns)])
-            found = [table[header[j]] for j in columns]
-            return list(map(_as_cells, found))
+            chosen = [table[header[j]] for j in columns]
+            return list(map(_as_cells, chosen))
 
     return Raw(header, load, lambda row: f"{unit} {row + 1}", [kind])
 

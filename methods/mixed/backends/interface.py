@@ -78,12 +78,12 @@ class Backend(ABC):
 
     def conditionals(self, shape: float, root: Floats, sigma2: Floats, b: Floats, variances: bool) -> Conditionals:
         """For the loadings σ·root: all that a BLUP needs. The variances may be left at 0 if they are not wanted."""
-        found = []
+        rows = []
         for sigma in np.sqrt(sigma2):
             system = self.system(shape, sigma * root[:, None, None])
             spread = system.variances()[:, 0, 0] if variances else np.zeros(len(root))
-            found.append((system.gram(b), sigma * system.effects(b)[:, 0], sigma**2 * spread))
-        return Conditionals(*map(np.array, zip(*found, strict=True)))
+            rows.append((system.gram(b), sigma * system.effects(b)[:, 0], sigma**2 * spread))
+        return Conditionals(*map(np.array, zip(*rows, strict=True)))
 
     @abstractmethod
     def sensitivity(self, sigma2: float, shape: float, root: Floats) -> Sensitivity:

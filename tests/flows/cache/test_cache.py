@@ -127,11 +127,11 @@ def test_code_that_is_reached_through_a_package_counts(tmp_path, monkeypatch):
 
 def test_new_library_version_is_a_reason(ran, monkeypatch):
     version = code.version
-    monkeypatch.setattr(code, "version", lambda name: "99" if name == "libpysal" else version(name))
+    monkeypatch.setattr(code, "version", lambda name: "99" if name == "shapely" else version(name))
     code.code_of.cache_clear()
     out = command("status", ran).out
     code.code_of.cache_clear()
-    assert "weights/queen: libpysal went from" in out and "variance/" not in out
+    assert "weights/queen: shapely went from" in out and "variance/" not in out
 
 
 def test_force_recomputes_to_the_same_bytes_and_lost_files_come_back(ran):

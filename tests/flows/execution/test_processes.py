@@ -17,6 +17,8 @@ from projects import COMMAND, append, command, computed, edit, process, tables_o
 
 from smallarea.flows import run
 
+pytestmark = pytest.mark.process
+
 BOOTSTRAP = 'mse = "bootstrap"\nbootstrap_replicates = 150\neffects = "sar"\nindicators = ["score"]'
 
 
@@ -62,7 +64,8 @@ def test_embedded_server_records_every_task_sees_no_value_and_is_stopped(example
         tasks = dict(database.execute("SELECT name, state_type FROM task_run"))
         dump = "".join(database.iterdump())
     assert tasks.pop("ingest 1999 survey") == "FAILED" and set(tasks.values()) == {"COMPLETED"}
-    assert {name.replace(" ", "/") for name in tasks} == computed(json.loads(out)["stages"])
+    assert {name.replace(" ", "/") for name in tasks if "checks of" not in name} == computed(json.loads(out)["stages"])
+    assert "release 2000 score checks of the sample" in tasks  # a part, which `stages` does not list
     assert "waves/1999.csv" in dump and "SECRET06" not in dump and "Alameda" not in dump
 
 
@@ -176,7 +179,7 @@ def test_service_runs_on_its_schedule(ran):
         )
 
 
-@pytest.mark.parametrize(("faults", "tries"), [("PassingError", 3), ("InputError", 1)])
+@pytest.mark.parametrize(("faults", "tries"), [("TransientError", 3), ("InputError", 1)])
 def test_passing_faults_are_retried_and_bad_data_is_not(ran, monkeypatch, faults, tries):
     from smallarea.flows import pipeline
     from smallarea.flows.cache import tables as cache

@@ -65,6 +65,7 @@ def test_gamma_prior_with_rho_at_its_reml_value():
 @pytest.mark.parametrize(
     ("effects", "shape", "m"), [("iid", 0, 40), ("sar", 0.5, 40), ("car", 0.7, 160), ("exponential", 15, 40)]
 )
+@pytest.mark.slow
 def test_the_two_samplers_agree(effects, shape, m):
     world = World(1, m, effects, shape, sigma2=6)
     prior = {"shape": 3, "rate": 12}
@@ -81,6 +82,7 @@ def test_short_chains_get_a_warning():
     assert "mix poorly" in bayes(World(1, 30, sigma2=0.05), sampler="gibbs", draws=100).warnings[0]
 
 
+@pytest.mark.slow
 def test_intervals_cover_data_drawn_from_the_prior():
     rng, hits = np.random.default_rng(0), []
     for seed in range(120):

@@ -115,6 +115,7 @@ def test_rho_on_its_bound_is_reported():
 
 
 @pytest.mark.parametrize("effects", ["sar", "car"])
+@pytest.mark.slow
 def test_mse_stays_sane_where_the_data_say_next_to_nothing_about_rho(effects):
     """On a map where half of all pairs are neighbours, ρ̂ often lies just inside its bound."""
     rng = np.random.default_rng(0)
@@ -253,6 +254,7 @@ def test_totals_are_means_times_population():
 
 
 @pytest.mark.parametrize("kind", ["bootstrap", "nonparametric_bootstrap"])
+@pytest.mark.slow
 def test_bootstrap_agrees_with_the_analytic_mse_on_average(kind):
     world = World(3, 160, sigma2=2)
     first, again = (fitted(world, mse=kind, bootstrap_replicates=n).estimates["mse"] for n in (150, 150))

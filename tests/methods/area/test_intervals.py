@@ -79,6 +79,7 @@ def test_a_large_area_is_guarded_more_than_its_share_of_the_estimate_says():
     assert upper[0] ** 2 == pytest.approx(1 + 2 * 0.75**2) and upper[1] < 1.01
 
 
+@pytest.mark.slow
 def test_the_guards_cost_little_where_the_model_is_right():
     """Sixty records in each of 40 areas that differ little: each direct estimate is far from the model's."""
     ids, rng = [f"{i:02}" for i in range(40)], np.random.default_rng(5)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from projects import append, command, edit, project, read, run_here
+from projects import append, command, edit, project, read, release_of, run_here
 
 RNG = np.random.default_rng(11)
 CENSUS = pd.DataFrame({"area": np.repeat(np.arange(1, 13), 1000), "age": RNG.integers(18, 80, 12_000)}).assign(
@@ -51,7 +51,7 @@ def withheld(result):
 @pytest.mark.parametrize("indicator", [MEAN, COUNT])
 @pytest.mark.parametrize("model", ["", AREA_MODEL, unit_model(), unit_model("regression")])
 def test_sound_survey_passes(made, indicator, model):
-    result = run_here(made(indicator + model))
+    result = release_of(made(indicator + model))
     assert not failed(result) and not withheld(result)
 
 
@@ -65,33 +65,33 @@ def test_sound_survey_passes(made, indicator, model):
     ],
 )
 def test_scaled_weights_withhold_what_rests_on_them_until_they_are_scaled_back(made, text, times):
-    right = run_here(made(text)).release
+    right = release_of(made(text)).release
     folder = made(text, SURVEY.assign(w=25 * times))
-    result = run_here(folder)
+    result = release_of(folder)
     assert "weights" in failed(result) and len(withheld(result)) == 12
     edit(folder / "smallarea.toml", 'weight = "w"', 'weight = "w", weight_scale = "population"')
-    assert_allclose(run_here(folder).release[["estimate", "se"]], right[["estimate", "se"]], rtol=1e-6)
+    assert_allclose(release_of(folder).release[["estimate", "se"]], right[["estimate", "se"]], rtol=1e-6)
 
 
 @pytest.mark.parametrize("times", [1 / 25, 100, 1e6])
 @pytest.mark.parametrize("model", ["", AREA_MODEL, unit_model(), unit_model("pseudo_eblup")])
 def test_scaled_weights_are_harmless_to_a_mean_and_nothing_is_said(made, model, times):
-    right, scaled = (run_here(made(MEAN + model, SURVEY.assign(w=25 * factor))) for factor in (1, times))
+    right, scaled = (release_of(made(MEAN + model, SURVEY.assign(w=25 * factor))) for factor in (1, times))
     assert_allclose(scaled.release[["estimate", "se"]], right.release[["estimate", "se"]], rtol=1e-5)
     assert scaled.warnings == right.warnings
 
 
 def test_survey_without_weights_can_be_scaled_to_the_census(made):
-    right = run_here(made(MEAN + unit_model("regression"))).release
+    right = release_of(made(MEAN + unit_model("regression"))).release
     folder = made(MEAN + unit_model("regression"))
     edit(folder / "smallarea.toml", 'weight = "w"', 'weight_scale = "population"')
     edit(folder / "smallarea.toml", ', population = "units"', "")
-    assert_allclose(run_here(folder).release[["estimate", "se"]], right[["estimate", "se"]])
+    assert_allclose(release_of(folder).release[["estimate", "se"]], right[["estimate", "se"]])
 
 
 def test_modelled_totals_fail_on_a_population_of_other_units_and_not_on_normalised_weights(made):
-    assert failed(run_here(made(COUNT + AREA_MODEL, areas=AREAS.assign(units=2500)))) == {"weights"}
-    result = run_here(made(COUNT + AREA_MODEL, SURVEY.assign(w=1.0)))
+    assert failed(release_of(made(COUNT + AREA_MODEL, areas=AREAS.assign(units=2500)))) == {"weights"}
+    result = release_of(made(COUNT + AREA_MODEL, SURVEY.assign(w=1.0)))
     assert not failed(result) and any("the direct ones are wrong" in text for text in result.warnings)
 
 
@@ -99,16 +99,16 @@ def test_modelled_totals_fail_on_a_population_of_other_units_and_not_on_normalis
 def test_total_from_normalised_weights_fails_without_any_population(made, mean):
     folder = made(COUNT, SURVEY.assign(w=mean * np.tile([0.5, 1.5], 240)))
     edit(folder / "smallarea.toml", ', population = "units"', "")
-    assert failed(run_here(folder)) == {"weights"}
+    assert failed(release_of(folder)) == {"weights"}
 
 
 @pytest.mark.parametrize("survey", [SURVEY.assign(y=SURVEY["y"].where(np.arange(480) % 4 > 0)), SURVEY.assign(w=21.0)])
 def test_horvitz_thompson_mean_fails_when_its_records_weigh_a_sixth_too_little(made, survey):
-    assert failed(run_here(made(MEAN + unit_model("direct"), survey))) == {"weights"}
+    assert failed(release_of(made(MEAN + unit_model("direct"), survey))) == {"weights"}
 
 
 def test_survey_of_some_of_the_areas_is_not_taken_for_one_with_scaled_weights(made):
-    assert not failed(run_here(made(COUNT, SURVEY.query("area <= 5"))))
+    assert not failed(release_of(made(COUNT, SURVEY.query("area <= 5"))))
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_survey_of_some_of_the_areas_is_not_taken_for_one_with_scaled_weights(ma
     ],
 )
 def test_covariate_that_is_coded_otherwise_in_the_census_is_named(made, name, values):
-    result = run_here(made(MEAN + unit_model(), census=CENSUS.assign(**{name: values})))
+    result = release_of(made(MEAN + unit_model(), census=CENSUS.assign(**{name: values})))
     assert "covariates" in failed(result) and len(withheld(result)) == 12
     message = next(text for text in result.warnings if 'check "covariates"' in text)
     assert [other for other in ("age", "owner", "town") if f'"{other}"' in message] == [name]
@@ -132,7 +132,7 @@ def test_covariate_that_is_coded_otherwise_in_the_census_is_named(made, name, va
 
 def test_difference_that_is_significant_but_small_passes(made):
     survey = CENSUS.iloc[::2].assign(w=2.0, psu=range(6000))
-    assert not failed(run_here(made(MEAN + unit_model(), survey, census=CENSUS.assign(age=CENSUS["age"] + 2))))
+    assert not failed(release_of(made(MEAN + unit_model(), survey, census=CENSUS.assign(age=CENSUS["age"] + 2))))
 
 
 @pytest.mark.parametrize("statistic", ["proportion", "total"])
@@ -140,7 +140,7 @@ def test_model_that_ignores_an_informative_design_fails_against_the_surveys_own_
     """Owners, three in four, are one record in two. No covariate says so, and the EBLUP takes no weights."""
     survey = pd.concat([CENSUS.query("owner == 1").iloc[::30].assign(w=30), CENSUS.query("owner == 0").iloc[::10]])
     text = f'indicators.y = {{ variable = "owner", statistic = "{statistic}" }}\nmodels.m = {{ level = "unit" }}\n'
-    result = run_here(made(text + 'release.benchmark = "all"', survey.fillna({"w": 10}).assign(psu=survey.index)))
+    result = release_of(made(text + 'release.benchmark = "all"', survey.fillna({"w": 10}).assign(psu=survey.index)))
     assert failed(result) == {"model_sum"} and len(withheld(result)) == 12
 
 
@@ -153,84 +153,84 @@ def test_bias_of_an_area_level_model_is_told_and_fails_if_it_is_gross(tmp_path, 
         'areas = { path = "areas.csv", id = "area" }\ndirect = { path = "areas.csv", area = "area" }\nmodels.m = {}\n'
     )
     text += 'indicators.y = { estimate = "y", variance = "v", statistic = "proportion" }'
-    result = run_here(project(tmp_path, text, areas=areas))
+    result = release_of(project(tmp_path, text, areas=areas))
     assert failed(result) == verdict and f"the survey says {areas['y'].mean():.5g}" in result.warnings[-1]
 
 
 def test_sample_above_its_population_withholds_that_area_alone_and_only_where_that_matters(made):
     areas = AREAS.assign(units=[39] + [1000] * 11)
-    result = run_here(made(MEAN + AREA_MODEL, areas=areas))
+    result = release_of(made(MEAN + AREA_MODEL, areas=areas))
     assert failed(result) == {"sample_size"} and withheld(result) == [1]
     assert result.estimates["se"][0] > 0.5 * result.estimates["se"].median()
-    result = run_here(made(MEAN, areas=areas))
+    result = release_of(made(MEAN, areas=areas))
     assert not failed(result) and "1 (40 of 39)" in result.warnings[0]
 
 
 def test_count_above_its_population_is_withheld_unless_chance_explains_it(made):
     everyone = COUNT.replace("y > 32", "y > 25")
     folder = made(everyone, SURVEY.assign(w=np.where(SURVEY["area"] == 3, 35, 25) + np.arange(480) % 2))
-    result = run_here(folder)
+    result = release_of(folder)
     assert (
         not failed(result) and "higher than is possible, though within its error, in 1 area: 3" in result.warnings[-1]
     )
     edit(folder / "smallarea.toml", 'psu = "psu"', 'stratum = "area"')
-    result = run_here(folder)
+    result = release_of(folder)
     assert failed(result) == {"range"} and withheld(result) == [3]
 
 
 def test_ready_made_count_above_its_population_is_withheld(tmp_path):
     text = 'areas = { path = "a.csv", id = "area", population = "units" }\ndirect = { path = "a.csv", area = "area" }\n'
     text += 'indicators.y = { estimate = "y", se = "se", statistic = "total" }'
-    assert withheld(run_here(project(tmp_path, text, a=AREAS.assign(y=[400] * 11 + [40_000], se=30)))) == [12]
-    assert not withheld(run_here(project(tmp_path, text, a=AREAS.assign(y=40_000, se=30))))
+    assert withheld(release_of(project(tmp_path, text, a=AREAS.assign(y=[400] * 11 + [40_000], se=30)))) == [12]
+    assert not withheld(release_of(project(tmp_path, text, a=AREAS.assign(y=40_000, se=30))))
 
 
 @pytest.mark.parametrize("text", [COUNT, MEAN + unit_model("regression")])
 def test_weights_that_are_normalised_in_some_areas_withhold_those(made, text):
-    result = run_here(made(text, SURVEY.assign(w=np.where(SURVEY["area"] <= 2, 1.5, 25))))
+    result = release_of(made(text, SURVEY.assign(w=np.where(SURVEY["area"] <= 2, 1.5, 25))))
     assert failed(result) == {"weights"} and withheld(result) == [1, 2]
 
 
 def test_survey_of_some_areas_that_is_raised_to_them_all_is_withheld_and_told(made):
     folder = made(COUNT, SURVEY.query("area <= 4").assign(psu=range(160)))
     edit(folder / "smallarea.toml", 'weight = "w"', 'weight_scale = "population"')
-    result = run_here(folder)
+    result = release_of(folder)
     assert "weights" in failed(result) and len(withheld(result)) == 12 and "67% of the population" in result.warnings[0]
 
 
 def test_regression_estimator_fails_when_most_records_lack_a_covariate(made):
-    result = run_here(made(MEAN + unit_model("regression"), SURVEY.assign(age=SURVEY["age"].where(SURVEY["y"] < 40))))
+    result = release_of(made(MEAN + unit_model("regression"), SURVEY.assign(age=SURVEY["age"].where(SURVEY["y"] < 40))))
     assert any('"weights" fails' in text and "adjusted for the missing records" in text for text in result.warnings)
 
 
 def test_covariates_that_the_formula_makes_alike_pass(made):
     model = 'models.m = { level = "unit", formula = "min(age, 40) + I(age >= 30)" }'
-    assert not failed(run_here(made(MEAN + model, census=CENSUS.assign(age=CENSUS["age"].clip(upper=40)))))
+    assert not failed(release_of(made(MEAN + model, census=CENSUS.assign(age=CENSUS["age"].clip(upper=40)))))
 
 
 def test_covariate_that_is_recoded_in_an_unsampled_area_withholds_that_area(made):
     census = CENSUS.assign(age=CENSUS["age"].where(CENSUS["area"] > 1, CENSUS["age"] // 10))
-    result = run_here(made(MEAN + unit_model(), SURVEY.query("area > 1"), census=census))
+    result = release_of(made(MEAN + unit_model(), SURVEY.query("area > 1"), census=census))
     assert failed(result) == {"covariates"} and withheld(result) == [1]
 
 
 def test_wild_covariate_of_an_unsampled_area_is_not_published(made):
     survey = SURVEY.query("area > 1").assign(y=lambda t: t["y"] + 10 * np.sin(t["area"]))
-    result = run_here(made(MEAN + AREA_MODEL, survey, AREAS.assign(x=[9999, *AREAS["x"][1:]])))
+    result = release_of(made(MEAN + AREA_MODEL, survey, AREAS.assign(x=[9999, *AREAS["x"][1:]])))
     assert failed(result) == {"range"} and withheld(result) == [1]
 
 
 def test_fpc_that_claims_a_full_count_of_a_larger_population_is_withheld(made):
     folder = made(MEAN, SURVEY.assign(w=np.where(SURVEY["area"] == 2, 1, 25), psus=lambda t: 10 * t["w"]))
     edit(folder / "smallarea.toml", 'psu = "psu"', 'psu = "psu", stratum = "area", fpc = "psus"')
-    result = run_here(folder)
+    result = release_of(folder)
     assert failed(result) == {"zero_error"} and withheld(result) == [2]
 
 
 def test_given_variance_of_next_to_nothing_is_withheld(tmp_path):
     areas = AREAS.assign(y=50 + AREAS["x"], v=[1, 1e-16, *[2] * 10])
     text = 'areas = { path = "areas.csv", id = "area" }\ndirect = { path = "areas.csv", area = "area" }\n'
-    result = run_here(project(tmp_path, text + 'indicators.y = { estimate = "y", variance = "v" }', areas=areas))
+    result = release_of(project(tmp_path, text + 'indicators.y = { estimate = "y", variance = "v" }', areas=areas))
     assert failed(result) == {"zero_error"} and withheld(result) == [2]
 
 
@@ -249,7 +249,7 @@ def test_area_counted_in_full_gets_its_own_value_from_every_estimator(made, mode
     survey = SURVEY.assign(w=np.where(SURVEY["area"] == 1, 1, 25))
     census = pd.concat([own[list(CENSUS)], CENSUS.query("area > 1")])
     text = f'indicators.y = {{ variable = "y", statistic = "{statistic}" }}\n{model}'
-    result = run_here(made(text, survey, AREAS.assign(units=[40] + [1000] * 11), census))
+    result = release_of(made(text, survey, AREAS.assign(units=[40] + [1000] * 11), census))
     value = own["y"].sum() if statistic == "total" else own["y"].mean()
     assert not failed(result) and (result.release["se"][1:] > 0).all()
     assert result.release.loc[0, ["estimate", "se", "lower", "upper"]].tolist() == pytest.approx(

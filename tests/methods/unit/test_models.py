@@ -57,7 +57,8 @@ def of_world(world, units, sampled, **options):
 
 
 @pytest.mark.parametrize(
-    ("effects", "shape", "m"), [("iid", 0, 40), ("sar", 0.6, 60), ("car", 0.8, 160), ("exponential", 20, 60)]
+    ("effects", "shape", "m"),
+    [("iid", 0, 40), ("sar", 0.6, 60), ("car", 0.8, 160), ("leroux", 0.8, 160), ("exponential", 20, 60)],
 )
 def test_estimates_and_mse_equal_the_n_by_n_formulas(effects, shape, m):
     world = World(1, m, effects)
@@ -95,6 +96,7 @@ def test_estimates_and_mse_equal_the_n_by_n_formulas(effects, shape, m):
 @pytest.mark.parametrize(
     ("effects", "shape", "options"), [("iid", 0, {}), ("sar", 0.5, {}), ("iid", 0, {"estimator": "pseudo_eblup"})]
 )
+@pytest.mark.slow
 def test_analytic_mse_is_within_a_tenth_of_the_true_one(effects, shape, options):
     world = World(1, 60, effects)
     rng = np.random.default_rng(7)
@@ -109,6 +111,7 @@ def test_analytic_mse_is_within_a_tenth_of_the_true_one(effects, shape, options)
 
 
 @pytest.mark.parametrize("options", [{}, {"slopes": ["ell"], "stratum": "band", "strata": "random"}])
+@pytest.mark.slow
 def test_bootstrap_agrees_with_the_analytic_mse(options):
     drawn = schools(mse="bootstrap", bootstrap_replicates=100, **options).estimates["mse"]
     assert (drawn / schools(**options).estimates["mse"]).mean() == pytest.approx(1, abs=0.1)

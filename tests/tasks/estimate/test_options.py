@@ -32,6 +32,7 @@ islands = "nearest"
 car = { effects = "car", weights = "border", formula = "geo_x + geo_y + log(geo_area) + geo_perimeter", method = "ml" }
 band = { effects = "sar", weights = "band", method = "hb", rho = "reml", scale = "meals" }
 kernel = { effects = "distance", kernel = "spherical", range = "variogram", finite_population = false }
+leroux = { effects = "leroux", formula = "meals" }
 plane = { effects = "coordinates" }
 none = { effects = "none", formula = "meals" }
 gibbs = { effects = "distance", method = "hb", sampler = "gibbs", draws = 200 }
@@ -127,7 +128,7 @@ def test_every_kind_of_area_model_runs_explains_and_verifies(ran):
     only_score(ran, MODELS)
     result = run(ran, waves="2000")
     assert (
-        result.estimates["model"].nunique() == 10
+        result.estimates["model"].nunique() == 11
         and result.estimates["estimate"].between(400, 900).all()
         and (result.estimates["mse"] > 0).all()
     )

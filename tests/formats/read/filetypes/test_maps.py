@@ -7,8 +7,10 @@ import pytest
 import shapely
 from shapely import box
 
+from smallarea.flows.cache.released import current
 from smallarea.formats.read.waves import with_companions
 from smallarea.schemas.errors import InputError
+from smallarea.tasks.job import Job, perform_job
 
 PROJECT = """
     areas = {{path = "d.csv", id = "id", geometry = "{}"}}
@@ -75,12 +77,11 @@ def test_parts_of_a_shapefile_are_found_in_any_case(tmp_path):
 
 
 def test_hairline_gap_is_closed_unless_snap_is_zero_or_the_run_is_of_the_first_release(tmp_path, compute, mapped):
-    from smallarea.tasks.estimate import weights
-
     mapped([{"id": 1}, {"id": 2}], [box(0, 0, 1, 1), box(1 + 1e-9, 0, 2, 1)], "12")
     project = PROJECT.format("m.geojson") + "models.m = {effects = 'sar', weights = 'w'}\n"
     assert len(compute(project + "weights.w = {}").table("weights")) == 2
     done = compute(project + "weights.w = {snap = 0}")
     assert done.table("weights").empty
     tables = {kind: done.table(kind) for kind in ("areas", "shapes", "crs")}
-    assert weights.run({"weights": {}, "optional": False}, tables)["weights"].empty
+    stored = current({"function": "weights", "settings": {"weights": {}, "optional": False}, "inputs": {}})
+    assert perform_job(Job(stored["function"], stored["settings"], tables)).tables["weights"].empty
