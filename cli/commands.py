@@ -91,7 +91,7 @@ def init(
 @app.command
 def check(project: Project = HERE, /, *, json: Json = False) -> int:
     """Validate the project and its data, and fit nothing."""
-    from ..flows.audit.check import check
+    from ..flows.commands.check import check
 
     report = check(_file(project))
     console.show(report, json, texts.check)
@@ -103,7 +103,7 @@ def check(project: Project = HERE, /, *, json: Json = False) -> int:
 @app.command
 def status(project: Project = HERE, /, *, json: Json = False) -> int:
     """Show what a run would recompute, and why."""
-    from ..flows.audit.history import status
+    from ..flows.commands.status import status
 
     return console.show(status(_file(project)), json, texts.status)
 
@@ -111,7 +111,7 @@ def status(project: Project = HERE, /, *, json: Json = False) -> int:
 @app.command
 def history(project: Project = HERE, /, *, json: Json = False) -> int:
     """List the past runs."""
-    from ..flows.audit.history import history
+    from ..flows.commands.history import history
 
     return console.show(history(_file(project).parent), json, texts.history)
 
@@ -129,7 +129,7 @@ def explain(
     json: Json = False,
 ) -> int:
     """Show where one number came from."""
-    from ..flows.audit.explain import explain
+    from ..flows.commands.explain import explain
 
     return console.show(explain(_file(project).parent, area, indicator, model, wave, run), json, explanation.explain)
 
@@ -137,7 +137,7 @@ def explain(
 @app.command
 def verify(project: Project = HERE, /, *, run: Run = None, json: Json = False) -> int:
     """Recompute a past run from the warehouse alone, and compare."""
-    from ..flows.audit.verify import verify
+    from ..flows.commands.verify import verify
 
     with console.progress(json) as progress:
         report = verify(_file(project).parent, run, progress)
@@ -155,7 +155,7 @@ def diff(
     json: Json = False,
 ) -> int:
     """Show what changed between two runs, and why."""
-    from ..flows.audit.diff import diff
+    from ..flows.commands.diff import diff
 
     return console.show(diff(_file(project).parent, start, to), json, texts.diff)
 
@@ -174,7 +174,7 @@ def export(
     json: Json = False,
 ) -> int:
     """Write the release, or its lineage, to a file."""
-    from ..flows.audit.export import export
+    from ..flows.commands.export import export
 
     return console.show(export(_file(project).parent, format, to, wave, run), json, texts.export)
 
@@ -188,7 +188,7 @@ def prune(
     json: Json = False,
 ) -> int:
     """Forget some runs, and free what no other run uses."""
-    from ..flows.audit.history import prune
+    from ..flows.commands.prune import prune
 
     return console.show(prune(_file(project).parent, run), json, texts.prune)
 

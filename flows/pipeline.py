@@ -82,7 +82,16 @@ def pipeline(
     scheduler: str | None = None,
     trigger: str = "deployment",
 ) -> None:
-    """Bring a smallarea project up to date."""
+    """Bring a smallarea project up to date.
+
+    Args:
+        project: The project's folder or file.
+        waves: Only these waves. By default all.
+        force: Compute every stage again.
+        workers: Of a local Dask cluster.
+        scheduler: The address of a running Dask scheduler.
+        trigger: What `history` shows as the run's cause.
+    """
     failure = _work(Request(locate(Path(project)), tuple(waves or ()), force, workers, scheduler, trigger))
     if failure:
         raise withheld(failure)

@@ -36,11 +36,10 @@ TESTS = {
         "Moran's I, area effects",
         "How alike neighbours' effects are. A spatial model makes it large by design.",
     ),
-    "rho_is_zero": (
-        "Likelihood ratio test of ρ = 0",
+    "is_zero": (
+        "Likelihood ratio test",
         "A small p-value says that the spatial effects fit better than independent ones.",
     ),
-    "range_is_zero": ("Likelihood ratio test of range = 0", "A small p-value says that distance matters."),
     "largest_cook": (
         "Largest Cook's distance",
         "Above 1, a single area moves the coefficients by about their standard errors.",
@@ -77,13 +76,21 @@ _CURVES = {
 _MOST_REGIONS = 6
 
 
+def _kind(name: str) -> tuple[str, str]:
+    """A diagnostic's entry in TESTS, and what it is of."""
+    if name.endswith("_is_zero"):
+        return "is_zero", name.removesuffix("_is_zero").replace("rho", "ρ") + " = 0"
+    kind, _, of = name.partition("[")
+    return kind, of[:-1]
+
+
 def test_rows(diagnostics: pd.DataFrame) -> list[dict[str, object]]:
     rows, last = [], ""
     tests = diagnostics.fillna({"group": ""}).head(400).itertuples(index=False)
-    for group, name, value, p in sorted(tests, key=lambda row: (row[0], list(TESTS).index(row[1].partition("[")[0]))):
-        kind, _, of = name.partition("[")
+    for group, name, value, p in sorted(tests, key=lambda row: (row[0], list(TESTS).index(_kind(row[1])[0]))):
+        kind, of = _kind(name)
         title, reading = TESTS[kind]
-        title = f"{title}, {of[:-1]}" if of else title
+        title = f"{title}, {of}" if of else title
         rows.append(
             {"group": group, "title": title, "value": value, "p": p, "reading": "" if kind == last else reading}
         )

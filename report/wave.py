@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..schemas.columns import QUALITIES
 from ..schemas.errors import count
 from ..schemas.project import Project
 from ..schemas.stages import ReportSettings
@@ -137,4 +138,4 @@ def wave_page(settings: ReportSettings, tables: WaveTables) -> str:
         "limits": project.release.cv_percent,
     }
     waves = {"wave": settings.wave, "previous": settings.previous}
-    return render("wave.html", settings, indicators=views, data=script, mapped=any(paths), **waves)
+    return render("wave.html", settings, indicators=views, data=script, mapped=any(paths), qualities=QUALITIES, **waves)

@@ -1,5 +1,6 @@
 """The values of `effects`, and what each asks of a project."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -11,19 +12,25 @@ class Effects:
     covariance: str
     needs: Literal["nothing", "weights", "points"] = "nothing"
     symmetric: bool = False  # W must be
+    keys: str = ""  # of a model, that it reads. `rho` or `range` holds its shape.
 
 
 EFFECTS = {
     "iid": Effects("Independent"),
-    "sar": Effects("Sar", "weights"),
-    "car": Effects("Car", "weights", symmetric=True),
-    "leroux": Effects("Leroux", "weights", symmetric=True),
-    "distance": Effects("Distance", "points"),
+    "sar": Effects("Sar", "weights", keys="rho"),
+    "car": Effects("Car", "weights", symmetric=True, keys="rho"),
+    "leroux": Effects("Leroux", "weights", symmetric=True, keys="rho"),
+    "distance": Effects("Distance", "points", keys="kernel range"),
     "coordinates": Effects("Coordinates", "points"),
     "none": Effects("Independent"),
 }
 ON_WEIGHTS = tuple(name for name, effects in EFFECTS.items() if effects.needs == "weights")
-ON_WEIGHTS_IN_WORDS = ", ".join(f'"{name}"' for name in ON_WEIGHTS[:-1]) + f' or "{ON_WEIGHTS[-1]}"'
+
+
+def in_words(names: Iterable[str]) -> str:
+    *first, last = (f'"{name}"' for name in names)
+    return f"{', '.join(first)} or {last}" if first else last
+
 
 if TYPE_CHECKING:
     EffectsName = SimulatedEffects = str

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from . import limits
-from .effects import EFFECTS, ON_WEIGHTS_IN_WORDS, EffectsName
+from .effects import EFFECTS, ON_WEIGHTS, EffectsName, in_words
 from .expressions import Kind, columns_of, merged, of_kind, parse_expression
 from .formulas import parse_formula
 from .inputs import Fay
@@ -138,8 +138,10 @@ class Model(Section):
     @model_validator(mode="after")
     def _applies(self) -> Self:
         bayes, unit = self.method == "hb", self.level == "unit"
-        self.refuse(self.needs_weights, "weights rho", f"it needs effects = {ON_WEIGHTS_IN_WORDS}")
-        self.refuse(self.effects == "distance", "kernel range", 'it needs effects = "distance"')
+        self.refuse(self.needs_weights, "weights", f"it needs effects = {in_words(ON_WEIGHTS)}")
+        for key in ("rho", "kernel", "range"):
+            readers = [name for name, effects in EFFECTS.items() if key in effects.keys.split()]
+            self.refuse(self.effects in readers, key, f"it needs effects = {in_words(readers)}")
         self.refuse(self.bootstraps, "bootstrap_replicates", 'it needs mse = "bootstrap"')
         self.refuse(self.effects != "none", "scale slopes", "the model has no area effects")
         self.refuse(bayes, "prior sampler draws", 'it needs method = "hb"')

@@ -53,6 +53,8 @@ class Simulation(Section):
         self.refuse(self.areas, "map", "it describes a random map, so set areas")
         self.refuse(not self.areas, "weights", "a random map brings its own neighbours")
         self.refuse(self.design == "two_stage", "per_cluster", 'it needs design = "two_stage"')
+        if self.effects == "leroux" and not all(0 <= rho < 1 for rho in self.rho):
+            raise ValueError('with effects = "leroux", keep 0 <= rho < 1.')
         if self.n[0] > self.n[1] or not self.n[1]:
             raise ValueError("n holds the smallest and then the largest sample size of an area.")
         if self.areas and min(self.areas) < 10:

@@ -33,7 +33,7 @@ LAYERS = {
     "formats": "read write",
     "formats/read": "raw archives ids project_file waves cells filetypes kinds table links",
     "tasks": "job prefect_task inputs ingest estimate publish study",
-    "flows": "workspace plan cache orchestration execution pipeline running audit service",
+    "flows": "workspace plan cache orchestration execution pipeline running commands service",
     "cli": "console explanation texts init runs commands main __main__",
 }
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from ...schemas.names import AREA, LABEL, NAME, REPLICATE
 from ...warehouse.records import Result, StepId
+from .old_recipes import comparable
 from .recipes import Recipe
-from .released import current
 
 _MOST_REASONS = 6
 # The tables that come from a user's files.
@@ -53,7 +53,7 @@ def _column(name: str) -> str:
 
 def _table(name: str, old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
     if "columns" not in old or "columns" not in new or name == "variances":
-        yield f"the {name} changed"
+        yield f"the {'direct estimates' if name == 'direct' else name} changed"
     elif old["rows"] != new["rows"]:
         yield f"the {name} table has {new['rows']:,} rows in place of {old['rows']:,}"
     elif any(old["columns"].get(key) != new["columns"].get(key) for key in (AREA, "area")):
@@ -73,7 +73,7 @@ def causes(old: Recipe, new: Recipe, derived: bool = True) -> list[str]:
 
     An input that `new` holds as None is not known yet.
     """
-    old, new, reasons = current(old), current(new), []
+    (old, new), reasons = comparable(old, new), []
     for path, digest in new["files"].items():
         if old["files"].get(path) != digest:
             reasons.append(f"{path} changed" if path in old["files"] else f"{path} is new")

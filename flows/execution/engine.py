@@ -123,7 +123,7 @@ class Engine:
         if key in busy:
             return False
         if result := self.fresh.get(key) or (None if self.force else self.cache.memory.results.get(key)):
-            reason = f"the same was computed in run {result.computed_in}"
+            reason = f"the same was computed in run {result.computed_in}" if result.computed_in else "it repeats a step"
             if last and last.key == key:
                 reason = "nothing that it reads has changed"
             self._record(StepRecord(step.id, "reused", reason, result, inputs, recipe["files"]), {})

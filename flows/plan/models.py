@@ -76,7 +76,7 @@ def plan_model(wave: WavePlan, indicator: str, name: str, variance: StepId) -> S
     wave.show(mse, "estimates", "parameters", "observations")
 
     more = {table: Input(mse, table) for table in ("estimates", "parameters")} | _neighbours(wave, whole)
-    more |= {"compared": Input(variance, "variances")} | ({"traces": Input(fit, "traces")} if gibbs else {})
+    more |= {"direct": Input(variance, "variances")} | ({"traces": Input(fit, "traces")} if gibbs else {})
     diagnostics = wave.add(identity("diagnostics"), DiagnosticsSettings(model=fitted, **shared), inputs | more)
     wave.show(diagnostics, "diagnostics", "residuals", "curves")
     return mse

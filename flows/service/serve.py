@@ -17,7 +17,7 @@ from ...warehouse.database import NAME
 from ...warehouse.records import RunRecord
 from ...warehouse.store import Warehouse
 from .. import workspace
-from ..audit.history import is_up_to_date
+from ..commands.status import is_up_to_date
 from ..execution.settling import Watcher, settle_seconds
 from ..orchestration import server
 from ..orchestration.children import child

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...schemas.effects import ON_WEIGHTS_IN_WORDS
+from ...schemas.effects import ON_WEIGHTS, in_words
 from ...schemas.errors import InputError, collected_warnings, listing, warn
 from ...schemas.estimation import Model
 from ...schemas.expressions import Column
 from ...schemas.section import Section
 from ..arrays import coded
 from ..columns.evaluate import column, evaluate
-from ..space.graphs import links_of
+from ..space.graphs import links_of_graph
 from ..space.layout import Layout
 from ..threads import one_thread
 
@@ -62,11 +62,11 @@ class SortedAreas:
 
     def layout(self, spec: Model, weights: Any, coordinates: Sequence[str] | None, crs: Any) -> Layout:
         if weights is not None and not spec.needs_weights:
-            raise InputError(f"weights has no effect here. Set effects = {ON_WEIGHTS_IN_WORDS}.")
+            raise InputError(f"weights has no effect here. Set effects = {in_words(ON_WEIGHTS)}.")
         if coordinates is not None and not spec.needs_points:
             raise InputError('coordinates has no effect here. Set effects = "distance" or "coordinates".')
         if weights is not None:
-            return Layout(len(self.ids), *links_of(weights, self.ids))
+            return Layout(len(self.ids), *links_of_graph(weights, self.ids))
         if spec.needs_points and (coordinates is not None or hasattr(self.table, "crs")):
             return Layout.of(self.ids, None, True, self.places(coordinates, crs).assign(area=self.ids))
         return Layout(len(self.ids))

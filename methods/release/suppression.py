@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...schemas.columns import QUALITIES
+from ...schemas.columns import QUALITIES, types_of
 from ..arrays import Bools, Floats, cv_percent
 from ..intervals import interval, student_quantile
 
@@ -23,7 +23,7 @@ def from_direct(direct: Mapping[Any, Any] | pd.DataFrame, level: float) -> dict[
 
 def quality_of(cv: Floats, limits: Sequence[float]) -> Floats:
     """By the CV alone. An estimate without one is suppressed."""
-    return np.select([cv <= limits[0], cv <= limits[1]], ["ok", "caution"], "suppressed")
+    return np.select([cv <= limits[0], cv <= limits[1]], QUALITIES[:2], QUALITIES[2])
 
 
 def discloses(direct: pd.DataFrame, modelled: pd.DataFrame | None) -> Bools:
@@ -54,7 +54,7 @@ def flagged(table: pd.DataFrame, limits: Sequence[float], suppressed: Bools, cei
     quality = np.where(suppressed, "suppressed", quality_of(cv, limits))
     if ceiling:
         table = table.assign(lower=table["lower"].clip(0, ceiling), upper=table["upper"].clip(0, ceiling))
-    numbers = table.assign(cv_percent=cv)[["estimate", "se", "cv_percent", "lower", "upper"]]
+    numbers = table.assign(cv_percent=cv)[[name for name, of in types_of("release").items() if of == "number"]]
     return numbers.where(pd.Series(~suppressed, numbers.index), axis=0).assign(quality=quality)
 
 

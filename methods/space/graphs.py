@@ -11,7 +11,7 @@ from ..arrays import Sparse, positions
 from .layout import is_symmetric, matrix_of
 
 
-def links_of(graph: Any, ids: list[str]) -> tuple[Sparse, bool]:
+def links_of_graph(graph: Any, ids: list[str]) -> tuple[Sparse, bool]:
     """A graph's W on these areas, and whether it is in row style; if so, with its rows as they were before."""
     adjacency = getattr(graph, "adjacency", None)
     if not isinstance(adjacency, pd.Series) or not isinstance(adjacency.index, pd.MultiIndex):

@@ -15,7 +15,7 @@ from .modelling import FittedInputs, regional_model
 class Inputs(FittedInputs):
     estimates: pd.DataFrame
     parameters: pd.DataFrame
-    compared: pd.DataFrame  # the direct estimates with their variances
+    direct: pd.DataFrame  # with their variances
     neighbours: pd.DataFrame | None = None  # the W of Moran's I
     traces: pd.DataFrame | None = None
 
@@ -23,5 +23,5 @@ class Inputs(FittedInputs):
 def run(settings: DiagnosticsSettings, inputs: Inputs) -> Tables:
     model, ids = regional_model(settings, inputs), inputs.ids
     w = sparse.csr_array((len(ids),) * 2) if inputs.neighbours is None else matrix_of(ids, inputs.neighbours, "weight")
-    direct, estimates = inputs.aligned(inputs.compared), inputs.aligned(inputs.estimates)
+    direct, estimates = inputs.aligned(inputs.direct), inputs.aligned(inputs.estimates)
     return model.diagnose(model.restored(inputs.theta, inputs.traces), direct, estimates, inputs.parameters, w)

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 from pathlib import Path
 
 import duckdb
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from dense import correlation, inv
-from projects import ROOT, command, read
+from projects import ROOT, command, copy_example, read, run_here
 
 FIXTURE = Path(__file__).parent / "released" / "f789a29_models.duckdb.gz"
 MODELS = ["spatial", "regions", "gibbs", "bootstrap", "unit", "regression"]
@@ -127,3 +128,22 @@ def test_verify_reproduces_every_stage(released, query, run):
     ended = command("verify", released, "--run", run, "--json")
     assert not [stage for stage in ended.json["stages"] if stage["verdict"] not in ("identical", "rounding")]
     assert ended.status == 0 and len(ended.json["stages"]) == len(query("FROM lineage WHERE run = ?", run))
+
+
+@pytest.mark.slow
+def test_an_upgrade_shows_as_a_change_of_the_code_and_of_nothing_that_the_user_wrote(released, query):
+    copy_example(released / "files")
+    for name in ("counties.geojson", "waves"):
+        (released / "files" / name).rename(released / name)
+    counties = read(released / "files" / "counties.csv", converters={"meals": str, "ell": str})
+    counties.assign(part=counties.index % 3).to_csv(released / "counties.csv", index=False)
+    counties[["county", "schools"]].to_csv(released / "cells.csv", index=False)
+    (released / "smallarea.toml").write_text(
+        query("FROM store.runs WHERE run = 2")[0]["project_file"], encoding="utf-8"
+    )
+    assert not run_here(released).failure
+    found = command("diff", released, "--json").json
+    assert {cause["reason"] for cause in found["causes"] if not re.search("snap| went from ", cause["reason"])} == {
+        "the code changed"
+    }
+    assert not [change for change in found["changes"] if change["table"] == "direct"]

@@ -8,7 +8,7 @@ from .interface import Backend
 
 
 def backend_for(covariance: Covariance, effects_per_area: int = 1) -> Backend:
-    if not covariance.parameter:
+    if covariance.is_identity:
         return DiagonalBackend(covariance)
     if isinstance(covariance, Autoregressive) and covariance.size > SMALL_MAP and effects_per_area == 1:
         from .sparse import SparseBackend  # here, so that small problems never load Numba

@@ -27,7 +27,7 @@ def links_of(layout: Layout, spec: Model) -> Sparse:
     if EFFECTS[spec.effects].symmetric and not is_symmetric(layout.links):
         raise InputError(
             f'effects = "{spec.effects}" needs a W that is symmetric before its rows are scaled, and this one is not. '
-            'Give each link in both directions with one weight, or use effects = "sar".'
+            'Give each link in both directions with one weight (in Python, with style="raw"), or use effects = "sar".'
         )
     return layout.links
 

@@ -15,7 +15,7 @@ SMALL_MAP = 150
 
 
 class Covariance:
-    """F, the areas' covariance over σ². It may have one parameter, its shape, between two bounds.
+    """F, the areas' covariance over σ². Unless it is the identity, it has one parameter, its shape, between two bounds.
 
     The optimiser and the quadrature move along t, with tanh(t) running from one bound to the other.
     A uniform prior on tanh(t) is the covariance's own. A subclass is made from a map and a model's settings.
@@ -32,6 +32,12 @@ class Covariance:
 
     def __init__(self, size: int) -> None:
         self.size = size
+
+    @property
+    def is_identity(self) -> bool:
+        if not self.parameter and type(self).correlation is not Covariance.correlation:
+            raise NotImplementedError(f"{type(self).__name__} is not the identity, so it must name its parameter.")
+        return not self.parameter
 
     def shape(self, t: float) -> float:
         low, high = self.bounds
@@ -61,6 +67,9 @@ class Covariance:
 
     def check(self, shape: float) -> None:
         """Refuse a shape, given or fitted, at which F is no covariance."""
+        low, high = self.bounds
+        if self.parameter and not low <= shape <= high:
+            raise InputError(f"{self.parameter} = {shape:g} is not possible. Keep it from {low:.6g} to {high:.6g}.")
 
     def reported(self, sigma2: float, shape: float) -> tuple[dict[str, float], Floats]:
         """The parameters under their public names, and their Jacobian in (σ², shape)."""

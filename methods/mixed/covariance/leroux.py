@@ -1,6 +1,7 @@
 """From independent effects to the intrinsic autoregression (Leroux, Lei and Breslow 2000)."""
 
-from scipy import sparse
+import numpy as np
+from scipy import sparse, special
 
 from ....schemas.errors import InputError
 from ....schemas.estimation import Model
@@ -21,6 +22,14 @@ class Leroux(Autoregressive):
         self.coefficients = identity, sparse.diags_array(sums, format="csr") - links - identity, 0 * links
         # No eigenvalue of D − W₀ is above twice D's largest, so F is a covariance this far below ρ = 0.
         self.slack = 1 / (2 * sums.max() + 1)
+        # A factor on W₀ is one on the odds of ρ, so the search is that of a matrix whose usual weight is 1.
+        self.log_weight = float(np.log(np.median(links.data[links.data > 0])))
+
+    def shape(self, t: float) -> float:
+        return float(special.expit(2 * t - self.log_weight))
+
+    def working(self, shape: float) -> float:
+        return float(special.logit(shape) + self.log_weight) / 2
 
     def room(self, shape: float) -> float:
         return min(shape + self.slack, 1 - shape)

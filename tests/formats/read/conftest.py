@@ -2,8 +2,8 @@ from dataclasses import dataclass
 
 import pytest
 
-from smallarea.flows.audit.check import _steps
 from smallarea.flows.cache.tables import TableCache
+from smallarea.flows.commands.check import _steps
 from smallarea.flows.execution.engine import Engine
 from smallarea.flows.execution.performers import InProcess
 

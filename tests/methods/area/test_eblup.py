@@ -9,7 +9,9 @@ from scipy import integrate, sparse, special, stats
 
 from smallarea.methods import InputError, fit_area_model
 from smallarea.methods.mixed.backends import choice
+from smallarea.methods.mixed.covariance.base import Covariance
 from smallarea.methods.simulation.worlds import random_map
+from smallarea.report import diagnostics as report
 
 STRUCTURES = [
     ("iid", 0, "row"), ("sar", 0.6, "row"), ("sar", -0.6, "row"), ("sar", 0.1, "binary"), ("car", 0.8, "row"),
@@ -307,3 +309,28 @@ def test_leroux_stops_at_zero_where_neighbours_differ_and_refuses_what_it_cannot
     one_way = Graph.from_sparse(sparse.csr_array(np.triu(world.links)), ids=list(world.areas.index))
     with pytest.raises(InputError, match="symmetric"):
         fitted(world, effects="leroux", weights=one_way)
+
+
+@pytest.mark.parametrize("factor", [1e-7, 1e6])
+def test_leroux_finds_the_same_fit_whatever_the_unit_of_the_weights(factor):
+    world = World(3, 80, "leroux", 0.5, "binary", sigma2=9)
+    scaled = Graph.from_sparse(sparse.csr_array(factor * world.links), ids=list(world.areas.index))
+    before, after = fitted(world), fitted(world, weights=scaled)
+    assert_allclose(after.estimates["estimate"], before.estimates["estimate"], rtol=1e-6)
+    assert special.logit(delta_of(after)[1]) == pytest.approx(special.logit(delta_of(before)[1]) - np.log(factor), 1e-3)
+
+
+def test_a_new_covariance_keeps_to_its_bounds_and_is_not_taken_for_the_identity():
+    class Doubled(Covariance):
+        bounds = (-1.0, 1.0)
+
+        def correlation(self, shape):
+            return 2 * np.eye(self.size)
+
+    with pytest.raises(NotImplementedError, match="must name its parameter"):
+        choice.backend_for(Doubled(3))
+    Doubled.parameter = "phi"
+    with pytest.raises(InputError, match="phi = 50 is not possible"):
+        Doubled(3).check(50)
+    diagnostics = pd.DataFrame({"group": [None], "diagnostic": "phi_is_zero", "value": 4.0, "p_value": 0.05})
+    assert report.test_rows(diagnostics)[0]["title"] == "Likelihood ratio test, phi = 0"

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from shapely import box
 
-from smallarea.flows.cache.released import current
+from smallarea.flows.cache.old_recipes import current
 from smallarea.formats.read.waves import with_companions
 from smallarea.schemas.errors import InputError
 from smallarea.tasks.job import Job, perform_job

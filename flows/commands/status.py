@@ -1,17 +1,13 @@
-"""What a run would do, and what past runs did: `status`, `history` and `prune`."""
+"""What a run would do."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from ...formats.read import project_file
 from ...formats.read.waves import waves_of
 from ...schemas.errors import SmallAreaError
-from ...schemas.names import natural
-from ...warehouse import pruning
 from ...warehouse.database import NAME
 from ...warehouse.store import Warehouse
-from .. import workspace
 from ..cache.tables import TableCache
 from ..execution.engine import Engine
 from ..execution.outputs import OUTPUT
@@ -47,27 +43,3 @@ def status(file: Path) -> dict[str, Any]:
         r.id.fields | {"action": "reused" if r.action == "reused" else "computed", "reason": r.reason} for r in records
     ]
     return {"up_to_date": all(stage["action"] == "reused" for stage in stages), "stages": stages}
-
-
-def history(root: Path) -> dict[str, Any]:
-    if not (root / NAME).exists():
-        project_file.read_text(project_file.locate(root))
-        return {"runs": []}
-    warehouse, runs = Warehouse(root), []
-    tallies, records = warehouse.tallies(), warehouse.runs()
-    for record in records:
-        tally = tallies.get(record.run, {"computed": 0, "reused": 0, "waves": []})
-        row = {key: value for key, value in asdict(record).items() if not key.startswith("project")} | tally
-        if record.status == "running" and not (record is records[-1] and workspace.is_running(root)):
-            row["status"] = "interrupted"
-        runs.append(row | {"waves": sorted(tally["waves"], key=natural)})
-    return {"runs": runs}
-
-
-def prune(root: Path, runs: list[int]) -> dict[str, Any]:
-    warehouse = Warehouse(root)
-    with workspace.turn(root):
-        before = warehouse.file.stat().st_size
-        known = [warehouse.run(number).run for number in runs]
-        pruning.prune(warehouse.file, known)
-    return {"pruned": known, "freed_bytes": max(before - warehouse.file.stat().st_size, 0)}

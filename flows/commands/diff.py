@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ...methods.diagnostics.differences import moved_areas
+from ...methods.release.differences import moved_areas
 from ...schemas.errors import InputError
 from ...warehouse.records import StepId
 from ...warehouse.store import Warehouse

@@ -13,7 +13,7 @@ from ...schemas.estimation import Model
 from ...schemas.names import AREA, folded
 from ...schemas.project import Project
 from ...warehouse.store import Warehouse
-from ..cache.released import theta_of_nodes
+from ..cache.old_recipes import theta_of_nodes
 from ..execution.verdicts import checks_of
 from ..plan.steps import files_of, warnings_of
 from .past import PastWave, chosen, frames, plain, published_by

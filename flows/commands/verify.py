@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ...methods.diagnostics.differences import largest_difference
+from ...methods.release.differences import largest_difference
 from ...schemas.errors import SmallAreaError
 from ...tasks.job import Job, perform_job
 from ...warehouse import content
 from ...warehouse.records import StepRecord
 from ...warehouse.store import Warehouse
 from ..cache.code import versions
+from ..cache.old_recipes import current, input_of, theta_of_nodes
 from ..cache.recipes import Recipe, key_of
-from ..cache.released import current, input_of, theta_of_nodes
 from ..cache.tables import TableCache
 
 # What another processor or BLAS can do to a result, as a share of its column's largest value.

@@ -8,7 +8,7 @@ from projects import append, command, edit, read, tables_of
 from prov.model import ProvActivity, ProvDocument, ProvEntity, ProvGeneration, ProvUsage
 
 from smallarea.flows import run
-from smallarea.flows.audit import verify as verifying
+from smallarea.flows.commands import verify as verifying
 
 
 def without_inputs(folder):

@@ -16,6 +16,12 @@ _MOVED = {
     "study_model": "study.model_based",
     "study_design": "study.design_based",
 }
+_RECORDED_OTHERWISE = {
+    "estimate.direct": ("design",),
+    "estimate.fit": ("earlier_waves",),
+    "publish.release": ("checked", "model"),
+    "publish.report": ("order", "indicators", "models", "versions"),
+}
 _AREA_DATA, _UNIT_DATA = ("population", "statistic", "smoothed"), ("indicator", "design")
 
 
@@ -59,17 +65,31 @@ def input_of(recipe: Recipe, name: str) -> str:
         return name
     table, several, owner = re.sub(r"^(errors|draws) ", r"\1 of ", name).partition(" of ")
     if not several:
-        return "theta" if name == "nodes" else name
+        return {"nodes": "theta", "compared": "direct"}.get(name, name)
     of_a_studys_model = recipe["function"] in ("study_model", "study_design")
     return input_name(f"model_{table}" if of_a_studys_model else table, owner.replace("//", "/"))
 
 
 def current(recipe: Recipe) -> Recipe:
     if not is_first_release(recipe):
-        return recipe
+        return dict(recipe)
     function = _function(recipe["function"], recipe["settings"])
     inputs = {input_of(recipe, name): fingerprint for name, fingerprint in recipe["inputs"].items()}
     return recipe | {"function": function, "settings": _settings(function, recipe["settings"]), "inputs": inputs}
+
+
+def comparable(old: Recipe, new: Recipe) -> tuple[Recipe, Recipe]:
+    """Without what only one of two releases recorded, which would look like a change that the user made."""
+    if is_first_release(old) == is_first_release(new):
+        return old, new
+    pair = current(old), current(new)
+    function = pair[1]["function"]
+    for recipe in pair:
+        dropped = _RECORDED_OTHERWISE.get(function, ())
+        recipe["settings"] = {key: value for key, value in recipe["settings"].items() if key not in dropped}
+        if function == "estimate.direct":  # the variance stage reads the same, and tells of it
+            recipe["inputs"] = {}
+    return pair
 
 
 def theta_of_nodes(nodes: Any, model: dict[str, Any]) -> Any:

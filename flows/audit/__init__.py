@@ -1,1 +1,0 @@
-"""Questions about a project and its past runs. One module for each command."""
