@@ -20,5 +20,10 @@ def student_quantile(df: Floats | float, level: float) -> Floats:
     return np.where(df < 1e6, stdtrit(np.clip(df, 1, 1e6), (1 + level) / 2), normal_quantile(level))
 
 
+def student_widening(df: Floats, share: Floats | float, level: float) -> Floats:
+    """Student's t over the normal, with Satterthwaite's degrees of freedom from ψ's share of the error."""
+    return student_quantile(df / share**2, level) / normal_quantile(level)
+
+
 def interval(estimate: Floats, half_width: Floats) -> dict[str, Floats]:
     return {"estimate": estimate, "lower": estimate - half_width, "upper": estimate + half_width}

@@ -12,11 +12,14 @@ from ..schemas.inputs import Design
 from .area.bayes import AreaBayes
 from .area.eblup import AreaEblup
 from .area.maximum import find_maximum
+from .area.propagation.estimator import FamilyBayes
 from .area.regions import Region, regions_of
 from .arrays import Floats
 from .families.gaussian import outcome_of
+from .families.observed import observed_of
 from .mixed.regional import RegionalModel
 from .space.layout import Layout
+from .survey.evidence import Evidence
 from .survey.population import PopulationFrame
 from .unit.regions import unit_estimators
 
@@ -29,6 +32,7 @@ class DirectData:
     population: Floats | None
     statistic: str
     smoothed: bool  # the variances
+    evidence: Evidence | None = None  # which a family reads in place of the columns
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,10 @@ class MappedModel:
     def of_areas(self, direct: DirectData, seed: int, prior: GammaPrior | None = None) -> RegionalModel:
         """`prior` is what an empirical one has turned out to be."""
         spec = self.spec.model_copy(update={"prior": prior}) if prior else self.spec
+        if spec.has_family:
+            assert direct.evidence
+            observed = observed_of(self.ids, direct.evidence, direct.population, spec, direct.statistic)
+            return RegionalModel(self.ids, [FamilyBayes(region, observed, spec) for region in self.regions], seed)
         return RegionalModel(self.ids, self._estimators(direct, spec), seed)
 
     def reml_variances(self, direct: DirectData) -> list[float]:

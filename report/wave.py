@@ -37,6 +37,7 @@ class WaveTables:
     estimates: dict[str, Tables] = field(default_factory=dict)
     parameters: dict[str, Tables] = field(default_factory=dict)
     observations: dict[str, Tables] = field(default_factory=dict)
+    choices: dict[str, Tables] = field(default_factory=dict)
     diagnostics: dict[str, Tables] = field(default_factory=dict)
     residuals: dict[str, Tables] = field(default_factory=dict)
     curves: dict[str, Tables] = field(default_factory=dict)

@@ -18,11 +18,18 @@ FIXED = {
         "passed_over: text, weight_sum model_estimate: number, model_variance: size, "
         "model_n model_binomial_n model_unit_variance model_df model_gvf_variance model_missed: number"
     ),
+    "evidence": (
+        "area: id, n estimate excess size spread spread_share variance df population_size lowest highest: number"
+    ),
     "gvf": "term: text!, value: number",
     "weights": "area neighbour: text!, weight unscaled: size",
     "reml": "sigma2_u: size",
     "theta": "group: text, node: integer, parameter: text!, value weight: number, state: text!, held: flag",
     "traces": "group parameter: text, chain draw: integer, value: number",
+    "sites": "group: text, area: id, mean variance: number",
+    "candidates": "group: text, link covariates: text!, score: number, chosen: flag",
+    "choices": "group: text, choice value reason: text!",
+    "widening": "area: id, parameters variance missed_clusters unsampled disagreement heavy_tail: number",
     "errors": "area: id, squared: size",
     "estimates": (
         "area: id, estimate: number, mse: size, cv_percent lower upper g1 g2 g3 g4 synthetic effect: number, "
@@ -30,7 +37,7 @@ FIXED = {
     ),
     "parameters": "group: text, parameter: text!, value se: number",
     "observations": "digest: text!",
-    "influence": "area: id, group: text, loading residual scale own_share: number",
+    "influence": "area: id, group: text, loading residual scale own_share slope: number",
     "diagnostics": "group: text, diagnostic: text!, value p_value: number",
     "residuals": "area: id, residual cook neighbours_effect: number",
     "curves": "group curve series: text, x y: number",

@@ -1,6 +1,6 @@
 """The sections that say what to estimate, how, and what to publish."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -93,6 +93,8 @@ class Model(Section):
     indicators: Names | None = None
     level: Literal["area", "unit"] = "area"
     formula: FormulaText = "1"
+    family: Literal["gaussian", "binomial", "gamma", "auto"] = "gaussian"
+    link: Literal["auto", "logit", "log", "identity"] = "auto"
     effects: EffectsName = "iid"
     weights: Name | None = None
     kernel: Literal["exponential", "spherical", "gaussian"] = "exponential"
@@ -124,6 +126,11 @@ class Model(Section):
         return EFFECTS[self.effects].needs == "points"
 
     @property
+    def has_family(self) -> bool:
+        """Whether its likelihood follows the outcome, and is not the plain Gaussian one."""
+        return self.family != "gaussian"
+
+    @property
     def bootstraps(self) -> bool:
         return self.mse.endswith("bootstrap")
 
@@ -135,9 +142,18 @@ class Model(Section):
         formula = parse_formula(self.formula).columns
         return merged(formula, numbers, labels)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _bayes_for_a_family(cls, keys: Any) -> Any:
+        of_areas = isinstance(keys, dict) and keys.get("level", "area") == "area"
+        return {"method": "hb"} | keys if of_areas and keys.get("family", "gaussian") != "gaussian" else keys
+
     @model_validator(mode="after")
     def _applies(self) -> Self:
         bayes, unit = self.method == "hb", self.level == "unit"
+        self.refuse(self.family in ("binomial", "gamma"), "link", 'it needs family = "binomial" or "gamma"')
+        if self.has_family:
+            self._applies_to_a_family()
         self.refuse(self.needs_weights, "weights", f"it needs effects = {in_words(ON_WEIGHTS)}")
         for key in ("rho", "kernel", "range"):
             readers = [name for name, effects in EFFECTS.items() if key in effects.keys.split()]
@@ -148,12 +164,25 @@ class Model(Section):
         self.refuse(self.sampler == "gibbs", "draws", 'quadrature draws nothing, so set sampler = "gibbs"')
         self.refuse(bayes or self.rho != "reml", "rho", '"reml" needs method = "hb"')
         self.refuse(not bayes or self.mse == "analytic", "mse", "under hb it is the posterior variance")
-        self.refuse(not bayes or self.effects not in ("coordinates", "none"), "effects", "hb lacks these")
+        only_a_family = bayes and self.effects in ("coordinates", "none")
+        self.refuse(self.has_family or not only_a_family, "effects", "hb lacks these")
         self.refuse(self.by or self.prior != "empirical", "prior", "it is fitted to the regions, so set by")
         self.refuse(unit, "estimator strata slopes stratum_slopes error_by", 'it needs level = "unit"')
         if unit:
             self._applies_to_units()
         return self
+
+    def _applies_to_a_family(self) -> None:
+        self.refuse(self.level == "area", "family", 'it needs level = "area"')
+        if self.method != "hb":
+            raise ValueError(f'family = "{self.family}" is fitted by method = "hb". Remove method, or remove family.')
+        plain = 'it needs family = "gaussian"'
+        self.refuse(self.transform == "none", "transform", f"a family has a link instead, so {plain}")
+        self.refuse(False, "prior sampler", plain)
+        self.refuse(self.unsampled == "blup", "unsampled", f'"synthetic": {plain}')
+        self.refuse(self.rho != "reml" and self.range != "variogram", "rho range", f"give a number, or else {plain}")
+        own = "logit" if self.family == "binomial" else "log"
+        self.refuse(self.link in ("auto", "identity", own), "link", f'the {self.family} takes "{own}" or "identity"')
 
     def _applies_to_units(self) -> None:
         area_only = 'it needs level = "area"'

@@ -39,7 +39,7 @@ class Simulation(Section):
     n: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=2, max_length=2)] = Field(default=[2, 10])
 
     population: Universe | None = None
-    design: Literal["simple", "stratified", "two_stage"] = "simple"
+    design: Literal["simple", "stratified", "two_stage", "pps"] = "simple"
     sample_size: Counts | None = None
     per_cluster: Count = 4
 
@@ -52,7 +52,7 @@ class Simulation(Section):
         self.refuse(self.effects != "iid", "rho", "independent effects have none")
         self.refuse(self.areas, "map", "it describes a random map, so set areas")
         self.refuse(not self.areas, "weights", "a random map brings its own neighbours")
-        self.refuse(self.design == "two_stage", "per_cluster", 'it needs design = "two_stage"')
+        self.refuse(self.design in ("two_stage", "pps"), "per_cluster", 'it needs design = "two_stage" or "pps"')
         if self.effects == "leroux" and not all(0 <= rho < 1 for rho in self.rho):
             raise ValueError('with effects = "leroux", keep 0 <= rho < 1.')
         if self.n[0] > self.n[1] or not self.n[1]:
@@ -62,7 +62,7 @@ class Simulation(Section):
         if self.kind == "design":
             if not self.population or not self.sample_size:
                 raise ValueError('kind = "design" needs [simulation.population] and sample_size.')
-            needed = {"stratified": "stratum", "two_stage": "cluster"}.get(self.design)
+            needed = {"stratified": "stratum", "two_stage": "cluster", "pps": "cluster"}.get(self.design)
             if needed and not getattr(self.population, needed):
                 raise ValueError(f'design = "{self.design}" needs {needed} in [simulation.population].')
         return self

@@ -242,7 +242,7 @@ class DesignStudySettings(StudyBatch):
     indicator: Indicator
     variance: Variance
     population: str | None
-    design: Literal["simple", "stratified", "two_stage"]
+    design: Literal["simple", "stratified", "two_stage", "pps"]
     sample_size: int
     per_cluster: int
     stratum: str | None = None

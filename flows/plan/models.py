@@ -25,11 +25,12 @@ _OF_THE_PREDICTION = ("mse", "bootstrap_replicates", "unsampled")
 def _data(wave: WavePlan, indicator: str, model: Model, variance: StepId) -> tuple[dict[str, Any], dict[str, Input]]:
     """What every stage of a model reads, but for the model's own settings."""
     project, statistic = wave.project, wave.project.indicators[indicator].statistic
-    counts_units = model.level == "area" and (model.finite_population or statistic == "total")
+    counts_units = model.level == "area" and (model.finite_population or model.has_family or statistic == "total")
     population = wave.population if counts_units else None
     style, inputs = wave.files.model_inputs(model, population)
     if model.level == "area":
-        inputs["variances"] = columns_of(variance, "variances", "area", "n", *MODEL_INPUTS)
+        plain = {"variances": columns_of(variance, "variances", "area", "n", *MODEL_INPUTS)}
+        inputs |= {"evidence": Input(variance, "evidence")} if model.has_family else plain
         smoothed = project.variance_of(indicator).smooth != "none"
         return {"style": style, "data": AreaData(population=population, statistic=statistic, smoothed=smoothed)}, inputs
     assert project.population
@@ -64,7 +65,8 @@ def plan_model(wave: WavePlan, indicator: str, name: str, variance: StepId) -> S
         }
     seed, waves = wave.seed("fit", indicator, name) if gibbs else 0, [other.name for other in earlier]
     fit = wave.add(identity("fit"), FitSettings(model=fitted, seed=seed, earlier_waves=waves, **shared), inputs)
-    inputs = inputs | {"theta": Input(fit, "theta")}
+    kept = ("theta", "sites", "candidates") if model.has_family else ("theta",)
+    inputs = inputs | {table: Input(fit, table) for table in kept}
 
     errors, seed = {}, wave.seed("mse", indicator, name)
     for part, span in batches(model.bootstrap_replicates if model.bootstraps else 0, BATCH):
@@ -73,7 +75,7 @@ def plan_model(wave: WavePlan, indicator: str, name: str, variance: StepId) -> S
     mse = wave.add(
         identity("mse"), MseSettings(model=model, level=wave.project.release.level, **shared), inputs | errors
     )
-    wave.show(mse, "estimates", "parameters", "observations")
+    wave.show(mse, "estimates", "parameters", "observations", *["choices"] * model.has_family)
 
     more = {table: Input(mse, table) for table in ("estimates", "parameters")} | _neighbours(wave, whole)
     more |= {"direct": Input(variance, "variances")} | ({"traces": Input(fit, "traces")} if gibbs else {})

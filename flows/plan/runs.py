@@ -36,7 +36,7 @@ def _plan_indicator(wave: WavePlan, name: str) -> None:
     models = wave.project.models_of(name)
     estimates = {model: Input(plan_model(wave, name, model, variance), "estimates") for model in models}
     if models:
-        keys = "level", "formula", "effects", "method", "estimator"
+        keys = "level", "formula", "family", "effects", "method", "estimator"
         named = [NamedModel(name=key, model=model.only(*keys)) for key, model in models.items()]
         settings = ComparisonSettings(models=named, cv_percent=wave.project.release.cv_percent)
         inputs = {input_name("estimates", model): source for model, source in estimates.items()}

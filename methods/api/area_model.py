@@ -20,7 +20,8 @@ from .results import ModelFit
 
 def fit_area_model(
     areas: pd.DataFrame, formula: str = "1", *, estimate: str, variance: str,
-    effects: str = "iid", weights: Any = None, method: str = "reml",
+    effects: str = "iid", weights: Any = None, method: str | None = None,
+    family: str = "gaussian", link: str | None = None,
     coordinates: Sequence[str] | None = None, crs: Any = None, kernel: str | None = None,
     rho: float | str | None = None, range: float | str | None = None,
     mse: str | None = None, bootstrap_replicates: int | None = None, transform: str | None = None,
@@ -54,8 +55,15 @@ def fit_area_model(
         Holds the kernel's range, in kilometres or the coordinates' own unit. By default it is estimated.
     rho : float or "reml", optional
         Holds ρ at a number, or under "hb" at its REML estimate. By default it is estimated.
-    method : {"reml", "ml", "hb"}
-        The EBLUP at the restricted or the full likelihood's maximum, or hierarchical Bayes.
+    family : {"gaussian", "binomial", "gamma", "auto"}
+        The likelihood: "binomial" for a share, "gamma" for a skewed amount, or "auto" to choose by the outcome. With
+        these three, small areas' effects vary more if `population` is given, and leave-one-out chooses the link and
+        the covariates' scale. "gaussian" is the plain Fay–Herriot model.
+    link : {"auto", "logit", "log", "identity"}, optional
+        Holds the link of "binomial" or "gamma". By default it is chosen.
+    method : {"reml", "ml", "hb"}, optional
+        The EBLUP at the restricted or the full likelihood's maximum, or hierarchical Bayes. By default "reml" for the
+        Gaussian family. The others have "hb" alone.
     mse : {"analytic", "prasad_rao", "bootstrap", "nonparametric_bootstrap"}, optional
         The estimator of the EBLUP's MSE. By default analytic.
     bootstrap_replicates : int, optional
@@ -141,5 +149,5 @@ def _direct_data(areas: SortedAreas, indicator: Indicator, population: str | Non
         names = listing(np.array(areas.ids)[bad])
         raise InputError(f"the estimate or the variance is impossible in {names}. Correct them.")
     units = units if population else None
-    columns = ready_variances(areas.ids, y, psi, n, indicator.statistic, "none", units).columns
-    return DirectData(columns, units, indicator.statistic, smoothed=False)
+    variances = ready_variances(areas.ids, y, psi, n, indicator.statistic, "none", units)
+    return DirectData(variances.columns, units, indicator.statistic, False, variances.evidence)

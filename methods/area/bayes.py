@@ -14,7 +14,7 @@ from ..families.transforms import Log
 from ..intervals import SE_LEVEL, normal_quantile
 from ..mixed.diagnostics import Diagnostics
 from ..mixed.expansion import WELL_KNOWN
-from ..mixed.fits import Posterior
+from ..mixed.fits import Posterior, Tables
 from ..mixed.mixture import Mixture
 from ..mixed.prediction import Parameters, Prediction, coefficients
 from . import gibbs
@@ -40,8 +40,8 @@ class AreaBayes(AreaEstimator[Posterior]):
         model.covariance.check(posterior.theta.node(np.argmax(posterior.weight)).shape)
         return posterior
 
-    def restored(self, rows: pd.DataFrame, traces: pd.DataFrame | None) -> Posterior:
-        return Posterior.of(self.model.stored_theta(rows["value"].to_numpy()), rows, traces)
+    def restored(self, rows: pd.DataFrame, more: Tables) -> Posterior:
+        return Posterior.of(self.model.stored_theta(rows["value"].to_numpy()), rows, more)
 
     def predict(self, fit: Posterior, level: float, bootstrap_mse: Floats | None) -> Prediction:
         return self._published(_posterior_means(self.model.as_fitted(fit), self.outcome, fit, self.spec, level))
@@ -51,8 +51,8 @@ class AreaBayes(AreaEstimator[Posterior]):
         sigma2, *others = np.ascontiguousarray(fit.theta.values.T)
         centre = np.array([np.exp(fit.weight @ np.log(sigma2)), *(fit.weight @ values for values in others)])
         diagnostics = diagnose(self.model.as_fitted(fit), self.region, replace(fit.theta, values=centre), None)
-        if fit.traces is not None:
-            gibbs.add_chains(diagnostics, fit.traces)
+        if "traces" in fit.more:
+            gibbs.add_chains(diagnostics, fit.more["traces"])
         return diagnostics
 
     def parameter_tests(self, parameters: pd.DataFrame) -> dict[str, Result]:

@@ -20,6 +20,7 @@ class Blup:
     g2: Floats
     beta: Floats
     beta_covariance: Floats
+    loglik: Floats  # as `AreaModel.loglik`
 
 
 def blup_at(model: AreaModel, theta: Theta, variances: bool = True) -> Blup:
@@ -38,7 +39,8 @@ def blups_at(model: AreaModel, nodes: Theta) -> Blup:
 def _blups(model: AreaModel, sigma2: Floats, shape: float, variances: bool) -> Blup:
     """At several σ² for one shape."""
     given = model.backend.conditionals(shape, model.root, sigma2, model.whitened, variances)
-    beta, covariance = least_squares(given.grams)
+    grams = model.with_prior(given.grams)
+    beta, covariance = least_squares(grams)
     smoothed = given.effects[:, :, :-1]
     effect = given.effects[:, :, -1] - (smoothed @ beta[:, :, None])[:, :, 0]
     left = model.x - smoothed
@@ -57,6 +59,7 @@ def _blups(model: AreaModel, sigma2: Floats, shape: float, variances: bool) -> B
         g2=model.to_error * g2,
         beta=model.unit * (beta + model.offset) @ model.basis.T,
         beta_covariance=model.unit**2 * model.basis @ covariance @ model.basis.T,
+        loglik=model.loglik_of(given.logdets, grams),
     )
 
 
@@ -66,7 +69,7 @@ def studentised(model: AreaModel, theta: Theta) -> tuple[Floats, Floats]:
     model = model.at(theta) if sigma2 else model.at(theta).independent()
     system = model.system(sigma2, shape)
     solved = system.solve(model.whitened)
-    beta, covariance = least_squares(system.gram(model.whitened))
+    beta, covariance = least_squares(model.with_prior(system.gram(model.whitened)))
     leverage = ((solved[:, :-1] @ covariance) * solved[:, :-1]).sum(axis=1)
     spread = np.maximum(1 - sigma2 * model.root**2 * system.variances()[:, 0, 0] - leverage, 1e-14)
     residual = np.where(model.sampled, (solved[:, -1] - solved[:, :-1] @ beta) / np.sqrt(spread), np.nan)

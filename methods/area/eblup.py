@@ -10,7 +10,7 @@ from ..families.gaussian import Outcome
 from ..intervals import SE_LEVEL, normal_quantile
 from ..mixed.diagnostics import Diagnostics
 from ..mixed.expansion import Expansion, analytic_mse
-from ..mixed.fits import Maximum
+from ..mixed.fits import Maximum, Tables
 from ..mixed.prediction import Parameters, Prediction, coefficients, criteria
 from .blup import Blup, blup_at
 from .bootstrap import squared_errors
@@ -33,7 +33,7 @@ class AreaEblup(AreaEstimator[Maximum]):
             warn('effects = "coordinates" gives the areas no effect of their own, so its MSE is optimistic.')
         return best
 
-    def restored(self, rows: pd.DataFrame, traces: pd.DataFrame | None) -> Maximum:
+    def restored(self, rows: pd.DataFrame, more: Tables) -> Maximum:
         return Maximum.of(self.model.stored_theta(rows["value"].to_numpy()), rows)
 
     def _fitted(self, fit: Maximum) -> AreaModel:

@@ -72,7 +72,7 @@ def sample(model: AreaModel, prior: Prior, draws: int, seed: int) -> Posterior:
     frames = [{"parameter": name, "chain": chain, "draw": draw, "value": t.ravel()} for name, t in traces.items()]
     nodes = model.theta(chains[:, :, :1].reshape(-1, 1), chains[:, :, 1].ravel())
     table = pd.concat(map(pd.DataFrame, frames), ignore_index=True)
-    return Posterior(nodes, np.full(len(draw), 1 / len(draw)), model.fixed is not None, table)
+    return Posterior(nodes, np.full(len(draw), 1 / len(draw)), model.fixed is not None, {"traces": table})
 
 
 def mixing(trace: Floats) -> tuple[float, float, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, ratio
 from ..families.gaussian import Outcome
-from ..intervals import normal_quantile, student_quantile
+from ..intervals import normal_quantile, student_widening
 from ..mixed.expansion import WELL_KNOWN, Expansion
 from ..mixed.fits import Maximum
 from .blup import Blup
@@ -32,16 +32,11 @@ def well_known(best: Maximum, terms: Expansion) -> bool:
 def posterior_ses(model: AreaModel, best: Maximum, blup: Blup, mse: Floats, levels: set[float]) -> dict[float, Floats]:
     """For each level, such that the normal interval holds that much of the posterior under the flat prior."""
     if not Prior().moments(model):  # one residual degree of freedom
-        return {level: np.sqrt(mse) * _student(np.ones(1), 1.0, level) for level in levels}
+        return {level: np.sqrt(mse) * student_widening(np.ones(1), 1.0, level) for level in levels}
     flat = copy.copy(model)
     flat.restricted, flat.synthetic_only = True, False
     areas = area_posterior(flat, integrate(flat, Prior(), near=best)).areas
     return {level: areas.reach(blup.mean, level) / normal_quantile(level) for level in levels}
-
-
-def _student(df: Floats, share: Floats | float, level: float) -> Floats:
-    """Student's t over the normal, with Satterthwaite's degrees of freedom from ψ's share of the error."""
-    return student_quantile(df / share**2, level) / normal_quantile(level)
 
 
 def _guards(outcome: Outcome, estimate: Floats, variance: Floats, share: Floats) -> Floats:
@@ -62,4 +57,4 @@ def widening(outcome: Outcome, estimate: Floats, variance: Floats, few_areas: bo
     """The factors on an interval's lower and upper arm, in two rows. They are 1 where ψ is given as known."""
     share = np.clip(np.nan_to_num(ratio(variance, outcome.psi + outcome.nugget, 0.0)), 1e-6, 1)
     guards = _guards(outcome, estimate, variance, share) if few_areas and outcome.smoothed else np.zeros((2, 1))
-    return _student(outcome.df, share, level) * np.sqrt(1 + guards)
+    return student_widening(outcome.df, share, level) * np.sqrt(1 + guards)

@@ -40,6 +40,7 @@ class AreaModel(MixedModel):
         super().__init__(backend, [Coefficients("u"), *within], names, restricted, fixed)
         self.within, self.axes = within, [axis for term in within for axis in term.axes]
         self.synthetic_only = synthetic_only
+        self.beta_prior: tuple[Floats, Floats] | None = None  # a normal's mean and precision, in the inner units
         self.known = ~np.isnan(x).any(axis=1) & ~np.isnan(scale)
         self.sampled = self.known & ~np.isnan(sites.mean + sites.variance)
         self.scale = np.where(self.known, scale, 1.0)
@@ -101,10 +102,21 @@ class AreaModel(MixedModel):
     def loglik(self, sigma2: Floats, shape: float) -> Floats:
         """At several σ² in the inner units, without a constant."""
         try:
-            terms = self.backend.terms(shape, self.root[:, None, None], sigma2, self.whitened)
+            logdets, grams = self.backend.terms(shape, self.root[:, None, None], sigma2, self.whitened)
         except np.linalg.LinAlgError:
             return np.full(len(sigma2), -np.inf)
-        return log_likelihood(*terms, self.restricted) + (self.log_root - self.first_log_root)
+        return self.loglik_of(logdets, self.with_prior(grams))
+
+    def loglik_of(self, logdets: Floats, grams: Floats) -> Floats:
+        return log_likelihood(logdets, grams, self.restricted) + (self.log_root - self.first_log_root)
+
+    def with_prior(self, grams: Floats) -> Floats:
+        """[X y]ᵀV⁻¹[X y], to which a prior on β adds as further observations would."""
+        if self.beta_prior is None:
+            return grams
+        mean, precision = self.beta_prior
+        rows = np.column_stack([np.eye(len(mean)), mean - self.offset])
+        return grams + rows.T @ precision @ rows
 
     @property
     def loglik_shift(self) -> float:

@@ -1,6 +1,7 @@
 """The parts of a map that are fitted apart, each with its own X and back end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from ...schemas.formulas import parse_formula
 from ..arrays import Floats, Ints
 from ..columns.design_matrix import Coding
 from ..columns.evaluate import evaluate
+from ..columns.rescaling import rescaled
 from ..families.gaussian import Outcome
 from ..mixed.backends.choice import backend_for
 from ..mixed.backends.interface import Backend
@@ -31,6 +33,14 @@ class Region:
     scale: Floats
     backend: Backend
     fixed: float | None
+    areas: pd.DataFrame
+    ids: list[str]
+
+    @cached_property
+    def rescaled(self) -> "Region":
+        """With its shares on the logit scale, and its skewed amounts on the log scale."""
+        coding = replace(self.coding, formula=rescaled(self.coding.formula, self.areas))
+        return replace(self, coding=coding, x=coding.matrix(self.areas, self.ids))
 
     def model(self, outcome: Outcome, spec: Model) -> AreaModel:
         return AreaModel(
@@ -68,4 +78,4 @@ def _region(name: str, index: Ints, areas: pd.DataFrame, ids: list[str], spec: M
         )
         coding = Coding.of(coding.formula, areas[~lacking])
         x = coding.matrix(areas, ids)
-    return Region(name, index, x, coding, scale, backend_for(covariance), fixed_shape(spec, covariance))
+    return Region(name, index, x, coding, scale, backend_for(covariance), fixed_shape(spec, covariance), areas, ids)

@@ -16,7 +16,8 @@ def counterpart(name: str, models: dict[str, Model]) -> str | None:
     spatial = own.needs_weights or own.needs_points
     if not (plain and spatial):
         return None
-    return max(plain, key=lambda n: (models[n].formula == own.formula, models[n].method == own.method))
+    keys = "family", "formula", "method"
+    return max(plain, key=lambda n: [getattr(models[n], key) == getattr(own, key) for key in keys])
 
 
 def compared(

@@ -53,7 +53,7 @@ def _refuse_unusable(ids: list[str], y: Floats, name: str) -> None:
         )
 
 
-def _possible(ids: list[str], n: Floats, population: Floats) -> Floats:
+def possible_population(ids: list[str], n: Floats, population: Floats) -> Floats:
     """A population below its own sample is wrong, and would leave the area no error."""
     if (wrong := n > population * (1 + 1e-9)).any():
         warn(
@@ -61,6 +61,17 @@ def _possible(ids: list[str], n: Floats, population: Floats) -> Floats:
             f" as infinite: {listing(np.array(ids)[wrong])}. Correct the population."
         )
     return np.where(wrong, np.inf, population)
+
+
+def to_total(areas: int, population: Floats | None) -> Floats:
+    """The factor from what a model observes of a total to the total itself."""
+    if population is not None:
+        return np.where(population > 0, population, np.nan)
+    warn(
+        "totals are modelled as they are, which leaves out the areas without a sample and biases the "
+        "estimates upward. Give the areas' population, and their means are modelled."
+    )
+    return np.ones(areas)
 
 
 def _nugget(noise: Floats, unit_variance: Floats, population: Floats) -> Floats:
@@ -79,13 +90,8 @@ def outcome_of(
     ceiling, transform = ceiling_of(statistic), TRANSFORMS[spec.transform]
     multiplier = np.full(len(y), ceiling if ceiling and spec.transform in ("logit", "arcsine") else 1.0)
     unit_variance = unit_variance / multiplier**2
-    if statistic == "total" and population is None:
-        warn(
-            "totals are modelled as they are, which leaves out the areas without a sample and biases the "
-            "estimates upward. Give the areas' population, and their means are modelled."
-        )
-    elif statistic == "total" and population is not None:
-        multiplier = np.where(population > 0, population, np.nan)
+    if statistic == "total":
+        multiplier = to_total(len(y), population)
     exact = np.where(psi == 0, y, np.nan)
     y = np.where(np.isnan(psi), np.nan, y / multiplier)
     _refuse_unusable(ids, y, spec.transform)
@@ -98,7 +104,7 @@ def outcome_of(
         unit_variance = np.where(np.isnan(noise), typical, noise * size)
     nugget = np.zeros(len(y))
     if units is not None:
-        nugget = _nugget(noise, unit_variance, _possible(ids, np.asarray(direct.get("n", size)), units))
+        nugget = _nugget(noise, unit_variance, possible_population(ids, np.asarray(direct.get("n", size)), units))
         nugget = np.where(np.isnan(exact), nugget, (1 - _FLOOR) * noise)
     return Outcome(
         transform.forward(y), noise - nugget, nugget, df, size, missed, multiplier, transform, ceiling, smoothed, exact

@@ -8,7 +8,7 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..diagnostics.statistics import Result, wald_of_variances
 from .diagnostics import Diagnostics
-from .fits import Maximum, Posterior
+from .fits import Maximum, Posterior, Tables
 from .prediction import Prediction
 
 Fit = TypeVar("Fit", Maximum, Posterior)
@@ -25,8 +25,8 @@ class Estimator(ABC, Generic[Fit]):
     def fit(self, seed: int) -> Fit: ...
 
     @abstractmethod
-    def restored(self, rows: pd.DataFrame, traces: pd.DataFrame | None) -> Fit:
-        """A fit from its `table`."""
+    def restored(self, rows: pd.DataFrame, more: Tables) -> Fit:
+        """A fit from its `table`, and any further ones that it keeps."""
 
     @abstractmethod
     def predict(self, fit: Fit, level: float, bootstrap_mse: Floats | None) -> Prediction: ...

@@ -1,6 +1,6 @@
 """What a fit finds out about θ: the likelihood's maximum, or a posterior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..arrays import Floats
 from .theta import Theta
 
 State = Literal["interior", "zero", "bound", "unconverged"]
+Tables = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -44,17 +45,17 @@ class Maximum:
 
 @dataclass(frozen=True)
 class Posterior:
-    """Nodes of a quadrature with their weights, or a sampler's draws with its traces."""
+    """Nodes of a quadrature with their weights, or a sampler's draws."""
 
     theta: Theta
     weight: Floats
     held: bool
-    traces: pd.DataFrame | None = None
+    more: Tables = field(default_factory=dict)  # what else the fit keeps, such as a sampler's traces
     state: State = "interior"
 
     @classmethod
-    def of(cls, theta: Theta, rows: pd.DataFrame, traces: pd.DataFrame | None) -> "Posterior":
-        return cls(theta, rows["weight"].to_numpy()[:: len(theta.names)].copy(), bool(rows["held"].iloc[0]), traces)
+    def of(cls, theta: Theta, rows: pd.DataFrame, more: Tables) -> "Posterior":
+        return cls(theta, rows["weight"].to_numpy()[:: len(theta.names)].copy(), bool(rows["held"].iloc[0]), more)
 
     @property
     def table(self) -> pd.DataFrame:

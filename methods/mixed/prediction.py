@@ -1,12 +1,13 @@
 """What a fitted model of either level gives for one region."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..arrays import Floats
 
 Parameters = dict[str, tuple[float, float]]  # each with its standard error
+Choice = tuple[str, str, str]  # what the model chose for itself, the value, and why
 _VALUES = ("estimate", "lower", "upper")
 _ON_THE_SCALE = (*_VALUES, "synthetic", "se")
 
@@ -15,6 +16,8 @@ _ON_THE_SCALE = (*_VALUES, "synthetic", "se")
 class Prediction:
     columns: dict[str, Floats]
     parameters: Parameters
+    steps: dict[str, Floats] = field(default_factory=dict)  # se after each step from √mse, by its column of `widening`
+    choices: list[Choice] = field(default_factory=list)
 
     def published(self, multiplier: Floats, ceiling: float | None, sampled: Floats, exact: Floats) -> "Prediction":
         """In the indicator's own units and range. An area that was counted in full keeps its `exact` value."""
@@ -24,7 +27,8 @@ class Prediction:
         counted = ~np.isnan(exact + columns["estimate"])
         for name in set(columns) - {"synthetic"}:
             columns[name] = np.where(counted, exact if name in _VALUES else 0.0, columns[name])
-        return Prediction(columns | {"sampled": sampled}, self.parameters)
+        steps = {name: np.where(counted, 0.0, se * multiplier) for name, se in self.steps.items()}
+        return replace(self, columns=columns | {"sampled": sampled}, steps=steps)
 
 
 def coefficients(names: list[str], values: Floats, variances: Floats) -> Parameters:

@@ -1,20 +1,20 @@
 """A model over all its regions, from tables to tables."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...schemas.columns import values_of
+from ...schemas.columns import types_of, values_of
 from ...schemas.errors import listing, located, secret, warn
 from ...schemas.estimation import Model
 from ...schemas.names import derived_seed
 from ..arrays import Floats, Ints, Sparse, coded, cv_percent, ratio
 from ..columns.evaluate import column
 from .estimator import Estimator
-from .fits import Maximum, Posterior
+from .fits import Maximum, Posterior, Tables
 from .prediction import Prediction
 
 Fits = dict[str, Maximum | Posterior]  # by region
@@ -40,14 +40,18 @@ def rows_of(region: str, table: pd.DataFrame) -> pd.DataFrame:
     return table[table["group"].fillna("") == region]
 
 
-def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(tables, names=["group"]).reset_index(level=0)
+def _stacked(by_region: dict[str, Tables]) -> Tables:
+    """Each kind of table, over the regions. All have the same kinds."""
+    return {
+        kind: pd.concat({name: own[kind] for name, own in by_region.items()}, names=["group"]).reset_index(level=0)
+        for kind in next(iter(by_region.values()))
+    }
 
 
-def fit_tables(fits: Fits) -> dict[str, pd.DataFrame]:
-    traces = {name: fit.traces for name, fit in fits.items() if isinstance(fit, Posterior) and fit.traces is not None}
-    theta = _stacked({name: fit.table for name, fit in fits.items()})
-    return {"theta": theta} | ({"traces": _stacked(traces)} if traces else {})
+def fit_tables(fits: Fits) -> Tables:
+    return _stacked(
+        {name: {"theta": fit.table} | (fit.more if isinstance(fit, Posterior) else {}) for name, fit in fits.items()}
+    )
 
 
 def parameter_table(predictions: Predictions) -> pd.DataFrame:
@@ -83,11 +87,12 @@ class RegionalModel:
                 fits[region.name] = region.fit(derived_seed(self.seed, region.name))
         return fits
 
-    def restored(self, theta: pd.DataFrame, traces: pd.DataFrame | None = None) -> Fits:
+    def restored(self, theta: pd.DataFrame, **more: pd.DataFrame | None) -> Fits:
         """The inverse of `fit_tables`."""
         return {
             region.name: region.restored(
-                rows_of(region.name, theta), None if traces is None else rows_of(region.name, traces)
+                rows_of(region.name, theta),
+                {kind: rows_of(region.name, table) for kind, table in more.items() if table is not None},
             )
             for region in self.regions
         }
@@ -127,10 +132,21 @@ class RegionalModel:
         columns["effect"] = estimate - columns["synthetic"]
         return columns
 
-    def influence(self, fits: Fits, predictions: Predictions) -> Iterator[pd.DataFrame]:
+    def explanations(self, fits: Fits, predictions: Predictions) -> Tables:
+        """The tables that `explain` and the report read, as far as the model has them."""
+        rows: dict[str, list[pd.DataFrame]] = {"influence": [], "widening": [], "choices": []}
         for region in self.regions:
-            if columns := region.influence(fits[region.name], predictions[region.name]):
-                yield pd.DataFrame({"area": [self.ids[i] for i in region.index], "group": region.name} | columns)
+            prediction, areas = predictions[region.name], {"area": [self.ids[i] for i in region.index]}
+            for kind, columns in {
+                "influence": region.influence(fits[region.name], prediction),
+                "widening": prediction.steps,
+            }.items():
+                rows[kind] += [pd.DataFrame(areas | {"group": region.name} | columns)] if columns else []
+            if prediction.choices:
+                rows["choices"].append(
+                    pd.DataFrame([(region.name, *row) for row in prediction.choices], columns=values_of("choices"))
+                )
+        return {kind: pd.concat(own).reindex(columns=list(types_of(kind))) for kind, own in rows.items() if own}
 
     def diagnose(
         self, fits: Fits, direct: pd.DataFrame, estimates: pd.DataFrame, parameters: pd.DataFrame, w: Sparse

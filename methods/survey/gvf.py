@@ -38,13 +38,13 @@ class Gvf:
     coefficients: dict[str, float]
 
 
-def smoothed_level(evidence: UnitVariances) -> Floats:
+def smoothed_level(samples: UnitVariances) -> Floats:
     """The estimates drawn toward their mean. Raw ones would let an area's luck set its own variance."""
-    known = ~np.isnan(evidence.estimate) & (evidence.size > 0)
-    y = evidence.estimate[known]
-    noise = evidence.pooled / evidence.size[known]
-    if evidence.total:
-        return np.where(known & (evidence.estimate != 0), evidence.estimate, np.median(y))
+    known = ~np.isnan(samples.estimate) & (samples.size > 0)
+    y = samples.estimate[known]
+    noise = samples.pooled / samples.size[known]
+    if samples.total:
+        return np.where(known & (samples.estimate != 0), samples.estimate, np.median(y))
     between, mean = float(np.var(y)), 0.0
     for _ in range(30):  # the moment equation of Fay and Herriot (1979)
         weight = 1 / (between + noise)
@@ -64,21 +64,21 @@ def degrees_of_freedom(ratios: Floats, df: Floats) -> float:
     return float(np.clip(2 / (excess + 2 / df.sum()), 2, 1000))
 
 
-def fit_gvf(evidence: UnitVariances) -> Gvf | None:
+def fit_gvf(samples: UnitVariances) -> Gvf | None:
     """A gamma regression with a log link: it fits the mean itself, so the logarithm brings no bias."""
-    use = evidence.usable
-    if (evidence.unit_variance[use] > 0).sum() < FEWEST_AREAS:
+    use = samples.usable
+    if (samples.unit_variance[use] > 0).sum() < FEWEST_AREAS:
         return None
-    own = evidence.unit_variance[use]
-    df = evidence.df[use]
-    level = smoothed_level(evidence)
+    own = samples.unit_variance[use]
+    df = samples.df[use]
+    level = smoothed_level(samples)
     offset, terms = np.ones(len(level)), {}
-    if ceiling := evidence.ceiling:
-        margin = ceiling / (2 * np.nansum(evidence.size))
+    if ceiling := samples.ceiling:
+        margin = ceiling / (2 * np.nansum(samples.size))
         level = np.clip(level, margin, ceiling - margin)
         offset = level * (ceiling - level)
     else:
-        terms["log_n"] = (np.log(np.where(evidence.size > 0, evidence.size, 1)), 0.15)
+        terms["log_n"] = (np.log(np.where(samples.size > 0, samples.size, 1)), 0.15)
         if (level > 0).all():
             terms["log_level"] = (np.log(level), 1.0)
     # Each slope has a normal prior with this deviation, which keeps a fit to a few areas from extrapolating.

@@ -17,28 +17,28 @@ class Smoothed:
 
 
 def smooth(
-    ids: list[str], evidence: UnitVariances, variance: Floats, unsampled_share: Floats, kind: str, fill: bool
+    ids: list[str], samples: UnitVariances, variance: Floats, unsampled_share: Floats, kind: str, fill: bool
 ) -> Smoothed:
     """`variance` is NaN where an area has no valid one of its own."""
-    size, own, use = evidence.size, evidence.unit_variance, evidence.usable
-    valid, known = ~np.isnan(variance), ~np.isnan(evidence.estimate)
-    gvf, to_variance = fit_gvf(evidence), ratio(unsampled_share, size)
-    fitted = gvf.unit_variance if gvf else np.full(len(ids), evidence.pooled)
+    size, own, use = samples.size, samples.unit_variance, samples.usable
+    valid, known = ~np.isnan(variance), ~np.isnan(samples.estimate)
+    gvf, to_variance = fit_gvf(samples), ratio(unsampled_share, size)
+    fitted = gvf.unit_variance if gvf else np.full(len(ids), samples.pooled)
     if gvf and fill:
         variance = np.where(known & ~valid, fitted * to_variance, variance)
-    if (kind in ("blend", "gvf") and not gvf) or (kind == "pooled" and not evidence.pooled > 0):
+    if (kind in ("blend", "gvf") and not gvf) or (kind == "pooled" and not samples.pooled > 0):
         warn(f'too few areas have a variance for smooth = "{kind}", so the models take the variances as they are.')
         kind = "none"
 
     nu = gvf.nu if gvf else np.inf
     if kind == "none":
         unit = np.where(valid & (unsampled_share > 0), ratio(variance, to_variance), fitted)
-        df = np.where(valid, np.where(evidence.df > 0, evidence.df, np.inf), nu)
+        df = np.where(valid, np.where(samples.df > 0, samples.df, np.inf), nu)
     elif kind == "pooled":
-        unit = np.full(len(ids), evidence.pooled)
-        df = np.full(len(ids), degrees_of_freedom(own[use] / evidence.pooled, evidence.df[use]))
+        unit = np.full(len(ids), samples.pooled)
+        df = np.full(len(ids), degrees_of_freedom(own[use] / samples.pooled, samples.df[use]))
     else:
-        weight = np.where(valid & use, evidence.df, 0.0) * (kind == "blend")
+        weight = np.where(valid & use, samples.df, 0.0) * (kind == "blend")
         unit = (weight * np.nan_to_num(own) + nu * fitted) / (weight + nu)
         df = weight + nu
     model_variance = np.where(known, unit * to_variance, np.nan) if kind != "none" else variance
@@ -52,11 +52,11 @@ def smooth(
         )
 
     binomial_n = np.full(len(ids), np.nan)
-    if ceiling := evidence.ceiling:
-        level = np.where(gvf is None or (kind == "none") & valid, evidence.estimate, gvf.level if gvf else 0)
+    if ceiling := samples.ceiling:
+        level = np.where(gvf is None or (kind == "none") & valid, samples.estimate, gvf.level if gvf else 0)
         binomial_n = ratio(level * (ceiling - level), model_variance if kind == "none" else fitted * to_variance)
         binomial_n = np.where(binomial_n > 0, binomial_n, size)
-    model = {"estimate": evidence.estimate, "variance": model_variance, "n": size, "binomial_n": binomial_n}
+    model = {"estimate": samples.estimate, "variance": model_variance, "n": size, "binomial_n": binomial_n}
     model |= {"unit_variance": unit, "df": df, "gvf_variance": fitted * to_variance if gvf else size * np.nan}
     summary = gvf.coefficients | {"nu": gvf.nu, "areas": float(use.sum())} if gvf else {}
     return Smoothed(variance, {f"model_{name}": values for name, values in model.items()}, summary)

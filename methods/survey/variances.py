@@ -1,6 +1,8 @@
 """The table of direct estimates with their variances, from records or from ready-made estimates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from ...schemas.inputs import Design
 from ...schemas.names import REPLICATE
 from ..arrays import Bools, Floats, above_rounding, numbers, ratio
 from .cascade import Cascade, Supplied, cascade
+from .evidence import Evidence, as_observed, of_estimates, of_sample, tamed
 from .gvf import UnitVariances
 from .sample import Sample, counted_in_full, sample_of
 from .sizes import Sizes, missed_clusters, sizes_of
@@ -21,13 +24,15 @@ from .smoothing import smooth
 class Variances:
     columns: dict[str, Floats]
     gvf: dict[str, float]
+    evidence: Evidence
 
     def tables(self, ids: list[str]) -> dict[str, pd.DataFrame]:
         gvf = pd.DataFrame(list(self.gvf.items()), columns=["term", "value"])
-        return {"variances": pd.DataFrame({"area": ids} | self.columns), "gvf": gvf}
+        evidence = pd.DataFrame({"area": ids} | vars(self.evidence))
+        return {"variances": pd.DataFrame({"area": ids} | self.columns), "gvf": gvf, "evidence": evidence}
 
 
-def _evidence(sample: Sample, own: Cascade, sizes: Sizes, df: Floats, ceiling: float | None) -> UnitVariances:
+def _unit_variances(sample: Sample, own: Cascade, sizes: Sizes, df: Floats, ceiling: float | None) -> UnitVariances:
     # Linearisation, and BRR with it, miss the degree of freedom that the area's own mean takes.
     bias = np.where((own.method == "taylor") | (own.method == "brr"), sizes.taylor_bias, 1.0)
     unit = ratio(np.where(own.constant, 0.0, own.variance) * sizes.effective, bias * sizes.unsampled_share)
@@ -59,9 +64,9 @@ def _from_sample(
     df = sizes.df
     if supplied:
         df = np.where(own.method == "replicates", np.minimum(sample.n, len(supplied.columns)) - 1, df)
-    evidence = _evidence(sample, own, sizes, df, ceiling)
+    unit = _unit_variances(sample, own, sizes, df, ceiling)
     kind, fill = options.smooth or "blend", "gvf" in (options.methods or [])
-    smoothed = smooth(sample.ids, evidence, own.variance, sizes.unsampled_share, kind, fill)
+    smoothed = smooth(sample.ids, unit, own.variance, sizes.unsampled_share, kind, fill)
     _warn_of_stand_ins(sample.ids, own.constant, smoothed.variance, "zero to rounding")
     deff = ratio(smoothed.variance * sample.n, np.where(above_rounding(sizes.spread, sample.estimate), sizes.spread, 0))
     columns = {
@@ -76,7 +81,21 @@ def _from_sample(
         "weight_sum": sample.by_area(sample.weight * sample.d),
     }
     missed = np.full(len(sample.ids), np.nan) if units is None else missed_clusters(sample, sizes, units)
-    return Variances(columns | smoothed.model | {"model_missed": missed}, smoothed.gvf)
+    if sample.total:
+        evidence = of_estimates(sample.estimate, smoothed.model["model_variance"], missed * np.nan, smoothed.model)
+    else:
+        by_replicates = np.where(own.method == "replicates", unit.unit_variance, np.nan)
+        evidence = of_sample(sample, sizes, smoothed.model, by_replicates, units)
+    return Variances(columns | smoothed.model | {"model_missed": missed}, smoothed.gvf, evidence)
+
+
+def _with_wild_records_tamed(sample: Sample, variances_of: Callable[[Sample], Variances]) -> Variances:
+    """Only the evidence is spared them. The direct estimates and their variances are the sample's own."""
+    variances = variances_of(sample)
+    if sample.total or not (without := tamed(sample)):
+        return variances
+    with collected_warnings():
+        return replace(variances, evidence=as_observed(variances_of(without).evidence, sample))
 
 
 def survey_variances(
@@ -103,13 +122,14 @@ def survey_variances(
         warn(f"no ratio for {count(len(names), 'area')} whose denominator is zero: {listing(names)}.")
     units = None if indicator.where or indicator.statistic == "ratio" else population
     complete = counted_in_full(sample, population)
-    variances = _from_sample(sample, options, supplied, seed, ceiling_of(indicator.statistic), units, complete)
+    of_any = partial(_from_sample, options=options, supplied=supplied, seed=seed, complete=complete)
+    variances = _with_wild_records_tamed(sample, partial(of_any, ceiling=ceiling_of(indicator.statistic), units=units))
     if population is None or not sample.total:
         return variances
     with collected_warnings():  # they would repeat the total's
         sample = sample_of(records, area, ids, indicator, design, per_unit=True)
         ceiling = 1.0 if np.isin(sample.y, (0, 1)).all() else None
-        means = _from_sample(sample, options, supplied, seed, ceiling, population, complete)
+        means = _with_wild_records_tamed(sample, partial(of_any, ceiling=ceiling, units=population))
         return _as_totals(variances, means, population)
 
 
@@ -120,7 +140,7 @@ def _as_totals(totals: Variances, means: Variances, population: Floats) -> Varia
         for name, values in means.columns.items()
         if name.startswith("model_")
     }
-    return Variances(totals.columns | model, means.gvf)
+    return Variances(totals.columns | model, means.gvf, means.evidence)
 
 
 def ready_variances(
@@ -131,15 +151,15 @@ def ready_variances(
         size = np.where(population > 0, population, np.nan)
         means = ready_variances(ids, estimate / size, variance / size**2, n, "mean", kind, None)
         own = np.where(means.columns["variance_method"] == "given", variance, means.columns["variance"] * size**2)
-        return _as_totals(Variances(means.columns | {"estimate": estimate, "variance": own}, {}), means, size)
+        return _as_totals(replace(means, columns=means.columns | {"estimate": estimate, "variance": own}), means, size)
     valid = above_rounding(variance, estimate)
     ceiling = ceiling_of(statistic)
     own = np.where(valid, variance, np.nan)
     size = np.where(n > 0, n, np.nan)
     df = np.nan_to_num(np.maximum(size - 1, 0))
     constant = (variance == 0) & bool(ceiling) & ((estimate == 0) | (estimate == ceiling))
-    evidence = UnitVariances(estimate, size, np.where(constant, 0.0, own) * size, df, ceiling, statistic == "total")
-    smoothed = smooth(ids, evidence, own, np.ones(len(ids)), kind, fill=True)
+    unit = UnitVariances(estimate, size, np.where(constant, 0.0, own) * size, df, ceiling, statistic == "total")
+    smoothed = smooth(ids, unit, own, np.ones(len(ids)), kind, fill=True)
     _warn_of_stand_ins(ids, ~valid & ~np.isnan(estimate), smoothed.variance, "missing, or zero to rounding,")
     effective = ratio(estimate * (ceiling - estimate), smoothed.variance) if ceiling else size * np.nan
     columns = {
@@ -153,4 +173,5 @@ def ready_variances(
         "passed_over": np.where(valid | np.isnan(estimate), "", "given: the variance is zero or missing"),
         "weight_sum": size * np.nan,
     }
-    return Variances(columns | smoothed.model | {"model_missed": size * np.nan}, smoothed.gvf)
+    evidence = of_estimates(estimate, own, n, smoothed.model)
+    return Variances(columns | smoothed.model | {"model_missed": size * np.nan}, smoothed.gvf, evidence)

@@ -10,7 +10,7 @@ from ..arrays import Floats, above_rounding, ratio
 from ..columns.design_matrix import orthonormaliser
 from ..intervals import normal_quantile
 from ..mixed.diagnostics import Diagnostics
-from ..mixed.fits import Maximum
+from ..mixed.fits import Maximum, Tables
 from ..mixed.prediction import Prediction, coefficients
 from ..mixed.theta import Theta
 from ..survey.sample import Sample
@@ -25,7 +25,7 @@ class DesignBased(UnitEstimator):
     def fit(self, seed: int) -> Maximum:
         return Maximum(Theta((), np.zeros(0)), "interior", held=True)
 
-    def restored(self, rows: pd.DataFrame, traces: pd.DataFrame | None) -> Maximum:
+    def restored(self, rows: pd.DataFrame, more: Tables) -> Maximum:
         return self.fit(0)
 
     def predict(self, fit: Maximum, level: float, bootstrap_mse: Floats | None) -> Prediction:

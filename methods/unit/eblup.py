@@ -14,7 +14,7 @@ from ..mixed.backends.choice import backend_for
 from ..mixed.covariance.choice import covariance_of, fixed_shape
 from ..mixed.diagnostics import Diagnostics, independence_test, variogram_curves
 from ..mixed.expansion import WELL_KNOWN, Expansion, analytic_mse
-from ..mixed.fits import Maximum
+from ..mixed.fits import Maximum, Tables
 from ..mixed.prediction import Parameters, Prediction, coefficients, criteria
 from ..mixed.variogram import variogram_range
 from ..space.layout import Layout
@@ -64,7 +64,7 @@ class UnitEblup(UnitEstimator):
             warn("a covariance of random effects is on its boundary: a variance is 0, or a correlation is ±1.")
         return best
 
-    def restored(self, rows: pd.DataFrame, traces: pd.DataFrame | None) -> Maximum:
+    def restored(self, rows: pd.DataFrame, more: Tables) -> Maximum:
         return Maximum.of(self.model.stored_theta(rows["value"].to_numpy()), rows)
 
     @cached_property

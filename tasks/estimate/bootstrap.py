@@ -9,5 +9,5 @@ from .modelling import FittedInputs, regional_model
 
 def run(settings: BootstrapSettings, inputs: FittedInputs) -> Tables:
     model = regional_model(settings, inputs, settings.seed)
-    squared = model.squared_errors(model.restored(inputs.theta), range(*settings.replicates))
+    squared = model.squared_errors(inputs.fits_of(model), range(*settings.replicates))
     return {"errors": pd.DataFrame({"area": inputs.ids, "squared": squared})}

@@ -17,11 +17,10 @@ class Inputs(FittedInputs):
     parameters: pd.DataFrame
     direct: pd.DataFrame  # with their variances
     neighbours: pd.DataFrame | None = None  # the W of Moran's I
-    traces: pd.DataFrame | None = None
 
 
 def run(settings: DiagnosticsSettings, inputs: Inputs) -> Tables:
     model, ids = regional_model(settings, inputs), inputs.ids
     w = sparse.csr_array((len(ids),) * 2) if inputs.neighbours is None else matrix_of(ids, inputs.neighbours, "weight")
     direct, estimates = inputs.aligned(inputs.direct), inputs.aligned(inputs.estimates)
-    return model.diagnose(model.restored(inputs.theta, inputs.traces), direct, estimates, inputs.parameters, w)
+    return model.diagnose(inputs.fits_of(model), direct, estimates, inputs.parameters, w)

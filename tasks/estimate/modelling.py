@@ -6,8 +6,9 @@ import pandas as pd
 
 from ...methods.area.priors import empirical_prior
 from ...methods.mapped_model import DirectData, MappedModel
-from ...methods.mixed.regional import RegionalModel
+from ...methods.mixed.regional import Fits, RegionalModel
 from ...methods.space.layout import Layout
+from ...methods.survey.evidence import Evidence
 from ...methods.survey.population import PopulationFrame
 from ...schemas.errors import InputError
 from ...schemas.estimation import Model
@@ -24,9 +25,10 @@ class MapInputs(AreaInputs):
 
 @dataclass(kw_only=True)
 class ModelInputs(MapInputs):
-    """An area-level model reads the first two, and a unit-level one the others."""
+    """An area-level model reads the first three, and a unit-level one the others."""
 
     variances: pd.DataFrame = field(default_factory=pd.DataFrame)
+    evidence: pd.DataFrame | None = None  # a family's, in place of the variances
     reml: dict[str, pd.DataFrame] = field(default_factory=dict)  # by wave, for an empirical prior
     survey: pd.DataFrame = field(default_factory=pd.DataFrame)
     population: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -35,6 +37,12 @@ class ModelInputs(MapInputs):
 @dataclass(kw_only=True)
 class FittedInputs(ModelInputs):
     theta: pd.DataFrame
+    traces: pd.DataFrame | None = None
+    sites: pd.DataFrame | None = None
+    candidates: pd.DataFrame | None = None
+
+    def fits_of(self, model: RegionalModel) -> Fits:
+        return model.restored(self.theta, traces=self.traces, sites=self.sites, candidates=self.candidates)
 
 
 def mapped_model(spec: Model, style: Style, inputs: MapInputs) -> MappedModel:
@@ -48,8 +56,9 @@ def mapped_model(spec: Model, style: Style, inputs: MapInputs) -> MappedModel:
 
 
 def direct_data(data: AreaData, inputs: ModelInputs) -> DirectData:
-    columns = dict(inputs.aligned(inputs.variances).items())
-    return DirectData(columns, inputs.column(data.population), data.statistic, data.smoothed)
+    evidence = None if inputs.evidence is None else Evidence.of(dict(inputs.aligned(inputs.evidence).items()))
+    columns = {} if evidence else dict(inputs.aligned(inputs.variances).items())
+    return DirectData(columns, inputs.column(data.population), data.statistic, data.smoothed, evidence)
 
 
 def regional_model(settings: ModelSettings, inputs: ModelInputs, seed: int = 0) -> RegionalModel:

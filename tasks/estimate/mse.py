@@ -18,13 +18,12 @@ class Inputs(FittedInputs):
 
 def run(settings: MseSettings, inputs: Inputs) -> Tables:
     model, spec = regional_model(settings, inputs), settings.model
-    fits = model.restored(inputs.theta)
+    fits = inputs.fits_of(model)
     batches = [inputs.aligned(batch)["squared"].to_numpy() for batch in inputs.errors.values()]
     bootstrap_mse = np.sum(batches, axis=0) / spec.bootstrap_replicates if spec.bootstraps else None
     predictions = model.predict(fits, settings.level, bootstrap_mse)
-    influence = list(model.influence(fits, predictions))
     return {
         "estimates": pd.DataFrame({"area": inputs.ids} | model.columns(predictions)),
         "parameters": parameter_table(predictions),
         "observations": pd.DataFrame({"digest": [model.digest]}),
-    } | ({"influence": pd.concat(influence)} if influence else {})
+    } | model.explanations(fits, predictions)

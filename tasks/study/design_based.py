@@ -46,12 +46,13 @@ def run(settings: DesignStudySettings, inputs: Inputs) -> Tables:
         records, seed = sampler.draw(rng), int(rng.integers(2**32))
         try:
             with collected_warnings():
-                direct = survey_variances(records, AREA, ids, indicator, design, options, seed, population).columns
+                variances = survey_variances(records, AREA, ids, indicator, design, options, seed, population)
         except InputError as error:
             trials.begin(replicate, np.zeros(len(ids)), truth)
             for name in ("direct", *models):
                 trials.fail(name, error)
             continue
+        direct = variances.columns
         trials.begin(replicate, direct["n"], truth)
         trials.keep("direct", from_direct(direct, settings.level) | {"mse": direct["variance"]})
         for name, model in models.items():
@@ -59,7 +60,7 @@ def run(settings: DesignStudySettings, inputs: Inputs) -> Tables:
                 own_design = design if model.spec.strata == "none" else with_strata
                 build = partial(model.of_units, records, AREA, own_design, indicator, frame, seed)
             else:
-                data = DirectData(direct, population, indicator.statistic, options.smooth != "none")
+                data = DirectData(direct, population, indicator.statistic, options.smooth != "none", variances.evidence)
                 build = partial(model.of_areas, data, seed)
             trials.fit(name, model.spec, build)
     return trials.table()

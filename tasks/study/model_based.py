@@ -11,6 +11,7 @@ from ...methods.families.gaussian import outcome_of
 from ...methods.intervals import interval, normal_quantile
 from ...methods.mapped_model import DirectData, MappedModel
 from ...methods.simulation.worlds import random_map
+from ...methods.survey.evidence import of_estimates
 from ...schemas import limits
 from ...schemas.errors import InputError
 from ...schemas.names import MODEL_INPUTS
@@ -59,10 +60,7 @@ def run(settings: ModelStudySettings, inputs: StudyInputs) -> Tables:
         true = region.model(outcome_of(world.ids, direct, None, world.spec, "mean", smoothed=False), world.spec)
         blup = blup_at(true, true.theta([sigma2 / true.unit**2], rho))
         trials.keep("blup", _interval(blup.mean, blup.g1 + blup.g2, level))
+        data = DirectData(direct, None, "mean", False, of_estimates(direct["model_estimate"], psi, n * np.nan, direct))
         for name, model in models.items():
-            trials.fit(
-                name,
-                model.spec,
-                partial(model.of_areas, DirectData(direct, None, "mean", False), int(rng.integers(2**32))),
-            )
+            trials.fit(name, model.spec, partial(model.of_areas, data, int(rng.integers(2**32))))
     return trials.table()

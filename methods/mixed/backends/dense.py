@@ -75,10 +75,12 @@ class DenseBackend(Backend):
         f, columns = self.correlation(shape), b.shape[1]
         pulled = root[:, None] * f
         loaded, right = pulled * root, np.asfortranarray(np.column_stack([b, pulled]))
-        z = np.array([lapack.dtrtrs(_cholesky(factor * loaded), right, 1)[0].T for factor in sigma2])
+        roots = [_cholesky(factor * loaded) for factor in sigma2]
+        z = np.array([lapack.dtrtrs(root, right, 1)[0].T for root in roots])
+        logdets = 2 * np.log([root.diagonal() for root in roots]).sum(axis=1)
         crossed, zf, sigma2 = z @ z[:, :columns].transpose(0, 2, 1), z[:, columns:], sigma2[:, None]
         spread = f.diagonal() - sigma2 * np.einsum("kij,kij->ki", zf, zf)
-        return Conditionals(crossed[:, :columns], sigma2[:, :, None] * crossed[:, columns:], sigma2 * spread)
+        return Conditionals(logdets, crossed[:, :columns], sigma2[:, :, None] * crossed[:, columns:], sigma2 * spread)
 
     def sensitivity(self, sigma2: float, shape: float, root: Floats) -> Sensitivity:
         f = self.correlation(shape)

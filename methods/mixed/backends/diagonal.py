@@ -42,7 +42,8 @@ class DiagonalBackend(Backend):
     def conditionals(self, shape: float, root: Floats, sigma2: Floats, b: Floats, variances: bool) -> Conditionals:
         inverse = 1 / (1 + np.outer(sigma2, root**2))
         spread = sigma2[:, None] * inverse
-        return Conditionals((b.T * inverse[:, None, :]) @ b, (spread * root)[:, :, None] * b, spread)
+        logdets, grams = -np.log(inverse).sum(axis=1), (b.T * inverse[:, None, :]) @ b
+        return Conditionals(logdets, grams, (spread * root)[:, :, None] * b, spread)
 
     def sensitivity(self, sigma2: float, shape: float, root: Floats) -> Sensitivity:
         a = 1 / (1 + sigma2 * root**2)

@@ -28,6 +28,7 @@ class Sensitivity:
 class Conditionals:
     """An area-level model at several σ², along the first axis."""
 
+    logdets: Floats  # of V
     grams: Floats  # bᵀV⁻¹b
     effects: Floats  # E(σw | t = b), of shape (σ², m, columns)
     variances: Floats  # Var(σw | t)
@@ -82,7 +83,7 @@ class Backend(ABC):
         for sigma in np.sqrt(sigma2):
             system = self.system(shape, sigma * root[:, None, None])
             spread = system.variances()[:, 0, 0] if variances else np.zeros(len(root))
-            rows.append((system.gram(b), sigma * system.effects(b)[:, 0], sigma**2 * spread))
+            rows.append((system.logdet, system.gram(b), sigma * system.effects(b)[:, 0], sigma**2 * spread))
         return Conditionals(*map(np.array, zip(*rows, strict=True)))
 
     @abstractmethod

@@ -78,7 +78,7 @@ def test_fits_come_back_from_their_tables():
     best, nodes = find_maximum(model), integrate(model.with_shape(0.5), Prior())
     back = Maximum.of(model.stored_theta(best.table["value"].to_numpy()), best.table)
     assert (back.theta.values == best.theta.values).all() and (back.state, back.held) == (best.state, False)
-    back = Posterior.of(model.stored_theta(nodes.table["value"].to_numpy()), nodes.table, None)
+    back = Posterior.of(model.stored_theta(nodes.table["value"].to_numpy()), nodes.table, {})
     assert (back.theta["sigma2_own"] == nodes.theta["sigma2_own"]).all() and (back.weight == nodes.weight).all()
     assert back.held and model.as_fitted(back).fixed == 0.5
 

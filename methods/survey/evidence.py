@@ -1,0 +1,112 @@
+"""What each area's sample says to a family's likelihood: a mean for each unit, how it spreads, and what it is worth."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, ratio
+from .sample import Sample
+from .sizes import Sizes
+from .wild import beyond_a_gap
+
+
+@dataclass(frozen=True)
+class Evidence:
+    n: Floats  # records, or NaN if that is not known
+    estimate: Floats  # with wild records drawn in
+    excess: Floats  # of the direct estimate over that
+    size: Floats  # effective
+    spread: Floats  # the mean square of the records around the estimate
+    spread_share: Floats  # of the units' variance, that the spread is expected to show
+    variance: Floats  # of the estimate, smoothed, as if the population were infinite. 0 if it was counted in full.
+    df: Floats  # of that variance
+    population_size: Floats  # effective, or NaN if the design does not say
+    lowest: Floats  # of the records
+    highest: Floats
+
+    @classmethod
+    def of(cls, table: Mapping[Any, Any]) -> "Evidence":
+        return cls(*(np.asarray(table[field.name], dtype=float) for field in fields(cls)))
+
+
+def tamed(sample: Sample) -> Sample | None:
+    """With each wild record at the most extreme value of the others, or None if there is none.
+
+    Where most of an area's records are far out, it is the area that differs, and they stay.
+    """
+    rows = np.flatnonzero(sample.counted)
+    y, d, area = sample.y[rows], sample.d[rows], sample.area[rows]
+    fitted = d * np.median(y[d != 0] / d[d != 0]) if d.any() else 0 * d
+    deviation = y - fitted
+    wild = beyond_a_gap(deviation)
+    wild &= (np.bincount(area, wild) <= np.maximum(np.bincount(area) / 2, 1))[area]
+    if not wild.any():
+        return None
+    values, others = sample.y.copy(), deviation[~wild]
+    values[rows[wild]] = (fitted + np.clip(deviation, others.min(), others.max()))[wild]
+    return replace(sample, y=values, known_estimate=None)
+
+
+def _extremes(sample: Sample) -> tuple[Floats, Floats]:
+    use = sample.counted & (sample.d != 0)
+    area, values = sample.area[use], sample.y[use] / sample.d[use]
+    lowest, highest = np.full((2, len(sample.ids)), [[np.inf], [-np.inf]])
+    np.minimum.at(lowest, area, values)
+    np.maximum.at(highest, area, values)
+    return np.where(lowest <= highest, lowest, np.nan), np.where(lowest <= highest, highest, np.nan)
+
+
+def _population_size(sample: Sample, sizes: Sizes, population: Floats) -> Floats:
+    """1 / (r/K + (1 − r)/N): as many independent units as an area's N units in K clusters are worth.
+
+    K is the sampled clusters, and those that the first stage is expected to have passed by. Unless `fpc` gives that
+    stage's fraction, it is taken as the root of the overall one, as if both stages sampled alike.
+    """
+    total, r = np.nansum(population), sizes.correlation
+    if not total > 0:
+        return population
+    fraction = 1 - np.average(sample.unsampled_share, weights=sample.sizes)
+    fraction = fraction or np.sqrt(min(sample.n.sum() / total, 1.0))
+    passed_by = (1 / fraction - 1) * sample.psus.sum() * population / total
+    clusters = np.minimum(np.maximum(sample.psus + passed_by, 1), population)
+    return ratio(1.0, ratio(r, clusters) + ratio(1 - r, population))
+
+
+def of_sample(
+    sample: Sample, sizes: Sizes, model: Mapping[str, Floats], by_replicates: Floats, population: Floats | None
+) -> Evidence:
+    """`model` holds the smoothed variances. `by_replicates` is each area's unit variance by supplied replicates.
+
+    Those know of clusters that the file does not name, so they set the level of the spreads.
+    """
+    total = sample.by_area(sample.weight)
+    kish_share = 1 - ratio(sample.by_area(sample.weight**2), total**2)
+    spread = np.where(sample.n == 1, 0.0, sizes.spread * kish_share)
+    share = np.maximum(1 - 1 / sizes.effective, (1 - sizes.correlation) * kish_share)
+    use = (sizes.df > 0) & (share > 0) & ~np.isnan(by_replicates + spread)
+    own, expected = sizes.df[use] @ by_replicates[use], sizes.df[use] @ (spread[use] / share[use])
+    variance = np.where(model["model_variance"] == 0, 0.0, model["model_unit_variance"] / sizes.effective)
+    return Evidence(
+        sample.n.astype(float), sample.estimate, 0 * sample.estimate, sizes.effective,
+        spread * (own / expected if own > 0 and expected > 0 else 1.0), share, variance, model["model_df"],
+        np.full(len(total), np.nan) if population is None else _population_size(sample, sizes, population),
+        *_extremes(sample),
+    )  # fmt: skip
+
+
+def as_observed(evidence: Evidence, sample: Sample) -> Evidence:
+    """The evidence of a tamed sample, with what the sample itself adds to it."""
+    lowest, highest = _extremes(sample)
+    return replace(evidence, excess=sample.estimate - evidence.estimate, lowest=lowest, highest=highest)
+
+
+def of_estimates(estimate: Floats, variance: Floats, n: Floats, model: Mapping[str, Floats]) -> Evidence:
+    """From ready-made estimates, whose spread is what their variance implies. Without `n`, each counts as one unit."""
+    n = np.where(n > 0, n, np.nan)
+    size, unknown = np.nan_to_num(n, nan=1.0), np.full(len(n), np.nan)
+    return Evidence(
+        n, estimate, 0 * estimate, size, variance * size, np.ones(len(n)), model["model_variance"], model["model_df"],
+        unknown, estimate, estimate,
+    )  # fmt: skip
