@@ -1,6 +1,8 @@
 """A density's nodes by importance sampling without chance. Unlike a lattice, they do not multiply with the axes."""
 
+import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtri, softmax
@@ -8,38 +10,38 @@ from scipy.special import ndtri, softmax
 from ..arrays import Floats
 
 _STRETCH = 2.0  # in deviations: beyond it, the nodes' tails turn from normal to exponential
+_MARGIN = 1.25  # nodes that spread too far waste a little, and ones that fall short miss a tail
+_PROBE = 2.0  # in deviations: where each side's own width is measured
+Density = Callable[[Floats], Floats]  # its log, without a constant
 
 
-def _even_normals(pairs: int, size: int) -> Floats:
-    """An additive recurrence on the powers of a generalised golden ratio, mirrored, with exactly unit covariance."""
-    ratio = 2.0
-    for _ in range(60):
-        ratio = (1 + ratio) ** (1 / (size + 1))
-    half = ndtri((0.5 + np.outer(np.arange(1, pairs + 1), ratio ** -np.arange(1.0, size + 1))) % 1)
-    return np.linalg.solve(np.linalg.cholesky(half.T @ half / pairs), np.concatenate([half, -half]).T).T
+@cache
+def _even_normals(count: int, size: int) -> Floats:
+    """The Korobov lattice of least worst-case error P₂, as normal scores with exactly unit covariance."""
+    factors = np.array([a for a in range(1, count) if math.gcd(a, count) == 1])
+    steps = factors[:, None] ** np.arange(size) % count
+    x = np.arange(count)[:, None, None] * steps % count / count
+    best = x[:, np.argmin(np.prod(1 + 2 * np.pi**2 * (x * x - x + 1 / 6), axis=2).sum(axis=0).round(6))]
+    z = ndtri((best + (0.5 + np.arange(size) * round(0.382 * count)) / count) % 1)
+    return np.linalg.solve(np.linalg.cholesky(z.T @ z / count), z.T).T
 
 
-def _proposal(centre: Floats, covariance: Floats, count: int) -> tuple[Floats, Floats]:
-    """About `count` points, and the log density that they stand for, without its constant."""
-    z = _even_normals(max(count // 2, len(centre) + 1), len(centre))
-    points = centre + _STRETCH * np.sinh(z / _STRETCH) @ np.linalg.cholesky(covariance).T
-    return points, -(z**2 / 2 + np.log(np.cosh(z / _STRETCH))).sum(axis=1)
+def _widths(density: Density, centre: Floats, axes: Floats) -> Floats:
+    """Below and above the mode on each axis, the deviation of the normal that falls as the density does."""
+    heights = density(np.concatenate([centre[None], centre - _PROBE * axes, centre + _PROBE * axes]))
+    return np.clip(_PROBE / np.sqrt(2 * np.maximum(heights[0] - heights[1:], 1e-9)), 0.5, 2).reshape(2, -1)
 
 
-def weighted_nodes(
-    density: Callable[[Floats], Floats], centre: Floats, covariance: Floats, count: int
-) -> tuple[Floats, Floats]:
-    """Points and their weights, from a log density's mode and curvature.
-
-    Where a few points hold most of the weight, the density has a long tail, and they are placed again to cover it.
-    """
+def weighted_nodes(density: Density, centre: Floats, covariance: Floats, count: int) -> tuple[Floats, Floats]:
+    """Points and their weights, from a density's mode and its curvature there. `count` is best a prime."""
     if not len(centre):
         return centre[None], np.ones(1)
-    points, proposed = _proposal(centre, covariance, count)
-    weight = softmax(density(points) - proposed)
-    if weight @ weight > 2 / len(points):
-        away = points - centre
-        points, proposed = _proposal(weight @ points, covariance / 2 + away.T @ (weight[:, None] * away), count)
-        weight = softmax(density(points) - proposed)
+    axes, z = np.linalg.cholesky(covariance).T, _even_normals(count, len(centre))
+    below, above = _MARGIN * _widths(density, centre, axes)
+    # A smooth rising map of z, whose slope runs from the one width to the other.
+    tilt, bent = (above - below) / 2, _STRETCH * np.sinh(z / _STRETCH)
+    points = centre + ((above + below) / 2 * bent + tilt * (np.hypot(bent, 1) - 1)) @ axes
+    slopes = ((above + below) / 2 + tilt * bent / np.hypot(bent, 1)) * np.cosh(z / _STRETCH)
+    weight = softmax(density(points) + (z**2 / 2 + np.log(slopes)).sum(axis=1))
     kept = weight > 1e-6
     return points[kept], weight[kept] / weight[kept].sum()

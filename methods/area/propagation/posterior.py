@@ -15,8 +15,6 @@ from .sites import Approximation, left_out_score, propagate
 
 _LEAST_CURVATURE = 0.3  # about what the priors give alone
 _LONGEST_STEP = 1.5
-# Nodes times areas. With many areas, θ is well known and a few nodes do.
-_WORK, _FEWEST_NODES, _MOST_NODES = 30_000, 8, 200
 
 
 @dataclass(frozen=True)
@@ -59,6 +57,7 @@ def score_at(mode: Mode) -> float:
 def integrate(mode: Mode) -> tuple[Theta, Floats]:
     """The nodes of θ, and their weights."""
     latent = mode.approximation.latent
-    count = int(np.clip(_WORK / len(latent.model.y), _FEWEST_NODES, _MOST_NODES))
+    areas = len(latent.model.y)
+    count = 61 if areas <= 1000 else 31 if areas <= 10_000 else 13  # with many areas, θ's error hardly counts
     points, weight = weighted_nodes(mode.approximation.log_densities, mode.point, mode.covariance, count)
     return latent.model.stored_theta(np.array([latent.theta(point).values for point in points])), weight
