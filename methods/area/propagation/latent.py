@@ -31,11 +31,14 @@ class FewUnits(WithinArea):
 
 
 def _smallness(population: Floats) -> Floats:
-    """N̄/N, with N̄ the geometric mean. An area of unknown size is a usual one, and an empty one like the smallest."""
+    """√(N̄/N), with N̄ the geometric mean. An area of unknown size is a usual one, and an empty one like the smallest.
+
+    Units that lie together are alike, so the variance of their mean falls more slowly than 1/N (Smith 1938).
+    """
     if not (population > 0).any():
         return np.ones(len(population))
     logs = np.log(population[population > 0])
-    return np.nan_to_num(np.exp(logs.mean()) / np.maximum(population, np.exp(logs.min())), nan=1.0)
+    return np.nan_to_num(np.exp(logs.mean()) / np.maximum(population, np.exp(logs.min())), nan=1.0) ** 0.5
 
 
 def _first_sites(observed: Observed, link: Link, level: float) -> Sites:
@@ -48,7 +51,7 @@ def _first_sites(observed: Observed, link: Link, level: float) -> Sites:
 
 
 class LatentModel:
-    """η = Xβ + effects of covariance σ²[(1 − h) F + h f₀ diag N̄/N], with f₀ the usual diagonal of F.
+    """η = Xβ + effects of covariance σ²[(1 − h) F + h f₀ diag √(N̄/N)], with f₀ the usual diagonal of F.
 
     A point holds log σ² in units of the outcome's spread, logit √h, and the shape's t, as far as these are free.
     σ is half-normal, and √h and tanh t are uniform.
