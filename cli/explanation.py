@@ -21,6 +21,14 @@ _TERMS = {
     "g3": "the variance parameters are estimated",
     "g4": "a correction for their curvature",
 }
+_STEPS = {
+    "parameters": "with the whole uncertainty of the variance parameters",
+    "variance": "with Student's t, since the sampling variance is estimated",
+    "missed_clusters": "with the guard for clusters that the sample has missed",
+    "unsampled": "with the guard for an area without a sample",
+    "disagreement": "with the guard for a direct estimate that disagrees",
+    "heavy_tail": "from the interval, since the posterior's tail is too heavy for a variance",
+}
 
 
 def figure(value: float | None) -> str:
@@ -45,6 +53,17 @@ def _direct(direct: Document) -> Iterator[str]:
         yield f"  Area-level models take the smoothed variance {figure(direct['model_variance'])}."
 
 
+def _standard_error(d: Document) -> Iterator[str]:
+    """Only the steps that move it."""
+    se = math.sqrt(d["mse"])
+    yield f"\nIts standard error\n  {figure(se):>12}  the root of the MSE"
+    for step in d.get("widening", []):
+        if not math.isclose(step["se"], se, rel_tol=1e-6):
+            yield f"  {figure(se := step['se']):>12}  {_STEPS[step['step']]}"
+    if d["se"] is not None and not math.isclose(d["se"], se, rel_tol=1e-6):  # a run that did not keep its steps
+        yield f"  {figure(d['se']):>12}  with all that the interval allows for"
+
+
 def _model(d: Document) -> Iterator[str]:
     yield f"\nModel {d['model']}\n  " + ", ".join(
         f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in d["settings"].items()
@@ -52,7 +71,11 @@ def _model(d: Document) -> Iterator[str]:
     yield from (
         f"  {p['parameter']:<28} {figure(p['value'])}" + (f"  (se {figure(p['se'])})" if p["se"] else "")
         for p in d["parameters"]
+        if p["parameter"].partition("[")[0] not in [choice["choice"] for choice in d["choices"]]
     )
+    if d["choices"]:
+        yield "\nChosen"
+        yield from (f"  {choice['choice']}: {choice['value']}, since {choice['reason']}." for choice in d["choices"])
     if "neighbours" in d:
         yield "\nNeighbours\n  " + (", ".join(n["area"] for n in d["neighbours"][:30]) or "None: it is an island.")
     if d["estimate"] is None or d["synthetic"] is None:
@@ -68,6 +91,7 @@ def _model(d: Document) -> Iterator[str]:
     yield from (
         f"  {figure(d[term]):>12}  {term}: {meaning}" for term, meaning in _TERMS.items() if d[term] is not None
     )
+    yield from _standard_error(d)
 
 
 def explain(d: Document) -> Iterator[str]:
@@ -86,14 +110,15 @@ def explain(d: Document) -> Iterator[str]:
         yield from _model(d)
     yield f"\nRelease{' (of model ' + release['model'] + ')' if release['model'] else ''}"
     if d["benchmark"]:
-        yield f"  Benchmarking to the region {d['benchmark']['region']} adds {figure(d['benchmark']['adjustment'])}."
+        added = f"adds {figure(d['benchmark']['adjustment'])}, and the square of that to se²"
+        yield f"  Benchmarking to the region {d['benchmark']['region']} {added}."
     if release["quality"] == "suppressed":
         yield f"  Suppressed: {release['reason']}."
     else:
         ends = f"{figure(release['lower'])} to {figure(release['upper'])}"
         yield (
-            f"  {figure(release['estimate'])}, interval {ends}, CV {release['cv_percent']:.1f}%: quality"
-            f" {release['quality']}."
+            f"  {figure(release['estimate'])}, se {figure(release['se'])}, interval {ends}, CV"
+            f" {release['cv_percent']:.1f}%: quality {release['quality']}."
         )
     if passed := [check["check"] for check in d["checks"] if check["verdict"] == "passed"]:
         yield f"  Checks passed: {', '.join(passed)}."

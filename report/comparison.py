@@ -23,6 +23,7 @@ _MEASURES = {
     "spatial_error_reduction": "Non-spatial model's CV over this one's, mean",
 }
 _CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
+_CHOICES = ("family[", "link[", "covariates[")
 _MOST_PARAMETERS = 60
 
 
@@ -34,7 +35,7 @@ class Block:
 
 
 Cells = dict[str, dict[str, str]]  # by model and label
-Tables = dict[str, pd.DataFrame]  # a model's parameters, diagnostics and estimates
+Tables = dict[str, pd.DataFrame]  # a model's parameters, choices, diagnostics and estimates
 
 
 def _rows(cells: Cells) -> list[tuple[str, list[str]]]:
@@ -53,11 +54,19 @@ def _described(model: Model) -> dict[str, str]:
     return cells | ({"Transform": model.transform} if model.transform != "none" else {})
 
 
+def _choices(tables: dict[str, Tables]) -> Block:
+    cells: Cells = {name: {} for name in tables}
+    for name, own in tables.items():
+        for group, choice, value, _ in own.get("choices", pd.DataFrame()).itertuples(index=False):
+            cells[name][_grouped(group, choice.capitalize())] = value
+    return Block("Chosen", _rows(cells)[:_MOST_PARAMETERS], "The reasons stand with each model's checks.")
+
+
 def _parameters(models: dict[str, Model], tables: dict[str, Tables]) -> Block:
     cells: Cells = {name: {} for name in models}
     for name in models:
         for group, label, value, se in tables[name]["parameters"].itertuples(index=False):
-            if label not in _CRITERIA:
+            if label not in _CRITERIA and not label.startswith(_CHOICES):
                 cells[name][_grouped(group, label)] = figure(value) + (f" ({figure(se, 3)})" if se == se else "")
     rows = _rows(cells)
     if not any(model.by for model in models.values()):
@@ -67,7 +76,7 @@ def _parameters(models: dict[str, Model], tables: dict[str, Tables]) -> Block:
     return Block("Parameters (standard errors)", rows[:_MOST_PARAMETERS], note)
 
 
-def _family(model: Model, tables: Tables) -> object:
+def _comparable(model: Model, tables: Tables) -> object:
     """Likelihoods can be compared only on the same data, and under REML only with the same fixed effects."""
     names = tables["parameters"]["parameter"]
     fixed = frozenset(names[names.str.startswith("beta[")]) if model.method == "reml" else None
@@ -77,13 +86,13 @@ def _family(model: Model, tables: Tables) -> object:
 
 def _fit(models: dict[str, Model], tables: dict[str, Tables]) -> Block:
     with_likelihood = [name for name in models if "aic" in set(tables[name]["parameters"]["parameter"])]
-    families = {name: _family(models[name], tables[name]) for name in with_likelihood}
-    shared = [family for family, members in Counter(families.values()).items() if members > 1]
+    kinds = {name: _comparable(models[name], tables[name]) for name in with_likelihood}
+    shared = [kind for kind, members in Counter(kinds.values()).items() if members > 1]
     cells: Cells = {name: {} for name in models}
     for name in models:
-        if families.get(name) in shared:
+        if kinds.get(name) in shared:
             sums = tables[name]["parameters"].groupby("parameter")["value"].sum()
-            mark = f" ({chr(ord('a') + shared.index(families[name]))})" if len(shared) > 1 else ""
+            mark = f" ({chr(ord('a') + shared.index(kinds[name]))})" if len(shared) > 1 else ""
             cells[name] = {title: f"{sums[key]:,.1f}{mark}".replace("-", "−") for key, title in _CRITERIA.items()}
         for group, label, _, p in tables[name]["diagnostics"].itertuples(index=False):
             if label.endswith("_is_zero"):
@@ -113,6 +122,7 @@ def blocks(models: dict[str, Model], tables: dict[str, Tables], comparison: pd.D
     }
     all_blocks = [
         Block("Model", _rows({name: _described(model) for name, model in models.items()})),
+        _choices(tables),
         _parameters(models, tables),
         _fit(models, tables),
         Block("Precision", _rows(precision), "A ratio above 1 is a gain."),

@@ -8,6 +8,15 @@ import pandas as pd
 from .charts import Chart, Series, chart
 
 TESTS = {
+    "loo_coverage": (
+        "Leave-one-out coverage",
+        "The share of direct estimates inside the 95% range that the other areas predict for them. Clearly below 0.95,"
+        " the intervals are too short.",
+    ),
+    "loo_score": (
+        "Leave-one-out score",
+        "How well each area is predicted from the others. Among models of one family, higher is better.",
+    ),
     "brown_goodness_of_fit": (
         "Brown's goodness of fit",
         "A small p-value says that the model and the direct estimates differ by more than their errors allow.",
@@ -22,7 +31,7 @@ TESTS = {
     ),
     "shapiro_residuals": (
         "Shapiro–Wilk, residuals",
-        "A small p-value says that they are not normal: look for outliers, or try a transform.",
+        "A small p-value says that they are not normal: look for outliers, or try another family.",
     ),
     "shapiro_effects": (
         "Shapiro–Wilk, area effects",
@@ -53,6 +62,13 @@ TESTS = {
     "ess": ("Effective draws", "Below 400, the Monte Carlo error is not negligible."),
 }
 _CURVES = {
+    "calibration": (
+        "Calibration",
+        "Each direct estimate is predicted from the other areas. A curve below the diagonal means intervals that are"
+        " too short, and one above it intervals that are too long.",
+        "the interval's level",
+        "share of direct estimates inside",
+    ),
     "profile": (
         "The likelihood's profile",
         "Values within 1.92 of the top form a 95% interval. A flat curve means that the data say little.",
@@ -73,6 +89,7 @@ _CURVES = {
     ),
     "trace": ("", "The chains should overlap like noise, without trends or flat stretches.", "draw", "value"),
 }
+_GUIDES = {"profile": -1.92, "calibration": "diagonal"}
 _MOST_REGIONS = 6
 
 
@@ -114,7 +131,7 @@ def model_charts(
         ),
         chart(
             "Standardised residuals",
-            "Expect an even band, with about 95% of the points between −2 and 2. A funnel asks for a transform.",
+            "Expect an even band, with about 95% of the points between −2 and 2. A funnel asks for another family.",
             "the regression's part",
             "residual",
             Series(estimates["synthetic"], residuals["residual"]),
@@ -146,9 +163,7 @@ def model_charts(
             for label, r in rows.groupby("series", sort=False)
         ]
         title = (title or str(name).capitalize()) + (f", {group}" if group else "")
-        charts.append(
-            chart(title, reading, x or series[0].name, y, *series, guide=-1.92 if name == "profile" else None)
-        )
+        charts.append(chart(title, reading, x or series[0].name, y, *series, guide=_GUIDES.get(str(name))))
     return [drawn for drawn in charts if drawn]
 
 

@@ -15,8 +15,9 @@ from .diagnostics import model_charts, test_rows, variance_charts
 from .pages import render
 
 Tables = dict[str, pd.DataFrame]
-_OF_A_MODEL = ("estimates", "parameters", "observations", "diagnostics", "residuals", "curves")
+_OF_A_MODEL = ("estimates", "parameters", "observations", "diagnostics", "residuals", "curves", "choices")
 _CONCERNS = {
+    "loo_coverage": "too many direct estimates fall outside what the other areas predict, so intervals may be short",
     "brown_goodness_of_fit": "the model's estimates differ from the direct ones by more than their errors allow",
     "moran_residuals": "the residuals of neighbours are alike, so spatial effects or another covariate may help",
     "shapiro_residuals": "the residuals are not normal, so intervals may be off in unusual areas",
@@ -88,6 +89,7 @@ def _checks(model: str, own: Tables, direct: pd.DataFrame, labels: pd.Series) ->
         "name": model,
         "charts": model_charts(direct, own["estimates"], own["residuals"], own["curves"]),
         "tests": test_rows(own["diagnostics"]),
+        "choices": own.get("choices", pd.DataFrame()).head(60).fillna("").to_dict("records"),
         "influential": list(zip(labels[cook.index], cook, strict=True)),
     }
 
@@ -98,7 +100,8 @@ def _indicator(project: Project, name: str, tables: WaveTables) -> tuple[dict[st
     direct, release = tables.variances[name], tables.release[name]
     summary: dict[str, Any] = dict(tables.summary[name].to_numpy().tolist())
     models = {model: project.model_for(model, name) for model in project.models_of(name)}
-    own = {model: {kind: getattr(tables, kind)[name][model] for kind in _OF_A_MODEL} for model in models}
+    stored = {kind: getattr(tables, kind).get(name, {}) for kind in _OF_A_MODEL}
+    own = {model: {kind: of[model] for kind, of in stored.items() if model in of} for model in models}
 
     numbers = _numbers(direct, release, own[published]["estimates"] if published else None)
     if (previous := tables.previous_release.get(name)) is not None:

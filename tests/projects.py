@@ -33,7 +33,9 @@ needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference cas
 
 
 def copy_example(folder):
+    """With the Gaussian model that R can check, as a project of the first release has it."""
     init.copy_example(folder)
+    edit(folder / "smallarea.toml", 'family = "auto"\n', "")
     return folder
 
 

@@ -28,8 +28,8 @@ HOMES = {"duckdb": {"warehouse"}, "prefect": {"tasks", "flows"}, "smallarea": se
 LAYERS = {
     "methods": "arrays threads intervals columns space survey release diagnostics families mixed area unit "
     "mapped_model simulation api",
-    "methods/mixed": "newton scan likelihood lattice mixture theta components fits expansion prediction covariance "
-    "cholesky backends variogram model diagnostics estimator regional",
+    "methods/mixed": "newton scan likelihood lattice importance mixture theta components fits expansion prediction "
+    "covariance cholesky backends variogram model diagnostics estimator regional",
     "formats": "read write",
     "formats/read": "raw archives ids project_file waves cells filetypes kinds table links",
     "tasks": "job prefect_task inputs ingest estimate publish study",

@@ -13,7 +13,6 @@ from .sample import sample_sections
 from .sources import ID_LIKE, Source, sources_in
 
 _FEWEST_AREAS, _AREAS_FOR_EACH_COVARIATE, _MOST_COVARIATES = 8, 15, 5
-_MOST_AREAS_FOR_BAYES = 1000
 
 
 def _population(roles: Roles) -> str | None:
@@ -77,15 +76,12 @@ def _model(draft: Draft, roles: Roles, taken: list[str | None]) -> None:
         return
     codes = [name for name in roles.areas.codes if ID_LIKE.search(heading(name)) and "_" not in name]
     covariates = _covariates(roles.numbers.drop(columns=[*taken, *codes], errors="ignore"), sampled)
-    bayes = sampled.sum() <= _MOST_AREAS_FOR_BAYES
-    why = (
-        "Hierarchical Bayes allows for the uncertainty in the variance between areas, which matters when they are few."
-    )
-    draft.open("models", why if bayes else "", "main")
+    why = "The family follows each indicator: binomial for a share, gamma for a skewed amount, and otherwise normal."
+    draft.open("models", why, "main")
     guess = "the first complete covariates: choose those that bear on the outcome"
     draft.set("formula", " + ".join(map(quoted, covariates)) or "1", guess if covariates else "")
     draft.set("effects", "sar" if roles.map and _has_neighbours(roles.map[0]) else "iid")
-    draft.set("method", "hb" if bayes else "reml")
+    draft.set("family", "auto")
 
 
 def propose(folder: Path) -> Draft:

@@ -58,7 +58,8 @@ def _contributions(
     layout = Layout.of(ids, tables.get("weights"), row_style, tables.get("places") if spec.needs_points else None)
     covariance = covariance_of(spec, layout.part(pd.Index(ids).get_indexer(pd.Index(own["area"]))))
     theta = tables["theta"] if "theta" in tables else theta_of_nodes(tables["nodes"], spec.settings())
-    shape = theta.loc[theta["group"].fillna("") == group, "value"].iloc[-1]  # it stands last, if there is one
+    nodes = theta[theta["group"].fillna("") == group].drop_duplicates("node", keep="last")  # the shape stands last
+    shape = float(nodes["value"].to_numpy() @ nodes["weight"].to_numpy())
     parts = contributions(covariance, shape, own, area, effect)
     return [{"area": name, "value": value} for name, value in zip(parts.index, parts.tolist(), strict=True)]
 
@@ -73,10 +74,16 @@ def _of_model(
     fields = _row(tables["estimates"], area)
     fields["settings"] = {"formula": spec.formula, "effects": spec.effects, "method": spec.method} | spec.settings()
     parameters = tables["parameters"]
+    choices = tables.get("choices", pd.DataFrame(columns=["group"]))
     if spec.by:
         areas = frames(warehouse, {"areas": past.output("areas", "ingest", None, "areas")})["areas"]
-        parameters = parameters[parameters["group"] == label_of(areas.loc[areas[AREA] == area, spec.by].iloc[0])]
+        group = label_of(areas.loc[areas[AREA] == area, spec.by].iloc[0])
+        parameters, choices = (table[table["group"] == group] for table in (parameters, choices))
     fields["parameters"] = [plain(row) for _, row in parameters.iterrows()]
+    fields["choices"] = [plain(row.drop("group")) for _, row in choices.iterrows()]
+    if "widening" in tables and fields["estimate"] is not None:
+        steps = _row(tables["widening"], area).items()
+        fields["widening"] = [{"step": step, "se": se} for step, se in steps if se is not None]
     if "weights" in tables:
         links = tables["weights"][tables["weights"]["area"] == area]
         pairs = zip(links["neighbour"], links["weight"].tolist(), strict=True)

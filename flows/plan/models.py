@@ -79,6 +79,8 @@ def plan_model(wave: WavePlan, indicator: str, name: str, variance: StepId) -> S
 
     more = {table: Input(mse, table) for table in ("estimates", "parameters")} | _neighbours(wave, whole)
     more |= {"direct": Input(variance, "variances")} | ({"traces": Input(fit, "traces")} if gibbs else {})
+    if model.level == "area" and not model.has_family and model.transform == "none":
+        more["outcome"] = Input(variance, "evidence")
     diagnostics = wave.add(identity("diagnostics"), DiagnosticsSettings(model=fitted, **shared), inputs | more)
     wave.show(diagnostics, "diagnostics", "residuals", "curves")
     return mse

@@ -18,9 +18,16 @@ from .fitting import fitted
 from .results import ModelFit
 
 
+class _Default(str):
+    """A default that can be told from the same word, typed."""
+
+
+_REML = _Default("reml")
+
+
 def fit_area_model(
     areas: pd.DataFrame, formula: str = "1", *, estimate: str, variance: str,
-    effects: str = "iid", weights: Any = None, method: str | None = None,
+    effects: str = "iid", weights: Any = None, method: str = _REML,
     family: str = "gaussian", link: str | None = None,
     coordinates: Sequence[str] | None = None, crs: Any = None, kernel: str | None = None,
     rho: float | str | None = None, range: float | str | None = None,
@@ -61,7 +68,7 @@ def fit_area_model(
         the covariates' scale. "gaussian" is the plain Fay–Herriot model.
     link : {"auto", "logit", "log", "identity"}, optional
         Holds the link of "binomial" or "gamma". By default it is chosen.
-    method : {"reml", "ml", "hb"}, optional
+    method : {"reml", "ml", "hb"}
         The EBLUP at the restricted or the full likelihood's maximum, or hierarchical Bayes. By default "reml" for the
         Gaussian family. The others have "hb" alone.
     mse : {"analytic", "prasad_rao", "bootstrap", "nonparametric_bootstrap"}, optional
@@ -125,7 +132,7 @@ def fit_area_model(
     >>> print(round(fit.parameters.loc["sigma2_u", "value"], 2))
     6.0
     """
-    spec = Model.of(keys_of(Model, locals()))
+    spec = Model.of(keys_of(Model, locals() | ({"method": None} if method is _REML else {})))
     if transform == "arcsine" and statistic == "mean":
         statistic = "proportion"
     indicator = Indicator.of({"estimate": estimate, "variance": variance, "statistic": statistic, "n": n})

@@ -10,5 +10,6 @@ def fitted(model: RegionalModel, spec: Model, level: float, areas: SortedAreas, 
     predictions = model.fit_and_predict(spec, Release.of({"level": level}).level)[1]
     parameters = parameter_table(predictions).set_index(["group", "parameter"] if spec.by else "parameter")
     how = f"{spec.effects} effects, by {spec.method.upper()}" if spec.estimator == "eblup" else spec.estimator
-    description = f"{spec.level.capitalize()}-level model ~ {spec.formula}, with {how}"
+    chosen = {f"{value} " for own in predictions.values() for choice, value, _ in own.choices if choice == "family"}
+    description = f"{spec.level.capitalize()}-level {''.join(chosen)}model ~ {spec.formula}, with {how}"
     return ModelFit(description, areas.as_given(model.columns(predictions)), parameters[["value", "se"]], tuple(notes))

@@ -13,14 +13,13 @@ from ..families.gaussian import Outcome
 from ..families.transforms import Log
 from ..intervals import SE_LEVEL, normal_quantile
 from ..mixed.diagnostics import Diagnostics
-from ..mixed.expansion import WELL_KNOWN
 from ..mixed.fits import Posterior, Tables
 from ..mixed.mixture import Mixture
 from ..mixed.prediction import Parameters, Prediction, coefficients
 from . import gibbs
 from .diagnostics import diagnose
 from .estimator import AreaEstimator
-from .intervals import widening
+from .intervals import last, widening
 from .maximum import find_maximum
 from .model import AreaModel
 from .priors import Prior, check_posterior
@@ -98,15 +97,15 @@ def _posterior_means(model: AreaModel, outcome: Outcome, fit: Posterior, spec: M
     values = np.column_stack([fit.theta.sigma2 * model.unit**2, fit.theta.shape])
     theta = Mixture(fit.weight, values, 0 * values)
 
-    few_areas = theta.variance[0] > (WELL_KNOWN * theta.mean[0]) ** 2
-    wider = {at: widening(outcome, areas.mean, areas.variance, few_areas, at) for at in {SE_LEVEL, level}}
+    wider = {at: widening(outcome, areas.mean, areas.variance, at) for at in {SE_LEVEL, level}}
     ends = {}
     for at, factors in wider.items():
         quantiles = np.array([areas.quantile((1 - at) / 2), areas.quantile((1 + at) / 2)])
-        ends[at] = transform.back(areas.mean + factors * (quantiles - areas.mean))
+        ends[at] = transform.back(areas.mean + last(factors) * (quantiles - areas.mean))
     lower, upper = ends[level]
-    se = wider[SE_LEVEL].mean(axis=0) * np.sqrt(back.variance)
+    steps = {name: factors.mean(axis=0) * np.sqrt(back.variance) for name, factors in wider[SE_LEVEL].items()}
     by_interval = (ends[SE_LEVEL][1] - ends[SE_LEVEL][0]) / (2 * normal_quantile(SE_LEVEL))
+    steps["heavy_tail"] = _finite_se(model, last(steps), by_interval)
 
     stretch = back.variance / np.maximum(areas.variance, 1e-300)
     columns = {
@@ -118,6 +117,6 @@ def _posterior_means(model: AreaModel, outcome: Outcome, fit: Posterior, spec: M
         "synthetic": transform.moments(posterior.synthetic, areas.variance)[0],
         "lower": lower,
         "upper": upper,
-        "se": _finite_se(model, se, by_interval),
+        "se": last(steps),
     }
-    return Prediction(columns, _parameters(model, fit, Prior.of(spec), theta, posterior))
+    return Prediction(columns, _parameters(model, fit, Prior.of(spec), theta, posterior), steps)

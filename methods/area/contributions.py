@@ -1,4 +1,4 @@
-"""An area-level EBLUP as the regression's part plus what each sampled area's residual adds to it."""
+"""An area-level estimate as the regression's part plus what each sampled area's residual adds to it."""
 
 import numpy as np
 import pandas as pd
@@ -29,10 +29,14 @@ def contributions(covariance: Covariance, shape: float, influence: pd.DataFrame,
     """By area, largest first and without zeros, from the `influence` table of one region.
 
     A transform, a population or a clip scales all the parts alike, so that they add up to the area's `effect`.
+    Under a family, the other areas' parts come through the link's `slope`, and the area's own is the remainder.
     """
     i = influence["area"].tolist().index(area)
     values = _on_the_models_scale(covariance, shape, influence, i)
-    if abs(values.sum()) > 1e-12 * abs(values).sum():
+    if values[i] and not np.isnan(slope := influence.iloc[i].get("slope", np.nan)):
+        values = values * slope
+        values[i] += effect - values.sum()
+    elif abs(values.sum()) > 1e-12 * abs(values).sum():
         values = values * (effect / values.sum())
     else:
         values = np.where(np.arange(len(values)) == i, effect, 0.0)

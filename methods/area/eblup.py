@@ -16,7 +16,7 @@ from .blup import Blup, blup_at
 from .bootstrap import squared_errors
 from .diagnostics import diagnose
 from .estimator import AreaEstimator
-from .intervals import posterior_ses, well_known, widening
+from .intervals import last, widening, with_the_parameters_error
 from .maximum import find_maximum, loglik_at
 from .model import AreaModel
 from .mse import expand
@@ -90,14 +90,15 @@ def _eblup(
     else:
         mse = bootstrap_mse
 
-    few_areas = effects and not well_known(best, terms)
-    levels = {SE_LEVEL, level}
-    ses = posterior_ses(model, best, blup, mse, levels) if few_areas else dict.fromkeys(levels, np.sqrt(mse))
-    arms = {at: se * widening(outcome, blup.mean, ses[SE_LEVEL] ** 2, few_areas, at) for at, se in ses.items()}
-    below, above = normal_quantile(level) * arms[level]
-    se = arms[SE_LEVEL].mean(axis=0)
+    levels, transform = {SE_LEVEL, level}, outcome.transform
+    ses = dict.fromkeys(levels, np.sqrt(mse))
+    if effects:
+        ses = with_the_parameters_error(model, best, terms, blup, mse, levels)
+    factors = {at: widening(outcome, blup.mean, ses[SE_LEVEL] ** 2, at) for at in levels}
+    below, above = normal_quantile(level) * ses[level] * last(factors[level])
+    steps = {"parameters": ses[SE_LEVEL]} | {k: ses[SE_LEVEL] * f.mean(axis=0) for k, f in factors[SE_LEVEL].items()}
+    steps = {name: se * np.sqrt(transform.stretch(blup.mean, blup.g1, se**2)) for name, se in steps.items()}
 
-    transform = outcome.transform
     stretch = transform.stretch(blup.mean, blup.g1, mse)
     columns = {name: stretch * term for name, term in (errors | {"mse": mse}).items()}
     columns |= {
@@ -105,6 +106,6 @@ def _eblup(
         "synthetic": transform.moments(blup.synthetic, blup.g1)[0],
         "lower": transform.back(blup.mean - below),
         "upper": transform.back(blup.mean + above),
-        "se": se * np.sqrt(transform.stretch(blup.mean, blup.g1, se**2)),
+        "se": last(steps),
     }
-    return Prediction(columns, _parameters(model, best, blup, terms, effects))
+    return Prediction(columns, _parameters(model, best, blup, terms, effects), steps)

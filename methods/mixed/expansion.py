@@ -7,8 +7,8 @@ import numpy as np
 from ...schemas.errors import count, warn
 from ..arrays import Floats
 
-# Where σ²'s standard error is below this share of it, the posterior and the expansion agree to about 1%.
-WELL_KNOWN = 0.25
+# Where σ²'s standard error is these shares of it, the posterior and the expansion agree to about 1%.
+_HANDING_OVER = (0.2, 0.25)
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,10 @@ class Expansion:
     def none(cls, size: int) -> "Expansion":
         """For a model that has no θ."""
         return cls(np.zeros((2, 2)), np.zeros(size), np.zeros(size), np.zeros(size), reduced=False)
+
+    def posterior_share(self, sigma2: float) -> float:
+        """How far `se` comes from σ²'s posterior, and not from the expansion. It rises from 0 to 1 without a jump."""
+        return float(np.interp(np.sqrt(self.covariance[0, 0]) / sigma2, _HANDING_OVER, (0, 1))) if sigma2 else 1.0
 
 
 def analytic_mse(known: Floats, terms: Expansion, with_g4: bool) -> tuple[Floats, Floats]:

@@ -50,5 +50,6 @@ class UnitEstimator(Estimator[Maximum]):
         to_output = np.where(size > 0, 1.0, np.nan) if self.statistic == "total" else ratio(1.0, size)
         complete = counted_in_full(sample, size) & (sample.n == size)  # no record was lost to a missing covariate
         exact = np.where(complete, sample.by_area(sample.y) * to_output, np.nan)
-        prediction = Prediction(totals | interval(totals["estimate"], half_width), parameters)
+        steps = {"parameters": totals["se"]}
+        prediction = Prediction(totals | interval(totals["estimate"], half_width), parameters, steps)
         return prediction.published(unit * to_output, ceiling_of(self.statistic), sample.n > 0, exact)

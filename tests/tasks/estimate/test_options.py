@@ -85,6 +85,8 @@ def dense_g(folder, model, areas, fitted):
             f = (u < 1) * (1 - 1.5 * u + 0.5 * u**3)
         case "car":
             f = linked("car", fitted["rho"], "border")
+        case "leroux":
+            f = linked("leroux", fitted["rho"], "queen")
         case "near":
             f = linked("sar", fitted["rho"], "knn", k=4)
         case "halves":
