@@ -12,7 +12,7 @@ from .latent import LatentModel
 from .tilting import Tilting
 
 _POINTS = 33
-_FLATTEST = 0.01  # a site's least precision, over its cavity's. The core takes no negative one.
+_FLATTEST = 0.01  # a site's least precision, over its cavity's or its first. The core takes no negative one.
 
 
 def cavity(sites: Sites, blup: Blup) -> tuple[Floats, Floats]:
@@ -55,6 +55,13 @@ class Approximation:
         return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf)
 
 
+def _through_the_regression(latent: LatentModel, blup: Blup, pulls: Floats) -> float:
+    """How far the sites' errors move β, as a mean square in the areas' deviations. Small errors add up there."""
+    model = latent.model
+    pull = np.linalg.solve(model.basis.T, model.x.T @ np.where(model.sampled, pulls * model.scale, 0.0))
+    return float(pull @ blup.beta_covariance @ pull * np.mean((blup.g2 / (blup.g1 + blup.g2))[model.sampled]))
+
+
 def propagate(latent: LatentModel, sites: Sites, theta: Theta, tolerance: float) -> Approximation:
     """All the sites move at once, until the moments are off by `tolerance` deviations in the mean square."""
     sampled, damping, last, sweeps = latent.model.sampled, 0.9, np.inf, 0
@@ -64,9 +71,11 @@ def propagate(latent: LatentModel, sites: Sites, theta: Theta, tolerance: float)
         tilting = Tilting(latent, sites, blup.mean, variance, _POINTS)
         mean, wanted = tilting.moments(tilting.tilted(blup.mean, variance)[0])
         others, spread = cavity(sites, blup)
-        wanted = np.clip(wanted, variance / 25, spread / (1 + _FLATTEST))  # the grid resolves no more in one sweep
+        flattest = _FLATTEST / np.maximum(spread, latent.first_sites.variance)
+        wanted = np.clip(wanted, variance / 25, 1 / (1 / spread + flattest))  # the grid resolves no more in one sweep
         gaps = (mean - blup.mean) ** 2 / variance + np.log(wanted / variance) ** 2 / 4
-        gap, sweeps = np.sqrt(gaps[sampled].mean()), sweeps + 1
+        together = _through_the_regression(latent, blup, (mean - blup.mean) / spread)
+        gap, sweeps = np.sqrt(gaps[sampled].mean() + together), sweeps + 1
         if not gap > tolerance or sweeps == 60:
             return Approximation(latent, sites, tilting, bool(gap <= tolerance))
         damping, last = damping * (1 if gap < last else 0.6), gap
