@@ -4,6 +4,7 @@ python benchmarks/families.py [areas ...]
 """
 
 import sys
+from collections.abc import Callable
 
 import numpy as np
 from libpysal.graph import Graph
@@ -14,7 +15,7 @@ from smallarea.methods import fit_area_model
 
 
 def ours(size: int, family: str) -> float:
-    def fit_of(size: int):
+    def fit_of(size: int) -> Callable[[], object]:
         (areas, w), rng = country(size), np.random.default_rng(1)
         n, eta = rng.integers(3, 60, size), (areas["y"] - 20) / 4
         share = family == "binomial"

@@ -32,6 +32,6 @@ def _skewed_amount(evidence: Evidence) -> str | None:
 def advise_a_family(evidence: Evidence, statistic: str) -> None:
     known = ~np.isnan(evidence.estimate)
     of_flags = np.isin([evidence.lowest[known], evidence.highest[known]], (0, 1)).all()
-    ceiling = ceiling_of(statistic) or of_flags
+    ceiling = ceiling_of(statistic) or float(of_flags)
     if outcome := _rare_share(evidence, ceiling) if ceiling else _skewed_amount(evidence):
         warn(f'the outcome is {outcome} that a Gaussian model\'s intervals tend to be too short. Set family = "auto".')

@@ -21,7 +21,7 @@ def _variance_parameters(latent: LatentModel, fit: Posterior) -> Parameters:
     table = pd.DataFrame([reported(*pair)[0] for pair in zip(sigma2, fit.theta.shape, strict=True)])
     table = table.assign(h=h) if latent.free[1] else table
     posterior = Mixture(fit.weight, table.to_numpy(), np.zeros(1))
-    parameters = dict(zip(table, zip(posterior.mean, np.sqrt(posterior.variance), strict=True), strict=True))
+    parameters = dict(zip(map(str, table), zip(posterior.mean, np.sqrt(posterior.variance), strict=True), strict=True))
     if fit.held and fit.theta.shape_name:
         parameters[fit.theta.shape_name] = fit.theta.shape[0], np.nan
     return parameters

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from smallarea.methods import fit_area_model
-from smallarea.methods.area.intervals import widening
+from smallarea.methods.area.intervals import last, widening
 from smallarea.methods.families.gaussian import Outcome
 from smallarea.methods.families.transforms import Transform
 from smallarea.methods.mapped_model import DirectData, MappedModel
@@ -47,36 +47,47 @@ def test_an_area_that_is_all_its_own_sample_gets_the_t_interval_of_its_variance(
     assert_allclose(table["se"], stats.t.ppf(0.975, 3) / stats.norm.ppf(0.975) * world.psi**0.5, rtol=1e-3)
 
 
+def outcome_of(y, psi, size, missed):
+    ones = np.ones(len(y))
+    return Outcome(
+        np.array(y), psi * ones, 0 * ones, np.inf * ones, size * ones, missed * ones, ones, Transform(), None,
+        smoothed=True, exact=np.nan * ones,
+    )  # fmt: skip
+
+
 def test_guards_widen_for_missed_clusters_without_a_sample_and_toward_a_disagreeing_one():
-    ones = np.ones(5)
-    y, missed = np.array([0, 0, np.nan, 2, -2]), np.array([0, 0.5, 0, 0, 0])
-    outcome = Outcome(
-        y, ones, 0 * ones, np.inf * ones, 5 * ones, missed, ones, Transform(), None, smoothed=True, exact=np.nan * ones
-    )
-    assert_allclose(
-        widening(outcome, 0 * ones, ones / 2, True, 0.95) ** 2, [[1, 2.5, 1.25, 1, 5], [1, 2.5, 1.25, 5, 1]]
-    )
-    assert_allclose(widening(outcome, 0 * ones, ones / 2, False, 0.95), 1)
-    assert_allclose(widening(replace(outcome, smoothed=False), 0 * ones, ones / 2, True, 0.95), 1)
+    outcome, zeros = outcome_of([0, 0, np.nan, 2, -2], 1, 5, np.array([0, 0.25, 0, 0, 0])), np.zeros(5)
+    factors = last(widening(outcome, zeros, zeros + 0.5, 0.95))
+    assert_allclose(factors**2, [[1, 1.75, 1.25, 1, 5], [1, 1.75, 1.25, 5, 1]])
+    assert_allclose(last(widening(replace(outcome, smoothed=False), zeros, zeros + 0.5, 0.95)), 1)
+
+
+def test_missed_clusters_take_an_error_no_further_than_the_direct_estimates():
+    variance = np.array([0.1, 0.5, 0.9])
+    assert_allclose(variance * last(widening(outcome_of([0.0] * 3, 1, 500, 20), 0 * variance, variance, 0.95)) ** 2, 1)
 
 
 def test_a_large_area_is_guarded_more_than_its_share_of_the_estimate_says():
-    ones, size = np.ones(10), np.array([27.0, *[3 / 9] * 9])
-    outcome = Outcome(
-        ones,
-        100 * ones,
-        0 * ones,
-        np.inf * ones,
-        size,
-        0 * ones,
-        ones,
-        Transform(),
-        None,
-        smoothed=True,
-        exact=np.nan * ones,
-    )
-    upper = widening(outcome, 0 * ones, ones, True, 0.95)[1]
+    ones = np.ones(10)
+    upper = last(widening(outcome_of(ones, 100, np.array([27.0, *[3 / 9] * 9]), 0), 0 * ones, ones, 0.95))[1]
     assert upper[0] ** 2 == pytest.approx(1 + 2 * 0.75**2) and upper[1] < 1.01
+
+
+@pytest.mark.parametrize("method", ["reml", "hb"])
+def test_se_has_no_jump_as_the_variance_between_areas_becomes_well_known(method):
+    ids, rng = [f"{i:02}" for i in range(60)], np.random.default_rng(1)
+    noise, effects = rng.normal(size=590), rng.normal(size=59).repeat(10)
+    mapped, ses, known = MappedModel(Model(method=method), pd.DataFrame(index=ids), ids, Layout(60)), [], []
+    for deviation in np.geomspace(0.35, 1.4, 30):
+        records = pd.DataFrame({"area": np.repeat(ids[1:], 10), "y": deviation * effects + noise})
+        direct = survey_variances(
+            records, "area", ids, Indicator(variable="y"), Design(), Variance(methods=["taylor"]), 0
+        )
+        model = mapped.of_areas(DirectData(direct.columns, None, "mean", True), 0)
+        prediction = model.fit_and_predict(mapped.spec, 0.95)[1][""]
+        ses.append(prediction.columns["se"] / np.sqrt(prediction.columns["mse"]))
+        known.append(prediction.parameters["sigma2_u"][1] / prediction.parameters["sigma2_u"][0])
+    assert min(known) < 0.22 and max(known) > 0.3 and abs(np.diff(ses, axis=0)).max() < 0.05  # as the effects' steps
 
 
 @pytest.mark.slow

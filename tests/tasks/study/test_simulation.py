@@ -104,7 +104,7 @@ def test_study_on_the_projects_own_map(example, prefect):
     assert overall.loc["spatial", "mse"] < overall.loc["plain", "mse"] and overall.loc["plain", "areas"] == 57
 
 
-@pytest.mark.parametrize("design", ["simple", "stratified", "two_stage"])
+@pytest.mark.parametrize("design", ["simple", "stratified", "two_stage", "pps"])
 def test_samples_are_drawn_with_their_stated_probabilities(design):
     population = pd.DataFrame({"group": np.repeat(np.arange(8), [1, 2, 3, 4, 5, 6, 9, 30])})
     sampler = Sampler(population, design, 16, "group", "group", 4)
