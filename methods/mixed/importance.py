@@ -32,6 +32,11 @@ def _widths(density: Density, centre: Floats, axes: Floats) -> Floats:
     return np.clip(_PROBE / np.sqrt(2 * np.maximum(heights[0] - heights[1:], 1e-9)), 0.5, 2).reshape(2, -1)
 
 
+def node_count(areas: int) -> int:
+    """With many areas, θ's error hardly counts."""
+    return 127 if areas <= 100 else 61 if areas <= 1000 else 31 if areas <= 10_000 else 13
+
+
 def weighted_nodes(density: Density, centre: Floats, covariance: Floats, count: int) -> tuple[Floats, Floats]:
     """Points and their weights, from a density's mode and its curvature there. `count` is best a prime."""
     if not len(centre):

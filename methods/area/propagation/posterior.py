@@ -7,7 +7,7 @@ import numpy as np
 from ....schemas.errors import InputError
 from ...arrays import Floats
 from ...families.sites import Sites
-from ...mixed.importance import weighted_nodes
+from ...mixed.importance import node_count, weighted_nodes
 from ...mixed.newton import derivatives
 from ...mixed.theta import Theta
 from .latent import LatentModel
@@ -57,7 +57,6 @@ def score_at(mode: Mode) -> float:
 def integrate(mode: Mode) -> tuple[Theta, Floats]:
     """The nodes of θ, and their weights."""
     latent = mode.approximation.latent
-    areas = len(latent.model.y)
-    count = 61 if areas <= 1000 else 31 if areas <= 10_000 else 13  # with many areas, θ's error hardly counts
+    count = node_count(latent.model.covariance.size)
     points, weight = weighted_nodes(mode.approximation.log_densities, mode.point, mode.covariance, count)
     return latent.model.stored_theta(np.array([latent.theta(point).values for point in points])), weight
