@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from cyclopts import App, Parameter
 
+from ..schemas.errors import InputError
 from . import console, explanation, texts
 
 
@@ -80,12 +81,15 @@ def init(
     /,
     *,
     example: Annotated[bool, Parameter(help="Copy the bundled example.")] = False,
+    kind: Annotated[Literal["schools", "waves"] | None, Parameter(help="Which example. By default schools.")] = None,
     json: Json = False,
 ) -> int:
     """Write a commented project file from the files in a folder."""
     from .init.folder import copy_example, guess_project
 
-    return console.show(copy_example(folder) if example else guess_project(folder), json, texts.init)
+    if kind and not example:
+        raise InputError("--kind chooses an example. Add --example, or leave it out.")
+    return console.show(copy_example(folder, kind or "schools") if example else guess_project(folder), json, texts.init)
 
 
 @app.command

@@ -80,8 +80,11 @@ def _model(d: Document) -> Iterator[str]:
         yield "\nNeighbours\n  " + (", ".join(n["area"] for n in d["neighbours"][:30]) or "None: it is an island.")
     if d["estimate"] is None or d["synthetic"] is None:
         return
-    parts = d.get("contributions", [{"area": None, "value": d["effect"]}])
+    parts = d.get("contributions", [] if "waves" in d else [{"area": None, "value": d["effect"]}])
     yield f"\nThe estimate\n  {figure(d['synthetic']):>12}  from the regression"
+    yield from (
+        f"  {w['part']:>+12.6g}  from the direct estimates of wave {w['wave']}" for w in d.get("waves", [])[::-1]
+    )
     for part in parts[:8]:
         whose = "its own direct estimate" if part["area"] == d["area"] else f"the direct estimate of {part['area']}"
         yield f"  {part['value']:>+12.6g}  from {whose if part['area'] else 'the area effect'}"
@@ -108,6 +111,10 @@ def explain(d: Document) -> Iterator[str]:
     yield from _direct(d["direct"])
     if d["model"]:
         yield from _model(d)
+    if change := d["change"]:
+        ends = f"{figure(change['lower'])} to {figure(change['upper'])}"
+        real = "which holds 0" if change["lower"] <= 0 <= change["upper"] else "so it is real"
+        yield f"\nChange since wave {change['previous_wave']}\n  {change['change']:+.6g}, interval {ends}, {real}."
     yield f"\nRelease{' (of model ' + release['model'] + ')' if release['model'] else ''}"
     if d["benchmark"]:
         added = f"adds {figure(d['benchmark']['adjustment'])}, and the square of that to se²"

@@ -59,6 +59,10 @@ class RunResult:
         return self._table("diagnostics")
 
     @cached_property
+    def changes(self) -> "pd.DataFrame":
+        return self._table("changes")
+
+    @cached_property
     def release(self) -> "pd.DataFrame":
         return self._table("release")
 

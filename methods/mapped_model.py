@@ -15,8 +15,9 @@ from .area.maximum import find_maximum
 from .area.propagation.estimator import FamilyBayes
 from .area.regions import Region, regions_of
 from .arrays import Floats
-from .families.gaussian import outcome_of
-from .families.observed import observed_of
+from .families.gaussian import Outcome, outcome_of
+from .families.observed import Observed, observed_of
+from .mixed.estimator import Estimator
 from .mixed.regional import RegionalModel
 from .space.layout import Layout
 from .survey.evidence import Evidence
@@ -34,6 +35,18 @@ class DirectData:
     smoothed: bool  # the variances
     evidence: Evidence | None = None  # which a family reads in place of the columns
 
+    def outcome(self, ids: list[str], spec: Model) -> Outcome | Observed:
+        if not spec.has_family:
+            return outcome_of(ids, self.columns, self.population, spec, self.statistic, self.smoothed)
+        assert self.evidence
+        return observed_of(ids, self.evidence, self.population, spec, self.statistic)
+
+
+def estimator_of(region: Region, outcome: Outcome | Observed, spec: Model) -> Estimator[Any]:
+    if isinstance(outcome, Observed):
+        return FamilyBayes(region, outcome, spec)
+    return (AreaBayes if spec.method == "hb" else AreaEblup)(region, outcome, spec)
+
 
 @dataclass(frozen=True)
 class MappedModel:
@@ -48,22 +61,17 @@ class MappedModel:
     def regions(self) -> list[Region]:
         return regions_of(self.areas, self.ids, self.spec, self.layout)
 
-    def _estimators(self, direct: DirectData, spec: Model) -> list[AreaBayes | AreaEblup]:
-        outcome = outcome_of(self.ids, direct.columns, direct.population, spec, direct.statistic, direct.smoothed)
-        return [(AreaBayes if spec.method == "hb" else AreaEblup)(region, outcome, spec) for region in self.regions]
-
     def of_areas(self, direct: DirectData, seed: int, prior: GammaPrior | None = None) -> RegionalModel:
         """`prior` is what an empirical one has turned out to be."""
         spec = self.spec.model_copy(update={"prior": prior}) if prior else self.spec
-        if spec.has_family:
-            assert direct.evidence
-            observed = observed_of(self.ids, direct.evidence, direct.population, spec, direct.statistic)
-            return RegionalModel(self.ids, [FamilyBayes(region, observed, spec) for region in self.regions], seed)
-        return RegionalModel(self.ids, self._estimators(direct, spec), seed)
+        outcome = direct.outcome(self.ids, spec)
+        return RegionalModel(self.ids, [estimator_of(region, outcome, spec) for region in self.regions], seed)
 
     def reml_variances(self, direct: DirectData) -> list[float]:
         """Each region's σ², to which the empirical prior is fitted."""
-        models = [estimator.model for estimator in self._estimators(direct, self.spec)]
+        outcome = direct.outcome(self.ids, self.spec)
+        assert isinstance(outcome, Outcome)
+        models = [AreaEblup(region, outcome, self.spec).model for region in self.regions]
         return [find_maximum(model).theta.sigma2 * model.unit**2 for model in models]
 
     def of_units(

@@ -51,6 +51,8 @@ def _described(model: Model) -> dict[str, str]:
     effects = model.effects + (f", W {model.weights}" if model.weights else "")
     cells = {"Level": model.level, "Formula": model.formula}
     cells |= {"Effects": effects if model.estimator == "eblup" else model.estimator, "Method": model.method.upper()}
+    if model.has_time:
+        cells["Time"] = f"{model.time}, over up to {model.window} waves"
     return cells | ({"Transform": model.transform} if model.transform != "none" else {})
 
 

@@ -1,5 +1,6 @@
 """A wave's report. It computes no statistic: it draws what the stages have stored."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,12 +11,14 @@ from ..schemas.columns import QUALITIES
 from ..schemas.errors import count
 from ..schemas.project import Project
 from ..schemas.stages import ReportSettings
+from .changes import judged, series
 from .comparison import blocks
 from .diagnostics import model_charts, test_rows, variance_charts
 from .pages import render
 
 Tables = dict[str, pd.DataFrame]
 _OF_A_MODEL = ("estimates", "parameters", "observations", "diagnostics", "residuals", "curves", "choices")
+_OF_A_CHANGE = {"change": "change", "changeLower": "lower", "changeUpper": "upper"}
 _CONCERNS = {
     "loo_coverage": "too many direct estimates fall outside what the other areas predict, so intervals may be short",
     "brown_goodness_of_fit": "the model's estimates differ from the direct ones by more than their errors allow",
@@ -33,7 +36,9 @@ class WaveTables:
     release: Tables
     summary: Tables
     checks: dict[str, Tables]  # then by the part of the release that made them
-    previous_release: Tables = field(default_factory=dict)
+    previous_releases: dict[str, Tables] = field(default_factory=dict)  # then by wave
+    changes: Tables = field(default_factory=dict)  # these two are the published model's
+    series: Tables = field(default_factory=dict)
     comparison: Tables = field(default_factory=dict)
     estimates: dict[str, Tables] = field(default_factory=dict)
     parameters: dict[str, Tables] = field(default_factory=dict)
@@ -94,7 +99,25 @@ def _checks(model: str, own: Tables, direct: pd.DataFrame, labels: pd.Series) ->
     }
 
 
-def _indicator(project: Project, name: str, tables: WaveTables) -> tuple[dict[str, Any], dict[str, Any]]:
+def _over_time(
+    name: str, wave: str, tables: WaveTables, numbers: pd.DataFrame
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """For the template and for the script. A model with time shows the series of its own fit."""
+    changes, earlier = tables.changes.get(name), tables.previous_releases.get(name, {})
+    if changes is None or changes.empty:
+        return {}, {}
+    previous, own = changes["previous_wave"].mode().iloc[-1], tables.series.get(name)
+    table = judged(changes, tables.release[name], earlier.get(previous))
+    by_wave = earlier | {wave: numbers} if own is None else {str(key): rows for key, rows in own.groupby("wave")}
+    drawn = series(by_wave, numbers["area"])
+    data = {key: _rounded(table[column]) for key, column in _OF_A_CHANGE.items()} | {
+        "verdict": "".join(table["verdict"].str[0]),
+        "series": {key: values if key == "waves" else list(map(_rounded, values)) for key, values in drawn.items()},
+    }
+    return {"previous": previous, "of_one_fit": own is not None, "areas": Counter(table["verdict"])}, data
+
+
+def _indicator(project: Project, name: str, wave: str, tables: WaveTables) -> tuple[dict[str, Any], dict[str, Any]]:
     """What the template shows of an indicator, and what the script needs for its maps and table."""
     spec, published = project.indicators[name], project.published_model(name)
     direct, release = tables.variances[name], tables.release[name]
@@ -104,10 +127,10 @@ def _indicator(project: Project, name: str, tables: WaveTables) -> tuple[dict[st
     own = {model: {kind: of[model] for kind, of in stored.items() if model in of} for model in models}
 
     numbers = _numbers(direct, release, own[published]["estimates"] if published else None)
-    if (previous := tables.previous_release.get(name)) is not None:
-        numbers["change"] = release["estimate"] - release["area"].map(previous.set_index("area")["estimate"])
     data: dict[str, Any] = {str(key): _rounded(values) for key, values in numbers.items()}
     data |= {"quality": "".join(release["quality"].str[0]), "modelled": bool(published)}
+    over_time, more = _over_time(name, wave, tables, numbers.assign(area=release["area"]))
+    data |= more
     gate = pd.concat(tables.checks[name].values())
     view = {
         "name": name,
@@ -117,6 +140,7 @@ def _indicator(project: Project, name: str, tables: WaveTables) -> tuple[dict[st
         "model": published,
         "summary": summary,
         "attention": _attention(published, summary, own.get(published or "", {}), "failed" in set(gate["verdict"])),
+        "changes": over_time,
         "gate": gate.to_dict("records"),
         "blocks": blocks(models, own, tables.comparison[name]) if models else [],
         "models": list(models),
@@ -131,7 +155,7 @@ def _indicator(project: Project, name: str, tables: WaveTables) -> tuple[dict[st
 def wave_page(settings: ReportSettings, tables: WaveTables) -> str:
     project, indicators = settings.project, settings.indicators
     project = project.model_copy(update={"models": {name: project.models[name] for name in settings.models}})
-    views, data = zip(*(_indicator(project, name, tables) for name in indicators), strict=True)
+    views, data = zip(*(_indicator(project, name, settings.wave, tables) for name in indicators), strict=True)
     areas = tables.release[indicators[0]]
     paths = [] if tables.outlines is None else tables.outlines["path"].fillna("").tolist()
     script = {
@@ -141,5 +165,5 @@ def wave_page(settings: ReportSettings, tables: WaveTables) -> str:
         "indicators": data,
         "limits": project.release.cv_percent,
     }
-    waves = {"wave": settings.wave, "previous": settings.previous}
-    return render("wave.html", settings, indicators=views, data=script, mapped=any(paths), qualities=QUALITIES, **waves)
+    shown = {"indicators": views, "data": script, "mapped": any(paths), "qualities": QUALITIES, "wave": settings.wave}
+    return render("wave.html", settings, **shown)

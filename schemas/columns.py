@@ -21,6 +21,7 @@ FIXED = {
     "evidence": (
         "area: id, n estimate excess size spread spread_share variance df population_size lowest highest: number"
     ),
+    "recurrence": "crossed before now: number",
     "gvf": "term: text!, value: number",
     "weights": "area neighbour: text!, weight unscaled: size",
     "reml": "sigma2_u: size",
@@ -30,6 +31,8 @@ FIXED = {
     "candidates": "group: text, link covariates: text!, score: number, chosen: flag",
     "choices": "group: text, choice value reason: text!",
     "widening": "area: id, parameters variance missed_clusters unsampled disagreement heavy_tail: number",
+    "changes": "area: id, previous_wave: text!, change: number, se: size, lower upper: number",
+    "series": "area wave: text!, estimate lower upper part: number",
     "errors": "area: id, squared: size",
     "estimates": (
         "area: id, estimate: number, mse: size, cv_percent lower upper g1 g2 g3 g4 synthetic effect: number, "
@@ -70,8 +73,9 @@ def values_of(kind: str) -> list[str]:
 
 
 DIRECT = "n estimate variance variance_method model_variance deff n_effective df passed_over".split()
+_OF_MODELS = ("estimates", "parameters", "diagnostics", "changes")
 OUTPUTS = {
     "direct": ["wave", "indicator", "area", *DIRECT],
-    **{kind: ["wave", "indicator", "model", *types_of(kind)] for kind in ("estimates", "parameters", "diagnostics")},
+    **{kind: ["wave", "indicator", "model", *types_of(kind)] for kind in _OF_MODELS},
     "release": ["wave", "indicator", *types_of("release")],
 }

@@ -12,6 +12,7 @@ from .project import Project
 Conflict = tuple[tuple[str | int, ...], str]
 _NO_MAP = "needs a map. Set geometry in [areas]."
 _NO_POINTS = "needs the areas' places. Set geometry or coordinates in [areas]."
+_NO_WAVES = "needs waves. Put {wave} in the path of [survey] or [direct], or remove it."
 
 
 def conflicts(project: Project) -> Iterator[Conflict]:
@@ -35,6 +36,10 @@ def conflicts(project: Project) -> Iterator[Conflict]:
 
 def _has_points(project: Project) -> bool:
     return bool(project.map_path or (project.areas and project.areas.coordinates))
+
+
+def _has_waves(project: Project) -> bool:
+    return any("{wave}" in source.path for source in (project.survey, project.direct) if source)
 
 
 def _random_map(project: Project) -> bool:
@@ -83,6 +88,10 @@ def _indicator(project: Project, name: str, indicator: Indicator) -> Iterator[st
         yield problem
     if project.direct and variance.smooth != "none" and not indicator.n:
         yield f'smooth = "{variance.smooth}" needs the sample sizes. Name their column as n.'
+    if indicator.wave_correlation is not None and not _has_waves(project):
+        yield f"wave_correlation {_NO_WAVES}"
+    if indicator.wave_correlation == "psu" and not (project.survey and project.survey.psu):
+        yield 'wave_correlation = "psu" needs psu in [survey]. Name that column, or give a number.'
     population = project.areas and project.areas.population
     if project.release.benchmark and indicator.statistic != "total" and not population:
         yield "benchmarking weights the areas by their population. Set population in [areas]."
@@ -103,6 +112,8 @@ def _model(project: Project, name: str, model: Model) -> Iterator[str]:
         yield f"the areas' size {_NO_MAP}"
     if EFFECTS[model.effects].symmetric and getattr(project.weights.get(model.weights or ""), "kind", "") == "knn":
         yield f'{model.effects} needs symmetric neighbours, which the k nearest are not. Use "sar", or a distance band.'
+    if model.has_time and (project.survey or project.direct) and not _has_waves(project):
+        yield f"time {_NO_WAVES}"
     if model.level == "unit":
         yield from _unit_model(project, model)
     for key, indicator in project.indicators.items():
@@ -148,6 +159,8 @@ def _simulation(project: Project) -> Iterator[str]:
             yield f'the study has an estimator "{name}" of its own. Rename that model.'
         if model.prior == "empirical":
             yield f'the model "{name}" has an empirical prior, which needs past waves. Give a gamma prior.'
+        if model.has_time and study.waves == 1:
+            yield f'the model "{name}" has time, which needs a study with kind = "model" and waves.'
         if study.kind == "model" and (model.level == "unit" or model.finite_population):
             yield f'the model "{name}" needs units, which a model-based study lacks. Use kind = "design".'
         if study.kind == "model" and model.transform == "arcsine":

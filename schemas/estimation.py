@@ -37,6 +37,7 @@ class Indicator(Section):
     moe_level: Share | None = None
     n: Name | None = None
     statistic: Statistic = "mean"
+    wave_correlation: Annotated[float, Field(ge=0, lt=1)] | Literal["psu"] | None = None
     label: str | None = None
     unit: str | None = None
     model: Name | None = None
@@ -103,6 +104,9 @@ class Model(Section):
     range: Positive | Literal["variogram"] | None = None
     mse: Literal["analytic", "prasad_rao", "bootstrap", "nonparametric_bootstrap"] = "analytic"
     bootstrap_replicates: ReplicateCount = 200
+    time: Literal["none", "ar1", "random_walk", "iid"] = "none"
+    window: Annotated[int, Field(ge=2, le=limits.WINDOW)] = 10
+    coefficients: Literal["by_wave", "common"] = "by_wave"
     transform: Literal["none", "log", "logit", "arcsine"] = "none"
     scale: Name | None = None
     by: Name | None = None
@@ -131,6 +135,10 @@ class Model(Section):
         return self.family != "gaussian"
 
     @property
+    def has_time(self) -> bool:
+        return self.time != "none"
+
+    @property
     def bootstraps(self) -> bool:
         return self.mse.endswith("bootstrap")
 
@@ -154,18 +162,21 @@ class Model(Section):
         self.refuse(self.family in ("binomial", "gamma"), "link", 'it needs family = "binomial" or "gamma"')
         if self.has_family:
             self._applies_to_a_family()
+        self.refuse(self.has_time, "window coefficients", "it needs time")
+        if self.has_time:
+            self._applies_to_time()
         self.refuse(self.needs_weights, "weights", f"it needs effects = {in_words(ON_WEIGHTS)}")
         for key in ("rho", "kernel", "range"):
             readers = [name for name, effects in EFFECTS.items() if key in effects.keys.split()]
             self.refuse(self.effects in readers, key, f"it needs effects = {in_words(readers)}")
         self.refuse(self.bootstraps, "bootstrap_replicates", 'it needs mse = "bootstrap"')
-        self.refuse(self.effects != "none", "scale slopes", "the model has no area effects")
+        self.refuse(self.effects != "none" or self.has_time, "scale slopes", "the model has no area effects")
         self.refuse(bayes, "prior sampler draws", 'it needs method = "hb"')
         self.refuse(self.sampler == "gibbs", "draws", 'quadrature draws nothing, so set sampler = "gibbs"')
         self.refuse(bayes or self.rho != "reml", "rho", '"reml" needs method = "hb"')
         self.refuse(not bayes or self.mse == "analytic", "mse", "under hb it is the posterior variance")
         only_a_family = bayes and self.effects in ("coordinates", "none")
-        self.refuse(self.has_family or not only_a_family, "effects", "hb lacks these")
+        self.refuse(self.has_family or self.has_time or not only_a_family, "effects", "hb lacks these")
         self.refuse(self.by or self.prior != "empirical", "prior", "it is fitted to the regions, so set by")
         self.refuse(unit, "estimator strata slopes stratum_slopes error_by", 'it needs level = "unit"')
         if unit:
@@ -183,6 +194,16 @@ class Model(Section):
         self.refuse(self.rho != "reml" and self.range != "variogram", "rho range", f"give a number, or else {plain}")
         own = "logit" if self.family == "binomial" else "log"
         self.refuse(self.link in ("auto", "identity", own), "link", f'the {self.family} takes "{own}" or "identity"')
+
+    def _applies_to_time(self) -> None:
+        self.refuse(self.level == "area", "time", 'it needs level = "area"')
+        one_wave = "it is for models without time"
+        self.refuse(not self.bootstraps, "mse", f"a bootstrap: {one_wave}")
+        self.refuse(self.sampler != "gibbs", "sampler", f'"gibbs": {one_wave}')
+        self.refuse(self.prior != "empirical", "prior", f'"empirical": {one_wave}')
+        self.refuse(self.effects != "none", "prior", "the model has no lasting effects")
+        self.refuse(self.unsampled == "blup", "unsampled", f'"synthetic": {one_wave}')
+        self.refuse(self.rho != "reml" and self.range != "variogram", "rho range", "with time, give a number")
 
     def _applies_to_units(self) -> None:
         area_only = 'it needs level = "area"'

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from . import limits
 from .effects import SimulatedEffects
 from .inputs import FilePath, Reading
 from .section import FormulaText, Listed, Name, Names, Positive, Section
@@ -37,6 +38,9 @@ class Simulation(Section):
     coefficients: Annotated[list[float], Listed] = Field(default=[10.0])
     unit_variance: Positive = 5.0
     n: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=2, max_length=2)] = Field(default=[2, 10])
+    waves: Annotated[int, Field(ge=1, le=limits.WINDOW)] = 1
+    sigma2_t: Positive = 0.25
+    rho_t: Annotated[float, Field(gt=-1, lt=1)] = 0.5
 
     population: Universe | None = None
     design: Literal["simple", "stratified", "two_stage", "pps"] = "simple"
@@ -45,11 +49,12 @@ class Simulation(Section):
 
     @model_validator(mode="after")
     def _applies(self) -> Self:
-        model_keys = "effects weights areas map rho sigma2_u formula coefficients unit_variance n"
+        model_keys = "effects weights areas map rho sigma2_u formula coefficients unit_variance n waves"
         self.refuse(self.kind == "model", model_keys, 'it needs kind = "model"')
         design_keys = "population design sample_size per_cluster"
         self.refuse(self.kind == "design", design_keys, 'it needs kind = "design"')
         self.refuse(self.effects != "iid", "rho", "independent effects have none")
+        self.refuse(self.waves > 1, "sigma2_t rho_t", "it needs waves")
         self.refuse(self.areas, "map", "it describes a random map, so set areas")
         self.refuse(not self.areas, "weights", "a random map brings its own neighbours")
         self.refuse(self.design in ("two_stage", "pps"), "per_cluster", 'it needs design = "two_stage" or "pps"')

@@ -114,10 +114,17 @@ class VarianceSettings(DirectSettings):
     seed: int = 0
 
 
+class RecurrenceSettings(DirectSettings):
+    function = "estimate.recurrence"
+    estimated: bool  # the models take its correlation. Otherwise it only warns.
+
+
 class AreaData(Section):
     population: str | None
     statistic: Statistic
     smoothed: bool
+    waves: list[str] = Field(default=[])  # the window of a model with time, which ends with its own
+    wave_correlation: float = 0.0  # unless the PSUs give it
 
 
 class UnitData(Section):
@@ -159,6 +166,13 @@ class MseSettings(ModelSettings):
 
 class DiagnosticsSettings(ModelSettings):
     function = "estimate.diagnostics"
+
+
+class ChangeSettings(StageSettings):
+    function = "estimate.change"
+    previous: str
+    level: float
+    wave_correlation: float = 0.0  # unless the PSUs give it
 
 
 class NamedModel(Section):
@@ -235,6 +249,9 @@ class ModelStudySettings(StudyBatch):
     coefficients: list[float]
     unit_variance: float
     n: list[int]
+    waves: int = 1
+    sigma2_t: float = 0.0
+    rho_t: float = 0.0
 
 
 class DesignStudySettings(StudyBatch):

@@ -14,9 +14,9 @@ def _refuse_overwriting(files: list[Path]) -> None:
         raise InputError(f"{', '.join(taken[:4])} exists already, and init overwrites nothing. Name another folder.")
 
 
-def copy_example(folder: Path) -> dict[str, Any]:
+def copy_example(folder: Path, kind: str = "schools") -> dict[str, Any]:
     with resources.as_file(resources.files(f"{(__package__ or '').partition('.')[0]}.examples")) as examples:
-        source = examples / "schools"
+        source = examples / kind
         files = [file for pattern in ("*.*", "waves/*") for file in source.glob(pattern) if file.is_file()]
         names = [file.relative_to(source) for file in files if "duckdb" not in file.name]
         _refuse_overwriting([folder / name for name in names] + [folder] * folder.is_file())

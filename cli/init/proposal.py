@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...formats.read.filetypes.grid import heading
+from ...formats.read.waves import matching
 from .columns import BY_NAME, DESIGN, IDENTIFIER, POPULATION, is_like
 from .draft import Draft, quoted
 from .roles import Roles, roles_in
@@ -13,6 +14,7 @@ from .sample import sample_sections
 from .sources import ID_LIKE, Source, sources_in
 
 _FEWEST_AREAS, _AREAS_FOR_EACH_COVARIATE, _MOST_COVARIATES = 8, 15, 5
+_FEWEST_WAVES = 3
 
 
 def _population(roles: Roles) -> str | None:
@@ -70,7 +72,7 @@ def _has_neighbours(source: Source) -> bool:
     return len(some) > 0 and shapely.STRtree(polygons).query(some, "intersects").shape[1] > 2 * len(some)
 
 
-def _model(draft: Draft, roles: Roles, taken: list[str | None]) -> None:
+def _model(draft: Draft, roles: Roles, taken: list[str | None], waves: int) -> None:
     sampled = roles.ids.isin(roles.sample.codes[roles.area])
     if sampled.sum() < _FEWEST_AREAS:
         return
@@ -82,6 +84,8 @@ def _model(draft: Draft, roles: Roles, taken: list[str | None]) -> None:
     draft.set("formula", " + ".join(map(quoted, covariates)) or "1", guess if covariates else "")
     draft.set("effects", "sar" if roles.map and _has_neighbours(roles.map[0]) else "iid")
     draft.set("family", "auto")
+    if waves >= _FEWEST_WAVES:
+        draft.set("time", "ar1", f"the {waves} waves are equal steps in time, so each borrows from those before it")
 
 
 def propose(folder: Path) -> Draft:
@@ -94,6 +98,7 @@ def propose(folder: Path) -> Draft:
     draft.set("title", folder.resolve().name)
     _areas(draft, roles, population)
     draft.extend(sample)
-    _model(draft, roles, [population, *([] if roles.has_records else used)])
+    waves = len(matching(folder, roles.sample.path)) if "{wave}" in roles.sample.path else 1
+    _model(draft, roles, [population, *([] if roles.has_records else used)], waves)
     draft.comment("\n".join(f"Not used: {reason}" for reason in skipped))
     return draft

@@ -12,6 +12,7 @@ from ...schemas.errors import InputError, listing, nearest
 from ...schemas.estimation import Model
 from ...schemas.names import AREA, folded
 from ...schemas.project import Project
+from ...warehouse.records import StepRecord
 from ...warehouse.store import Warehouse
 from ..cache.old_recipes import theta_of_nodes
 from ..execution.verdicts import checks_of
@@ -84,6 +85,9 @@ def _of_model(
     if "widening" in tables and fields["estimate"] is not None:
         steps = _row(tables["widening"], area).items()
         fields["widening"] = [{"step": step, "se": se} for step, se in steps if se is not None]
+    if "series" in tables and fields["estimate"] is not None:
+        rows = tables["series"].query("area == @area").dropna(subset="estimate")
+        fields["waves"] = [plain(row) for _, row in rows.drop(columns="area").iterrows()]
     if "weights" in tables:
         links = tables["weights"][tables["weights"]["area"] == area]
         pairs = zip(links["neighbour"], links["weight"].tolist(), strict=True)
@@ -92,6 +96,12 @@ def _of_model(
         row_style = past.project.weights_of(spec.weights)[1].style == "row"
         fields["contributions"] = _contributions(area, spec, row_style, tables, fields["effect"])
     return fields
+
+
+def _change(warehouse: Warehouse, steps: list[StepRecord], model: str | None, area: str) -> dict[str, Any] | None:
+    digests = (step.outputs.get("changes") for step in steps if step.id.name == model)
+    table = frames(warehouse, {"changes": next(filter(None, digests), None)}).get("changes")
+    return _row(table, area) if table is not None and area in set(table.dropna()["area"]) else None
 
 
 def _indicator(project: Project, indicator: str | None, model: str | None) -> str:
@@ -130,6 +140,7 @@ def explain(
         "direct": {key: direct[key] for key in [*OUTPUTS["direct"], "model_estimate"] if key in direct},
         **(_of_model(warehouse, past, project.model_for(model, indicator), tables, area) if model else {}),
         "release": release | {"model": published, "reason": adjustment.pop("suppression")},
+        "change": _change(warehouse, steps, model, area),
         "checks": checks_of(warehouse.small_tables, steps),
         "benchmark": adjustment if project.release.benchmark else None,
         "started": past.run.started,

@@ -87,7 +87,7 @@ class IngestionSteps:
         """The survey, or the table of ready-made estimates."""
         survey, direct, indicators = self.project.survey, self.project.direct, self.project.indicators.values()
         if direct:
-            measured = [indicator.without("label", "unit", "model") for indicator in indicators]
+            measured = [indicator.without("label", "unit", "model", "wave_correlation") for indicator in indicators]
             given = GivenSettings(areas_path=self.areas_path, direct=direct, indicators=measured)
             return self._ingest("direct", given, {"areas": self.areas()}, direct.path)
         assert survey

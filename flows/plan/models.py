@@ -15,6 +15,7 @@ from ...schemas.stages import (
     UnitData,
 )
 from ...warehouse.records import StepId
+from .changes import plan_change, window_of
 from .steps import Input, batches, columns_of
 from .wave import WavePlan
 
@@ -32,7 +33,9 @@ def _data(wave: WavePlan, indicator: str, model: Model, variance: StepId) -> tup
         plain = {"variances": columns_of(variance, "variances", "area", "n", *MODEL_INPUTS)}
         inputs |= {"evidence": Input(variance, "evidence")} if model.has_family else plain
         smoothed = project.variance_of(indicator).smooth != "none"
-        return {"style": style, "data": AreaData(population=population, statistic=statistic, smoothed=smoothed)}, inputs
+        window, earlier = window_of(wave, indicator, model.window, inputs) if model.has_time else ({}, {})
+        data = AreaData(population=population, statistic=statistic, smoothed=smoothed, **window)
+        return {"style": style, "data": data}, inputs | earlier
     assert project.population
     stratum, count = project.population.stratum if model.strata != "none" else None, project.population.count
     data = UnitData(
@@ -47,7 +50,7 @@ def plan_model(wave: WavePlan, indicator: str, name: str, variance: StepId) -> S
     """Returns the step that gives its estimates."""
     whole = wave.project.model_for(name, indicator)
     shared, inputs = _data(wave, indicator, whole, variance)
-    model, gibbs = whole.without("indicators", "weights"), whole.sampler == "gibbs"
+    model, gibbs = whole.without("indicators", "weights", "window"), whole.sampler == "gibbs"
     fitted = model.without(*_OF_THE_PREDICTION)
 
     def identity(stage: str, part: str | None = None) -> StepId:
@@ -76,6 +79,10 @@ def plan_model(wave: WavePlan, indicator: str, name: str, variance: StepId) -> S
         identity("mse"), MseSettings(model=model, level=wave.project.release.level, **shared), inputs | errors
     )
     wave.show(mse, "estimates", "parameters", "observations", *["choices"] * model.has_family)
+    if not model.has_time:
+        plan_change(wave, indicator, name, variance, mse)
+    elif name == wave.project.published_model(indicator):
+        wave.shown |= {input_name(table, indicator): Input(mse, table) for table in ("changes", "series")}
 
     more = {table: Input(mse, table) for table in ("estimates", "parameters")} | _neighbours(wave, whole)
     more |= {"direct": Input(variance, "variances")} | ({"traces": Input(fit, "traces")} if gibbs else {})

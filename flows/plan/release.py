@@ -4,9 +4,12 @@ from ...schemas.estimation import Model
 from ...schemas.names import AREA, NAME, input_name
 from ...schemas.stages import CovariateCheckSettings, ReleaseSettings, SampleCheckSettings
 from ...warehouse.records import StepId
+from .changes import SAMPLE_CHECKS
 from .ingestion import design_columns
 from .steps import Input, columns_of
 from .wave import WavePlan
+
+_WAVES_SHOWN = 9  # before its own, in a page's series
 
 
 def _early_checks(wave: WavePlan, name: str, model: Model | None, direct: StepId) -> list[StepId]:
@@ -30,7 +33,7 @@ def _early_checks(wave: WavePlan, name: str, model: Model | None, direct: StepId
         model=model,
         benchmarked=bool(release.benchmark),
     )
-    steps = [wave.add(StepId("release", None, name, part="checks of the sample"), settings, inputs)]
+    steps = [wave.add(StepId("release", None, name, part=SAMPLE_CHECKS), settings, inputs)]
     if model and covariates and model.estimator != "direct":
         inputs = {
             "areas": wave.files.areas(),
@@ -61,6 +64,9 @@ def plan_release(wave: WavePlan, name: str, direct: StepId, variance: StepId, es
     wave.show(release, "release", "summary")
     for step in [*checks, release]:
         wave.show(step, "checks", part=step.part or "release")
-    if wave.earlier:
-        previous = release._replace(wave=wave.earlier[-1].name)
-        wave.shown[input_name("previous_release", name)] = Input(previous, "release", if_failed="remember")
+    # A model with time has its own series, and so its page rests on its window alone.
+    has_time = bool(model and model.has_time)
+    columns = ("area", "quality") if has_time else ("area", "estimate", "lower", "upper", "quality")
+    for other in wave.earlier[-1 if has_time else -_WAVES_SHOWN :]:
+        source = Input(release._replace(wave=other.name), "release", columns, "remember")
+        wave.shown[input_name("previous_releases", name, other.name)] = source

@@ -12,6 +12,7 @@ from ...schemas.stages import (
     VarianceSettings,
 )
 from ...warehouse.records import StepId
+from .changes import plan_change, plan_recurrence
 from .models import plan_model
 from .release import plan_release
 from .steps import Input, Plan, Step
@@ -33,15 +34,18 @@ def plan_waves(project: Project, waves: list[str], wanted: list[str]) -> list[St
 def _plan_indicator(wave: WavePlan, name: str) -> None:
     direct, variance = _from_records(wave, name) if wave.project.survey else _from_given(wave, name)
     wave.show(variance, "variances", "gvf")
+    plan_recurrence(wave, name)
     models = wave.project.models_of(name)
     estimates = {model: Input(plan_model(wave, name, model, variance), "estimates") for model in models}
     if models:
-        keys = "level", "formula", "family", "effects", "method", "estimator"
+        keys = "level", "formula", "family", "time", "effects", "method", "estimator"
         named = [NamedModel(name=key, model=model.only(*keys)) for key, model in models.items()]
         settings = ComparisonSettings(models=named, cv_percent=wave.project.release.cv_percent)
         inputs = {input_name("estimates", model): source for model, source in estimates.items()}
         inputs["variances"] = Input(variance, "variances")
         wave.show(wave.add(StepId("diagnostics", None, name), settings, inputs), "comparison")
+    else:
+        plan_change(wave, name, None, variance, None)
     plan_release(wave, name, direct, variance, estimates)
 
 

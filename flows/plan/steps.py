@@ -128,7 +128,8 @@ def from_other_waves(own: list[StepRecord], every: Iterable[StepRecord]) -> list
             for kind, maker in makers.get(digest, []):
                 # Two waves can make the same table. An input from another wave has that wave in its name.
                 beside = reader.id in upstream and maker.id.wave in (None, reader.id.wave)
-                if (beside or name == input_name(kind, maker.id.wave or "")) and maker.id not in upstream:
+                named = name.removeprefix("earlier_") == input_name(kind, maker.id.wave or "")
+                if (beside or named) and maker.id not in upstream:
                     upstream[maker.id] = maker
                     readers.append(maker)
     return sorted(upstream.values(), key=lambda record: natural(record.id.wave or ""))

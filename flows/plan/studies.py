@@ -40,6 +40,7 @@ class _Cell:
 def _model_cells(project: Project, study: Simulation) -> Iterator[_Cell]:
     world = Model.of({"formula": study.formula, "effects": study.effects, "weights": study.weights})
     shared = {key: getattr(study, key) for key in ("map", "coefficients", "unit_variance", "n")}
+    shared |= {key: getattr(study, key) for key in ("waves", "sigma2_t", "rho_t") if study.waves > 1}
     rhos = study.rho if world.needs_weights else [None]
     for areas, rho, sigma2 in itertools.product(study.areas or [None], rhos, study.sigma2_u):
         values = {"areas": areas, "rho": rho, "sigma2_u": sigma2}

@@ -37,7 +37,9 @@ class WavePlan:
 
     def measured(self, indicator: str) -> Indicator:
         """Without the keys that move no estimate."""
-        return self.project.indicators[indicator].without("label", "unit", "model", "variance_methods")
+        return self.project.indicators[indicator].without(
+            "label", "unit", "model", "variance_methods", "wave_correlation"
+        )
 
     def records(self, indicator: str, design: Design, *more: str) -> Input:
         columns = [*design_columns(design), *self.project.indicators[indicator].columns, *more]

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...schemas.errors import InputError, listing
+from ...schemas.errors import InputError, listing, located
 from ...schemas.estimation import Indicator, Model, ceiling_of
 from ...schemas.expressions import Column
 from ..area.priors import empirical_prior
 from ..columns.evaluate import evaluate
 from ..mapped_model import DirectData, MappedModel
 from ..survey.variances import ready_variances
-from .arguments import SortedAreas, computing, keys_of
+from ..windows import Wave, over_waves
+from .arguments import SortedAreas, computing, keys_of, last_waves
 from .fitting import fitted
 from .results import ModelFit
 
@@ -35,14 +36,16 @@ def fit_area_model(
     scale: str | None = None, by: str | None = None, unsampled: str | None = None,
     statistic: str = "mean", n: str | None = None, population: str | None = None, finite_population: bool | None = None,
     prior: str | Mapping[str, float] | None = None, sampler: str | None = None, draws: int | None = None,
-    level: float = 0.95, seed: int = 2004,
+    time: str | None = None, window: int | None = None, coefficients: str | None = None,
+    wave_correlation: float | None = None, level: float = 0.95, seed: int = 2004,
 ) -> ModelFit:  # fmt: skip
     """Fit a Fay–Herriot model or a spatial one to the areas' direct estimates.
 
     Parameters
     ----------
     areas : DataFrame
-        One row for each area, sampled or not, indexed by its id.
+        One row for each area, sampled or not, indexed by its id. With `time`, one for each area and wave, indexed by
+        the two in that order.
     formula : str
         The right-hand side, in R's notation, such as "meals + log(size)".
     estimate, variance : str
@@ -98,6 +101,15 @@ def fit_area_model(
         The areas' column of regions. Each region is fitted alone.
     unsampled : {"blup", "synthetic"}, optional
         Whether an area without a sample borrows from its neighbours (the default), or gets the regression alone.
+    time : {"ar1", "random_walk", "iid"}, optional
+        Gives each area an effect in each wave, beside its lasting one. Waves are equal steps in their natural order.
+        One fit is made, on the last wave's areas and map. It gives the earlier waves as they look in hindsight.
+    window : int, optional
+        With `time`: how many of the last waves are fitted. By default 10.
+    coefficients : {"by_wave", "common"}, optional
+        With `time`: whether each wave has its own regression (the default). `parameters` holds the last wave's.
+    wave_correlation : float, optional
+        With `time`: of an area's sampling errors in consecutive waves. It falls geometrically with the lag.
     level : float
         Of the intervals.
     seed : int
@@ -107,7 +119,8 @@ def fit_area_model(
     -------
     ModelFit
         `estimates` has a row for each area, with estimate, mse, cv_percent, lower, upper, g1 to g4, synthetic,
-        effect, sampled, and the se behind the interval. `parameters` has value and se. `warnings` holds the texts
+        effect, sampled, and the se behind the interval. `parameters` has value and se. With `time`, `changes` has each
+        area's change into the last wave. `warnings` holds the texts
         that were also raised as `SmallAreaWarning`.
 
     Raises
@@ -118,7 +131,7 @@ def fit_area_model(
     References
     ----------
     Fay and Herriot (1979) for the model, Prasad and Rao (1990) for its MSE, Salvati (2004, 2005) for SAR and CAR
-    effects, and Kubacki and Jędrzejczak (2016) for hierarchical Bayes.
+    effects, and Kubacki and Jędrzejczak (2016) for hierarchical Bayes. Rao and Yu (1994) for waves.
 
     Examples
     --------
@@ -138,12 +151,25 @@ def fit_area_model(
     indicator = Indicator.of({"estimate": estimate, "variance": variance, "statistic": statistic, "n": n})
     if finite_population and not (n and population):
         raise InputError("finite_population needs the columns n and population.")
+    if wave_correlation is not None and not (spec.has_time and 0 <= wave_correlation < 1):
+        raise InputError("wave_correlation needs time, and a number from 0 to below 1.")
     with computing() as notes:
+        if spec.has_time:
+            tables = last_waves(areas, spec.window)
+            (*earlier, own), last = (_wave(table, indicator, population) for table in tables), tables[-1]
+            mapped = MappedModel(spec, last.table, last.ids, last.layout(spec, weights, coordinates, crs))
+            model = over_waves(mapped, own, earlier, wave_correlation or 0.0, seed)
+            return fitted(model, spec, level, last, notes, areas.index)
         ordered = SortedAreas(areas)
         direct = _direct_data(ordered, indicator, population)
         mapped = MappedModel(spec, ordered.table, ordered.ids, ordered.layout(spec, weights, coordinates, crs))
         gamma = empirical_prior(mapped.reml_variances(direct)) if spec.prior == "empirical" else None
         return fitted(mapped.of_areas(direct, seed, gamma), spec, level, ordered, notes)
+
+
+def _wave(areas: SortedAreas, indicator: Indicator, population: str | None) -> Wave:
+    with located(f"wave {areas.wave}"):
+        return Wave(areas.wave, areas.ids, areas.table, _direct_data(areas, indicator, population))
 
 
 def _direct_data(areas: SortedAreas, indicator: Indicator, population: str | None) -> DirectData:

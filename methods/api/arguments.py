@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.effects import ON_WEIGHTS, in_words
-from ...schemas.errors import InputError, collected_warnings, listing, warn
+from ...schemas.errors import InputError, collected_warnings, listing, located, warn
 from ...schemas.estimation import Model
 from ...schemas.expressions import Column
 from ...schemas.section import Section
@@ -39,8 +39,11 @@ def keys_of(section: type[Section], arguments: Mapping[str, Any]) -> dict[str, A
 class SortedAreas:
     """A user's areas in the order of their ids. Working in that order makes results independent of the table's."""
 
-    def __init__(self, areas: pd.DataFrame) -> None:
-        index = self.index = areas.index
+    def __init__(self, areas: pd.DataFrame, wave: str = "") -> None:
+        self.wave, index = wave, areas.index
+        if isinstance(index, pd.MultiIndex):
+            raise InputError('the table has several levels in its index. Index it by area, or set time = "ar1".')
+        self.index = index
         if index.has_duplicates or index.hasnans:
             repeated = listing(index[index.duplicated() | index.isna()])
             raise InputError(f"each area needs one row and an id, and these are repeated or missing: {repeated}.")
@@ -78,6 +81,16 @@ class SortedAreas:
             )
         if lacking := int(records[area].isna().sum()):
             warn(f"{lacking:,} of the records have no area, and count in the design alone.")
+
+
+def last_waves(cells: pd.DataFrame, window: int) -> list[SortedAreas]:
+    if cells.index.nlevels != 2 or (waves := coded(cells.index.get_level_values(1)))[0].min(initial=0) < 0:
+        raise InputError('time needs each row\'s area and wave as the index. Use set_index(["area", "wave"]).')
+    tables = []
+    for code, name in list(enumerate(waves[1]))[-window:]:
+        with located(f"wave {name}"):
+            tables.append(SortedAreas(cells[waves[0] == code].droplevel(1), name))
+    return tables
 
 
 def areas_in(table: pd.DataFrame, area: str) -> pd.DataFrame:

@@ -17,12 +17,12 @@ class ModelFit:
     estimates: pd.DataFrame
     parameters: pd.DataFrame
     warnings: tuple[str, ...]
+    changes: pd.DataFrame | None = None  # by area, if the model has `time` and more than one wave
 
     def __repr__(self) -> str:
         table = self.estimates
-        sizes = (
-            f"{len(table):,} areas, {table['sampled'].sum():,} sampled; median CV {table['cv_percent'].median():.1f}%"
-        )
+        rows = f"{len(table):,} {'areas' if table.index.nlevels == 1 else 'areas by wave'}"
+        sizes = f"{rows}, {table['sampled'].sum():,} sampled; median CV {table['cv_percent'].median():.1f}%"
         parameters = self.parameters.to_string(float_format="{:.6g}".format, na_rep="", max_rows=40)
         return _with_warnings([self.description, sizes, "", parameters], self.warnings)
 

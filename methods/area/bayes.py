@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...schemas.errors import count, warn
 from ...schemas.estimation import Model
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..diagnostics.statistics import Result
 from ..families.gaussian import Outcome
 from ..families.transforms import Log
@@ -76,9 +76,9 @@ def _parameters(model: AreaModel, fit: Posterior, prior: Prior, theta: Mixture, 
     return parameters
 
 
-def _finite_se(model: AreaModel, se: Floats, by_interval: Floats) -> Floats:
+def _finite_se(sampled: Bools, se: Floats, by_interval: Floats) -> Floats:
     """Near ρ = 1 a SAR model's intercept is lost in its effects, which an unsampled island does not share."""
-    if (heavy := ~model.sampled & (se > 2 * by_interval)).any():
+    if (heavy := ~sampled & (se > 2 * by_interval)).any():
         warn(
             f"in {count(int(heavy.sum()), 'unsampled area')} the posterior has so heavy a tail that its variance, mse, "
             "says little. The interval holds, and se is taken from it. Joining islands, or fixing rho, avoids this."
@@ -89,13 +89,21 @@ def _finite_se(model: AreaModel, se: Floats, by_interval: Floats) -> Floats:
 def _posterior_means(model: AreaModel, outcome: Outcome, fit: Posterior, spec: Model, level: float) -> Prediction:
     nodes = _thinned(fit, len(model.y)) if spec.sampler == "gibbs" else fit
     posterior = area_posterior(model, nodes)
+    values = np.column_stack([fit.theta.sigma2 * model.unit**2, fit.theta.shape])
+    parameters = _parameters(model, fit, Prior.of(spec), Mixture(fit.weight, values, 0 * values), posterior)
+    columns, steps = posterior_columns(outcome, posterior, model.sampled, level)
+    return Prediction(columns, parameters, steps)
+
+
+def posterior_columns(
+    outcome: Outcome, posterior: AreaPosterior, sampled: Bools, level: float
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """From the model's scale, with the steps of `se`."""
     areas, transform = posterior.areas, outcome.transform
     variances = areas.variances
     if isinstance(transform, Log):  # exp has no mean under σ²'s polynomial tail, however little that weighs
         variances = np.minimum(variances, 9 * areas.variance)
-    back = Mixture(nodes.weight, *transform.moments(areas.means, variances))
-    values = np.column_stack([fit.theta.sigma2 * model.unit**2, fit.theta.shape])
-    theta = Mixture(fit.weight, values, 0 * values)
+    back = Mixture(areas.weight, *transform.moments(areas.means, variances))
 
     wider = {at: widening(outcome, areas.mean, areas.variance, at) for at in {SE_LEVEL, level}}
     ends = {}
@@ -105,7 +113,7 @@ def _posterior_means(model: AreaModel, outcome: Outcome, fit: Posterior, spec: M
     lower, upper = ends[level]
     steps = {name: factors.mean(axis=0) * np.sqrt(back.variance) for name, factors in wider[SE_LEVEL].items()}
     by_interval = (ends[SE_LEVEL][1] - ends[SE_LEVEL][0]) / (2 * normal_quantile(SE_LEVEL))
-    steps["heavy_tail"] = _finite_se(model, last(steps), by_interval)
+    steps["heavy_tail"] = _finite_se(sampled, last(steps), by_interval)
 
     stretch = back.variance / np.maximum(areas.variance, 1e-300)
     columns = {
@@ -113,10 +121,10 @@ def _posterior_means(model: AreaModel, outcome: Outcome, fit: Posterior, spec: M
         "mse": back.variance,
         "g1": stretch * posterior.g1,
         "g2": stretch * posterior.g2,
-        "g3": stretch * (nodes.weight @ (areas.means - areas.mean) ** 2),
+        "g3": stretch * (areas.weight @ (areas.means - areas.mean) ** 2),
         "synthetic": transform.moments(posterior.synthetic, areas.variance)[0],
         "lower": lower,
         "upper": upper,
         "se": last(steps),
     }
-    return Prediction(columns, _parameters(model, fit, Prior.of(spec), theta, posterior), steps)
+    return columns, steps

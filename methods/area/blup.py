@@ -22,6 +22,10 @@ class Blup:
     beta_covariance: Floats
     loglik: Floats  # as `AreaModel.loglik`
 
+    @classmethod
+    def stacked(cls, blups: list["Blup"]) -> "Blup":
+        return cls(*map(np.array, zip(*(vars(blup).values() for blup in blups), strict=True)))
+
 
 def blup_at(model: AreaModel, theta: Theta, variances: bool = True) -> Blup:
     model, shape = (model, theta.shape) if theta.sigma2 else (model.independent(), 0.0)

@@ -90,22 +90,28 @@ def _eblup(
     else:
         mse = bootstrap_mse
 
-    levels, transform = {SE_LEVEL, level}, outcome.transform
-    ses = dict.fromkeys(levels, np.sqrt(mse))
+    ses = dict.fromkeys({SE_LEVEL, level}, np.sqrt(mse))
     if effects:
-        ses = with_the_parameters_error(model, best, terms, blup, mse, levels)
-    factors = {at: widening(outcome, blup.mean, ses[SE_LEVEL] ** 2, at) for at in levels}
-    below, above = normal_quantile(level) * ses[level] * last(factors[level])
-    steps = {"parameters": ses[SE_LEVEL]} | {k: ses[SE_LEVEL] * f.mean(axis=0) for k, f in factors[SE_LEVEL].items()}
-    steps = {name: se * np.sqrt(transform.stretch(blup.mean, blup.g1, se**2)) for name, se in steps.items()}
+        ses = with_the_parameters_error(model, best, terms, blup, mse, set(ses))
+    columns, steps = eblup_columns(outcome, blup.mean, blup.synthetic, errors | {"mse": mse}, ses, level)
+    return Prediction(columns, _parameters(model, best, blup, terms, effects), steps)
 
-    stretch = transform.stretch(blup.mean, blup.g1, mse)
-    columns = {name: stretch * term for name, term in (errors | {"mse": mse}).items()}
-    columns |= {
-        "estimate": transform.moments(blup.mean, blup.g1)[0],
-        "synthetic": transform.moments(blup.synthetic, blup.g1)[0],
-        "lower": transform.back(blup.mean - below),
-        "upper": transform.back(blup.mean + above),
+
+def eblup_columns(
+    outcome: Outcome, mean: Floats, synthetic: Floats, errors: dict[str, Floats], ses: dict[float, Floats], level: float
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """From the model's scale, with the steps of `se`. `errors` holds mse and its terms, and `ses` is by level."""
+    transform, g1, se = outcome.transform, errors["g1"], ses[SE_LEVEL]
+    factors = {at: widening(outcome, mean, se**2, at) for at in ses}
+    below, above = normal_quantile(level) * ses[level] * last(factors[level])
+    steps = {"parameters": se} | {name: se * arms.mean(axis=0) for name, arms in factors[SE_LEVEL].items()}
+    steps = {name: value * np.sqrt(transform.stretch(mean, g1, value**2)) for name, value in steps.items()}
+    stretch = transform.stretch(mean, g1, errors["mse"])
+    columns = {name: stretch * term for name, term in errors.items()} | {
+        "estimate": transform.moments(mean, g1)[0],
+        "synthetic": transform.moments(synthetic, g1)[0],
+        "lower": transform.back(mean - below),
+        "upper": transform.back(mean + above),
         "se": last(steps),
     }
-    return Prediction(columns, _parameters(model, best, blup, terms, effects), steps)
+    return columns, steps

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, ratio
 from ..families.gaussian import Outcome
 from ..intervals import normal_quantile, student_widening
-from ..mixed.expansion import Expansion
+from ..mixed.expansion import Expansion, posterior_share
 from ..mixed.fits import Maximum
 from .blup import Blup
 from .model import AreaModel
@@ -36,7 +36,7 @@ def with_the_parameters_error(
 ) -> dict[float, Floats]:
     """For each level: √mse where θ is well known, and otherwise the posterior's."""
     regular = best.state == "interior" and not terms.reduced
-    if not (share := terms.posterior_share(best.theta.sigma2) if regular else 1.0):
+    if not (share := posterior_share(best.theta.sigma2, terms.covariance[0, 0]) if regular else 1.0):
         return dict.fromkeys(levels, np.sqrt(mse))
     ses = _posterior_ses(model, best, blup, mse, levels)
     return {level: (1 - share) * np.sqrt(mse) + share * se for level, se in ses.items()}

@@ -110,6 +110,12 @@ class AreaModel(MixedModel):
     def loglik_of(self, logdets: Floats, grams: Floats) -> Floats:
         return log_likelihood(logdets, grams, self.restricted) + (self.log_root - self.first_log_root)
 
+    def pull_toward(self, level: float, deviation: float) -> None:
+        """A prior on β to which each sampled area adds by its leverage, as in Firth (1993). It ignores X's coding."""
+        x, to_data = self.x[self.sampled], self.to_data[self.sampled]
+        pulled = x * (to_data * np.linalg.norm(x, axis=1) / deviation)[:, None]
+        self.beta_prior = x.T @ (level / to_data), pulled.T @ pulled
+
     def with_prior(self, grams: Floats) -> Floats:
         """[X y]ᵀV⁻¹[X y], to which a prior on β adds as further observations would."""
         if self.beta_prior is None:

@@ -9,6 +9,7 @@ from scipy import special
 from ...schemas.errors import InputError, count, warn
 from ...schemas.estimation import GammaPrior, Model
 from ..arrays import Floats
+from ..mixed.model import MixedModel
 from .model import AreaModel
 
 # The likelihood is taken as constant this far beyond the scan's last t, where it can no longer be computed.
@@ -32,7 +33,7 @@ class Prior:
         return int(np.clip(np.ceil(tail), 0, 3))
 
 
-def clamped_shape(model: AreaModel, t: float) -> float:
+def clamped_shape(model: MixedModel, t: float) -> float:
     return model.shape_at(min(max(t, model.grid[0] - _BEYOND), model.grid[-1] + _BEYOND))
 
 

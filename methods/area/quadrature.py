@@ -10,7 +10,7 @@ from ..mixed.fits import Maximum, Posterior
 from ..mixed.lattice import FIVE_DIGITS, TWO_DIGITS, Lattice
 from ..mixed.mixture import Mixture
 from ..mixed.newton import maximise
-from .blup import blups_at
+from .blup import Blup, blups_at
 from .maximum import WorkingScale, scanned
 from .model import AreaModel
 from .priors import Prior, clamped_shape, log_uniform
@@ -59,9 +59,12 @@ class AreaPosterior:
     g1: Floats
     g2: Floats
 
+    @classmethod
+    def of(cls, at: Blup, weight: Floats) -> "AreaPosterior":
+        """From the BLUPs at the nodes."""
+        beta = Mixture(weight, at.beta, at.beta_covariance.diagonal(axis1=1, axis2=2))
+        return cls(Mixture(weight, at.mean, at.g1 + at.g2), beta, weight @ at.synthetic, weight @ at.g1, weight @ at.g2)
+
 
 def area_posterior(model: AreaModel, posterior: Posterior) -> AreaPosterior:
-    at, weight = blups_at(model, posterior.theta), posterior.weight
-    areas = Mixture(weight, at.mean, at.g1 + at.g2)
-    beta = Mixture(weight, at.beta, at.beta_covariance.diagonal(axis1=1, axis2=2))
-    return AreaPosterior(areas, beta, weight @ at.synthetic, weight @ at.g1, weight @ at.g2)
+    return AreaPosterior.of(blups_at(model, posterior.theta), posterior.weight)

@@ -36,6 +36,11 @@ class Region:
     areas: pd.DataFrame
     ids: list[str]
 
+    @property
+    def rows(self) -> Ints:
+        """Where its direct estimates stand among those of all the regions."""
+        return self.index
+
     @cached_property
     def rescaled(self) -> "Region":
         """With its shares on the logit scale, and its skewed amounts on the log scale."""
@@ -64,13 +69,18 @@ def regions_of(areas: pd.DataFrame, ids: list[str], spec: Model, layout: Layout)
     return regions
 
 
+def scale_of(areas: pd.DataFrame, ids: Floats | list[str], spec: Model) -> Floats:
+    scale = evaluate(Column(spec.scale), areas) if spec.scale else np.ones(len(ids))
+    if (scale <= 0).any():
+        raise InputError(f'scale "{spec.scale}" must be above 0, and is not in {listing(np.array(ids)[scale <= 0])}.')
+    return scale
+
+
 def _region(name: str, index: Ints, areas: pd.DataFrame, ids: list[str], spec: Model, layout: Layout) -> Region:
     covariance = covariance_of(spec, layout.part(index))
     coding = Coding.of(parse_formula(spec.formula), areas)
     x = coding.matrix(areas, ids)
-    scale = evaluate(Column(spec.scale), areas) if spec.scale else np.ones(len(ids))
-    if (scale <= 0).any():
-        raise InputError(f'scale "{spec.scale}" must be above 0, and is not in {listing(np.array(ids)[scale <= 0])}.')
+    scale = scale_of(areas, ids, spec)
     if (lacking := np.isnan(x).any(axis=1) | np.isnan(scale)).any():
         warn(
             f"no estimate for {count(int(lacking.sum()), 'area')} lacking a covariate:"

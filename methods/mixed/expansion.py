@@ -26,19 +26,20 @@ class Expansion:
         """For a model that has no θ."""
         return cls(np.zeros((2, 2)), np.zeros(size), np.zeros(size), np.zeros(size), reduced=False)
 
-    def posterior_share(self, sigma2: float) -> float:
-        """How far `se` comes from σ²'s posterior, and not from the expansion. It rises from 0 to 1 without a jump."""
-        return float(np.interp(np.sqrt(self.covariance[0, 0]) / sigma2, _HANDING_OVER, (0, 1))) if sigma2 else 1.0
+
+def posterior_share(variance: float, error: float) -> float:
+    """How far `se` comes from the posterior and not from the expansion, given a variance and the variance of that."""
+    return float(np.interp(np.sqrt(error) / variance, _HANDING_OVER, (0, 1))) if variance else 1.0
 
 
-def analytic_mse(known: Floats, terms: Expansion, with_g4: bool) -> tuple[Floats, Floats]:
-    """The MSE from g1 + g2, and the g4 that went into it."""
+def analytic_mse(known: Floats, terms: Expansion, with_g4: bool, areas: int = 0) -> tuple[Floats, Floats]:
+    """The MSE from g1 + g2, and the g4 that went into it. Give the number of `areas` if each has several values."""
     safe, g4 = known + 2 * terms.g3, terms.g4 * with_g4
     mse = safe - g4 - terms.bias
     broken = (mse < known / 2) | (-g4 > safe)
-    if broken.any():
+    if (of_areas := broken.reshape(-1, areas or len(mse)).any(axis=0)).any():
         warn(
-            f"the MSE's expansion breaks down in {count(int(broken.sum()), 'area')}, "
+            f"the MSE's expansion breaks down in {count(int(of_areas.sum()), 'area')}, "
             'which get g1 + g2 + 2 g3 in its place. mse = "bootstrap" needs no expansion.'
         )
     return np.where(broken, safe, mse), np.where(broken, 0.0, g4)

@@ -1,6 +1,7 @@
 """What a fit finds out about θ: the likelihood's maximum, or a posterior."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -56,6 +57,21 @@ class Posterior:
     @classmethod
     def of(cls, theta: Theta, rows: pd.DataFrame, more: Tables) -> "Posterior":
         return cls(theta, rows["weight"].to_numpy()[:: len(theta.names)].copy(), bool(rows["held"].iloc[0]), more)
+
+    def moments(self, reported: Callable[[Theta], dict[str, float]]) -> dict[str, tuple[float, float]]:
+        """The mean and deviation of some functions of θ. One that is held has no deviation."""
+        table = pd.DataFrame([reported(self.theta.node(k)) for k in range(len(self.weight))])
+        moments = {}
+        for name, values in zip(map(str, table), table.to_numpy().T, strict=True):
+            mean = self.weight @ values
+            moments[name] = (
+                (mean, np.sqrt(self.weight @ (values - mean) ** 2)) if np.ptp(values) else (values[0], np.nan)
+            )
+        return moments
+
+    @property
+    def centre(self) -> Theta:
+        return replace(self.theta, values=self.weight @ self.theta.values)
 
     @property
     def table(self) -> pd.DataFrame:

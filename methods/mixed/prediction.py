@@ -18,6 +18,8 @@ class Prediction:
     parameters: Parameters
     steps: dict[str, Floats] = field(default_factory=dict)  # se after each step from √mse, by its column of `widening`
     choices: list[Choice] = field(default_factory=list)
+    series: dict[str, Floats] = field(default_factory=dict)  # the columns by wave and area, and each wave's `part`
+    changes: dict[str, Floats] = field(default_factory=dict)
 
     def published(self, multiplier: Floats, ceiling: float | None, sampled: Floats, exact: Floats) -> "Prediction":
         """In the indicator's own units and range. An area that was counted in full keeps its `exact` value."""

@@ -66,8 +66,9 @@ def parameter_table(predictions: Predictions) -> pd.DataFrame:
 class RegionalModel:
     """The steps of a model over all its regions. The pipeline runs each as a stage of its own."""
 
-    def __init__(self, ids: list[str], regions: Sequence[Estimator[Any]], seed: int) -> None:
-        self.ids, self.regions, self.seed = ids, regions, seed
+    def __init__(self, ids: list[str], regions: Sequence[Estimator[Any]], seed: int, waves: Sequence[str] = ()) -> None:
+        """`waves` are those of a model's window."""
+        self.ids, self.regions, self.seed, self.waves = ids, regions, seed, waves
 
     @property
     def digest(self) -> str:
@@ -118,12 +119,16 @@ class RegionalModel:
         mse = self.squared_errors(fits, range(replicates)) / replicates if spec.bootstraps else None
         return fits, self.predict(fits, level, mse)
 
-    def columns(self, predictions: Predictions) -> dict[str, Floats]:
-        """The regions' results together, as the columns of estimates.csv."""
+    def columns(self, predictions: Predictions, wave: int = -1) -> dict[str, Floats]:
+        """The regions' results together, as the columns of estimates.csv. An earlier wave's are as this fit sees it."""
         columns = {name: np.full(len(self.ids), np.nan) for name in values_of("estimates")}
         columns["sampled"] = np.zeros(len(self.ids), dtype=bool)
         for region in self.regions:
-            for name, values in predictions[region.name].columns.items():
+            own = predictions[region.name]
+            of_the_wave = (
+                own.columns if wave == -1 else {name: v[wave] for name, v in own.series.items() if name in columns}
+            )
+            for name, values in of_the_wave.items():
                 columns[name][region.index] = values
         estimate = columns["estimate"]
         columns["lower"] = np.minimum(columns["lower"], estimate)
@@ -133,15 +138,25 @@ class RegionalModel:
         return columns
 
     def explanations(self, fits: Fits, predictions: Predictions) -> Tables:
-        """The tables that `explain` and the report read, as far as the model has them."""
-        rows: dict[str, list[pd.DataFrame]] = {"influence": [], "widening": [], "choices": []}
+        """The changes, and the tables that `explain` and the report read, as far as the model has them."""
+        rows: dict[str, list[pd.DataFrame]] = {
+            "influence": [],
+            "widening": [],
+            "changes": [],
+            "series": [],
+            "choices": [],
+        }
         for region in self.regions:
             prediction, areas = predictions[region.name], {"area": [self.ids[i] for i in region.index]}
             for kind, columns in {
                 "influence": region.influence(fits[region.name], prediction),
                 "widening": prediction.steps,
+                "changes": prediction.changes,
             }.items():
                 rows[kind] += [pd.DataFrame(areas | {"group": region.name} | columns)] if columns else []
+            for t, wave in enumerate(self.waves if prediction.series else []):
+                columns = {name: values[t] for name, values in prediction.series.items()}
+                rows["series"].append(pd.DataFrame(areas | {"wave": wave} | columns))
             if prediction.choices:
                 rows["choices"].append(
                     pd.DataFrame([(region.name, *row) for row in prediction.choices], columns=values_of("choices"))

@@ -13,7 +13,7 @@ from ..intervals import SE_LEVEL, normal_quantile
 from ..mixed.backends.choice import backend_for
 from ..mixed.covariance.choice import covariance_of, fixed_shape
 from ..mixed.diagnostics import Diagnostics, independence_test, variogram_curves
-from ..mixed.expansion import Expansion, analytic_mse
+from ..mixed.expansion import Expansion, analytic_mse, posterior_share
 from ..mixed.fits import Maximum, Tables
 from ..mixed.prediction import Parameters, Prediction, coefficients, criteria
 from ..mixed.variogram import variogram_range
@@ -113,7 +113,8 @@ class UnitEblup(UnitEstimator):
             mse = bootstrap_mse
         se = np.sqrt(mse)
         half_width = normal_quantile(level) * se
-        if self.effects and terms.covariance[0, 0] > 0 and (share := terms.posterior_share(best.theta.sigma2)):
+        error = terms.covariance[0, 0] if self.effects else 0.0
+        if error > 0 and (share := posterior_share(best.theta.sigma2, error)):
             posterior, predicted = over_the_area_variance(model, rest, best, terms), rest.z[:, 0] > 0
             reach = {at: posterior.reach(totals.value, at) for at in {SE_LEVEL, level}}
             se = np.where(predicted, (1 - share) * se + share * reach[SE_LEVEL] / normal_quantile(SE_LEVEL), se)

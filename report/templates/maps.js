@@ -58,7 +58,7 @@ function pattern(context, scale, dotted) {
   return fill;
 }
 
-function drawMap(canvas, map, indicator, { breaks, colours }) {
+function drawMap(canvas, map, indicator, { breaks, colours, labels }, values) {
   const key = canvas.dataset.value, margin = 4;
   const scale = (map.shapes.length > 1000 ? 1500 : 1000) / Math.max(map.width, map.height);
   Object.assign(canvas, { width: map.width * scale + 2 * margin, height: map.height * scale + 2 * margin });
@@ -67,9 +67,9 @@ function drawMap(canvas, map, indicator, { breaks, colours }) {
   const [dots, hatching] = [true, false].map((dotted) => pattern(context, scale, dotted));
   Object.assign(context, { lineWidth: (map.shapes.length > 1000 ? 0.6 : 1.6) / scale, lineJoin: "round" });
   map.shapes.forEach(({ path }, i) => {
-    const value = indicator[key][i];
+    const value = values[i];
     const colour = value === null ? NO_VALUE : colours[breaks.filter((cut) => value > cut).length];
-    const marks = value === null || (key === "direct" && indicator.modelled) ? [] : [indicator.direct[i] === null && dots, indicator.quality[i] === "s" && hatching];
+    const marks = value === null || key === "change" || (key === "direct" && indicator.modelled) ? [] : [indicator.direct[i] === null && dots, indicator.quality[i] === "s" && hatching];
     for (const fill of [colour, ...marks.filter(Boolean)]) {
       context.fillStyle = fill;
       context.fill(path, "evenodd");
@@ -81,7 +81,8 @@ function drawMap(canvas, map, indicator, { breaks, colours }) {
     const step = document.createElement("span");
     step.style.borderColor = colour;
     const options = { notation: Math.abs(breaks[k]) >= 1e4 ? "compact" : "standard", maximumSignificantDigits: key === "cv" ? 3 : 5 };
-    step.appendChild(document.createElement("b")).textContent = breaks[k]?.toLocaleString("en", options) ?? "";
+    if (labels) Object.assign(step, { textContent: labels[k], className: "named" });
+    else step.appendChild(document.createElement("b")).textContent = breaks[k]?.toLocaleString("en", options) ?? "";
     return step;
   }));
 }

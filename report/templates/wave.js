@@ -6,21 +6,33 @@ const PAGE = data.ids.length <= 60 ? 60 : 25, PRINTED = 1000;
 const plain = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
 const percent = (value) => (value === null ? "–" : value.toFixed(1));
 
+const nameOf = (i) => (data.names?.[i] && data.names[i] !== data.ids[i] ? `${data.names[i]} (${data.ids[i]})` : data.ids[i]);
+const MARKS = { u: "▲ ", d: "▼ " };
+
 function describe(indicator, i) {
   const at = (key) => figure(indicator[key][i]);
   return [
-    data.names?.[i] && data.names[i] !== data.ids[i] ? `${data.names[i]} (${data.ids[i]})` : data.ids[i],
+    nameOf(i),
     `Estimate ${at("estimate")} (${at("lower")} to ${at("upper")})`,
     `CV ${percent(indicator.cv[i])}%: ${QUALITY[indicator.quality[i]]}`,
     indicator.direct[i] === null ? "No sample" : `Direct ${at("direct")}, CV ${percent(indicator.directCv[i])}%` + (indicator.n[i] ? `, n = ${at("n")}` : ""),
+    ...(indicator.change && indicator.change[i] !== null ? [`${MARKS[indicator.verdict[i]] ?? ""}Change ${at("change")} (${at("changeLower")} to ${at("changeUpper")})`] : []),
   ].join("\n");
+}
+
+function choose(section, indicator, i) {
+  if (!indicator.series || i < 0) return;
+  section.querySelector(".chosen").textContent = nameOf(i);
+  drawSeries(section.querySelector("svg.series"), indicator.series, i);
 }
 
 function setUpMaps(section, indicator) {
   section.querySelector(".maps").classList.toggle("broad", map.width > 1.25 * map.height);
-  const levels = sharedScale(indicator);
+  const levels = sharedScale(indicator), scales = { cv: precisionScale(data.limits), change: CHANGES };
   for (const canvas of section.querySelectorAll("canvas")) {
-    drawMap(canvas, map, indicator, canvas.dataset.value === "cv" ? precisionScale(data.limits) : levels);
+    const key = canvas.dataset.value;
+    drawMap(canvas, map, indicator, scales[key] ?? levels, key === "change" ? changeClasses(indicator) : indicator[key]);
+    canvas.onclick = (event) => choose(section, indicator, areaAt(canvas, map, event));
     canvas.onpointermove = canvas.onpointerdown = (event) => {
       const i = areaAt(canvas, map, event);
       tip.hidden = i < 0;
@@ -39,10 +51,11 @@ function setUpTable(section, indicator) {
   const decimals = Math.min(Math.max(3 - Math.floor(Math.log10(sizes[sizes.length >> 1] ?? 1)), 0), 15);
   const level = (value) => value?.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals }).replace("-", "−") ?? "–";
   const columns = [
-    ["Area", data.ids], ["Name", data.names], ["Records", indicator.n.some(Boolean) && indicator.n, figure],
+    ["Area", data.ids], ["Name", data.names], ["Records", indicator.n.some(Boolean) && indicator.n, (value) => figure(value)],
     ["Direct", indicator.modelled && indicator.direct, level], ["Direct CV, %", indicator.modelled && indicator.directCv, percent],
     ["Estimate", indicator.estimate, level], ["Lower", indicator.lower, level], ["Upper", indicator.upper, level], ["CV, %", indicator.cv, percent],
-    ["Change", indicator.change, (value) => (value > 0 ? "+" : "") + level(value)], ["Quality", [...indicator.quality].map((q) => QUALITY[q])],
+    ["Change", indicator.change, (value, i) => (MARKS[indicator.verdict[i]] ?? "") + (value > 0 ? "+" : "") + level(value)],
+    ["± of the change", indicator.change?.map((value, i) => (value === null ? null : indicator.changeUpper[i] - value)), level], ["Quality", [...indicator.quality].map((q) => QUALITY[q])],
   ].filter(([, values]) => values);
   const [table, search, status, back, next] = ["table.areas", "input", "output", ".back", ".next"].map((q) => section.querySelector(q));
   let order = data.ids.map((_, i) => i), first = 0, words;
@@ -54,7 +67,8 @@ function setUpTable(section, indicator) {
     table.tBodies[0].replaceChildren(...rows.slice(start, start + size).map((i) => {
       const row = document.createElement("tr");
       row.dataset.quality = QUALITY[indicator.quality[i]];
-      for (const [, values, format] of columns) Object.assign(row.insertCell(), { textContent: format ? format(values[i]) : values[i], className: format ? "" : "text" });
+      if (indicator.series) row.onclick = () => { choose(section, indicator, i); section.querySelector(".changes").scrollIntoView({ block: "nearest" }); };
+      for (const [, values, format] of columns) Object.assign(row.insertCell(), { textContent: format ? format(values[i], i) : values[i], className: format ? "" : "text" });
       return row;
     }));
     table.createCaption().textContent = size !== PAGE && rows.length > size ? `The first ${figure(size)} of ${figure(rows.length)} areas` : "";
@@ -90,6 +104,9 @@ function prepare(k) {
   if (tables[k]) return;
   tables[k] = setUpTable(sections[k], data.indicators[k]);
   if (map) setUpMaps(sections[k], data.indicators[k]);
+  // First the area whose change is clearest.
+  const { change = [], changeUpper } = data.indicators[k], clarity = change.map((value, i) => Math.abs(value / (changeUpper[i] - value)) || 0);
+  choose(sections[k], data.indicators[k], clarity.reduce((best, value, i) => (value > clarity[best] ? i : best), 0));
 }
 
 tabs.forEach((tab, k) => tab.addEventListener("click", () => {

@@ -10,7 +10,9 @@ from ...methods.mixed.regional import Fits, RegionalModel
 from ...methods.space.layout import Layout
 from ...methods.survey.evidence import Evidence
 from ...methods.survey.population import PopulationFrame
-from ...schemas.errors import InputError
+from ...methods.survey.recurrence import correlation_of
+from ...methods.windows import Wave, over_waves
+from ...schemas.errors import InputError, count, listing, warn
 from ...schemas.estimation import Model
 from ...schemas.names import AREA, GEO_COLUMNS
 from ...schemas.stages import AreaData, ModelSettings, Style
@@ -25,11 +27,17 @@ class MapInputs(AreaInputs):
 
 @dataclass(kw_only=True)
 class ModelInputs(MapInputs):
-    """An area-level model reads the first three, and a unit-level one the others."""
+    """A unit-level model reads the last two, and an area-level one the others."""
 
     variances: pd.DataFrame = field(default_factory=pd.DataFrame)
     evidence: pd.DataFrame | None = None  # a family's, in place of the variances
     reml: dict[str, pd.DataFrame] = field(default_factory=dict)  # by wave, for an empirical prior
+    # By wave, for a model with time. A wave that failed is absent.
+    earlier_areas: dict[str, pd.DataFrame] = field(default_factory=dict)
+    earlier_variances: dict[str, pd.DataFrame] = field(default_factory=dict)
+    earlier_evidence: dict[str, pd.DataFrame] = field(default_factory=dict)
+    earlier_withheld: dict[str, pd.DataFrame] = field(default_factory=dict)
+    recurrence: dict[str, pd.DataFrame] = field(default_factory=dict)
     survey: pd.DataFrame = field(default_factory=pd.DataFrame)
     population: pd.DataFrame = field(default_factory=pd.DataFrame)
 
@@ -45,14 +53,18 @@ class FittedInputs(ModelInputs):
         return model.restored(self.theta, traces=self.traces, sites=self.sites, candidates=self.candidates)
 
 
-def mapped_model(spec: Model, style: Style, inputs: MapInputs) -> MappedModel:
+def _with_geography(spec: Model, inputs: MapInputs) -> pd.DataFrame:
     areas = inputs.areas
     for name in sorted(set(spec.columns) & set(GEO_COLUMNS)):
         if inputs.places is None or inputs.places[name].isna().all():
             raise InputError(f"{name} needs a map with a CRS. Set geometry, and crs if the map states none.")
         areas = areas.assign(**{name: inputs.aligned(inputs.places)[name]})
+    return areas
+
+
+def mapped_model(spec: Model, style: Style, inputs: MapInputs) -> MappedModel:
     layout = Layout.of(inputs.ids, inputs.weights, style == "row", inputs.places if spec.needs_points else None)
-    return MappedModel(spec, areas, inputs.ids, layout)
+    return MappedModel(spec, _with_geography(spec, inputs), inputs.ids, layout)
 
 
 def direct_data(data: AreaData, inputs: ModelInputs) -> DirectData:
@@ -61,11 +73,28 @@ def direct_data(data: AreaData, inputs: ModelInputs) -> DirectData:
     return DirectData(columns, inputs.column(data.population), data.statistic, data.smoothed, evidence)
 
 
+def _earlier_wave(name: str, spec: Model, data: AreaData, inputs: ModelInputs) -> Wave:
+    """Its areas lie where they do today. What failed a check of its sample counts as not sampled."""
+    table = (inputs.earlier_evidence if spec.has_family else inputs.earlier_variances).get(name)
+    if table is None or name not in inputs.earlier_areas:
+        return Wave(name, [], pd.DataFrame(), None)
+    if len(withheld := inputs.earlier_withheld.get(name, pd.DataFrame(columns=["area"]))["area"].unique()):
+        warn(f"left out of wave {name}: {count(len(withheld), 'area')} that failed a check: {listing(withheld)}.")
+    table = table[~table["area"].isin(withheld)]
+    evidence = table if spec.has_family else None
+    own = ModelInputs(areas=inputs.earlier_areas[name], places=inputs.places, variances=table, evidence=evidence)
+    return Wave(name, own.ids, _with_geography(spec, own), direct_data(data, own))
+
+
 def regional_model(settings: ModelSettings, inputs: ModelInputs, seed: int = 0) -> RegionalModel:
     model, data = mapped_model(settings.model, settings.style, inputs), settings.data
     if not isinstance(data, AreaData):
         frame = PopulationFrame(inputs.population, AREA, data.stratum, data.count)
         return model.of_units(inputs.survey, AREA, data.design, data.indicator, frame, seed)
+    if settings.model.has_time:
+        waves = [_earlier_wave(name, settings.model, data, inputs) for name in data.waves[:-1]]
+        last = Wave(data.waves[-1], model.ids, model.areas, direct_data(data, inputs))
+        return over_waves(model, last, waves, data.wave_correlation or correlation_of(inputs.recurrence.values()), seed)
     earlier = [variance for table in inputs.reml.values() for variance in table["sigma2_u"]]
     prior = empirical_prior(earlier) if settings.model.prior == "empirical" else None
     return model.of_areas(direct_data(data, inputs), seed, prior)

@@ -1,17 +1,24 @@
 """A batch of a model-based study: area means and their direct estimates are drawn from a model."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ...methods.area.blup import blup_at
+from ...methods.area.waves.effects import lags
+from ...methods.area.waves.model import PanelModel
+from ...methods.area.waves.panel import Window, panel_of
 from ...methods.arrays import Floats, ratio
 from ...methods.families.gaussian import outcome_of
+from ...methods.families.sites import Sites
 from ...methods.intervals import interval, normal_quantile
 from ...methods.mapped_model import DirectData, MappedModel
+from ...methods.mixed.regional import RegionalModel
 from ...methods.simulation.worlds import random_map
 from ...methods.survey.evidence import of_estimates
+from ...methods.windows import Wave, over_waves
 from ...schemas import limits
 from ...schemas.errors import InputError
 from ...schemas.names import MODEL_INPUTS
@@ -33,6 +40,43 @@ def _interval(estimate: Floats, mse: Floats, level: float) -> dict[str, Floats]:
     return interval(estimate, normal_quantile(level) * np.sqrt(mse)) | {"mse": mse}
 
 
+def _effects_in_time(settings: ModelStudySettings, areas: int, rng: np.random.Generator) -> Floats:
+    """A stationary AR(1), by wave and area."""
+    if settings.waves == 1:
+        return np.zeros((1, areas))
+    covariance = settings.sigma2_t * settings.rho_t ** lags(settings.waves) / (1 - settings.rho_t**2)
+    return np.linalg.cholesky(covariance) @ rng.standard_normal((settings.waves, areas))
+
+
+def _wave(t: int, world: MappedModel, y: Floats, psi: Floats) -> Wave:
+    columns = dict.fromkeys(MODEL_INPUTS, np.full(len(y), np.nan)) | {"model_estimate": y, "model_variance": psi}
+    direct = DirectData(columns, None, "mean", False, of_estimates(y, psi, y * np.nan, columns))
+    return Wave(str(t + 1), world.ids, world.areas, direct)
+
+
+def _on_the_waves(model: MappedModel, waves: list[Wave], seed: int) -> RegionalModel:
+    *earlier, last = (replace(wave, areas=model.areas) for wave in waves[-model.spec.window :])
+    assert last.direct
+    return over_waves(model, last, earlier, 0.0, seed) if model.spec.has_time else model.of_areas(last.direct, seed)
+
+
+def _true_blup(settings: ModelStudySettings, world: MappedModel, waves: list[Wave]) -> tuple[Floats, Floats]:
+    """Of the last wave, with its MSE."""
+    region, direct, m = world.regions[0], waves[-1].direct, len(world.ids)
+    assert direct
+    if len(waves) == 1:
+        true = region.model(outcome_of(world.ids, direct.columns, None, world.spec, "mean", smoothed=False), world.spec)
+        blup = blup_at(true, true.theta([settings.sigma2_u / true.unit**2], region.fixed or 0.0))
+        return blup.mean, blup.g1 + blup.g2
+    y, psi = (np.array([wave.direct.columns[name] for wave in waves if wave.direct]) for name in MODEL_INPUTS[:2])
+    window = Window([wave.name for wave in waves], [world.areas] * len(y), np.ones_like(y, bool), ~np.isnan(y), 0.0)
+    panel = replace(panel_of(region, window, world.spec), time="ar1")
+    model = PanelModel(Sites(y.ravel(), psi.ravel()), panel, scale=panel.scale)
+    variances = np.array([settings.sigma2_u, settings.sigma2_t]) / model.unit**2
+    blup = model.blup(model.theta([*variances, settings.rho_t], region.fixed or 0.0))
+    return blup.mean[-m:], (blup.g1 + blup.g2)[-m:]
+
+
 def run(settings: ModelStudySettings, inputs: StudyInputs) -> Tables:
     """The model named "blup" is the true one."""
     rng = np.random.default_rng(settings.map_seed)
@@ -50,17 +94,15 @@ def run(settings: ModelStudySettings, inputs: StudyInputs) -> Tables:
     psi = ratio(settings.unit_variance, n)
     rho = region.fixed or 0.0
     trials = Trials(world.ids, n, level)
-    known = dict.fromkeys(MODEL_INPUTS, np.full(m, np.nan)) | {"model_variance": psi}
     for replicate in range(*settings.replicates):
         rng = np.random.default_rng([settings.seed, replicate])
-        truth = region.x @ settings.coefficients + np.sqrt(sigma2) * region.backend.draw(rho, rng.standard_normal(m))
-        direct = known | {"model_estimate": truth + np.sqrt(psi) * rng.standard_normal(m)}
-        trials.begin(replicate, n, truth)
-        trials.keep("direct", _interval(direct["model_estimate"], psi, level))
-        true = region.model(outcome_of(world.ids, direct, None, world.spec, "mean", smoothed=False), world.spec)
-        blup = blup_at(true, true.theta([sigma2 / true.unit**2], rho))
-        trials.keep("blup", _interval(blup.mean, blup.g1 + blup.g2, level))
-        data = DirectData(direct, None, "mean", False, of_estimates(direct["model_estimate"], psi, n * np.nan, direct))
+        lasting = region.x @ settings.coefficients + np.sqrt(sigma2) * region.backend.draw(rho, rng.standard_normal(m))
+        truths = lasting + _effects_in_time(settings, m, rng)
+        direct = truths + np.sqrt(psi) * rng.standard_normal(truths.shape)
+        waves = [_wave(t, world, y, psi) for t, y in enumerate(direct)]
+        trials.begin(replicate, n, truths[-1])
+        trials.keep("direct", _interval(direct[-1], psi, level))
+        trials.keep("blup", _interval(*_true_blup(settings, world, waves), level))
         for name, model in models.items():
-            trials.fit(name, model.spec, partial(model.of_areas, data, int(rng.integers(2**32))))
+            trials.fit(name, model.spec, partial(_on_the_waves, model, waves, int(rng.integers(2**32))))
     return trials.table()

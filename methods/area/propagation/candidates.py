@@ -22,6 +22,7 @@ class Candidates:
     observed: Observed
     region: Region
     spec: Model
+    kind: type[LatentModel]
 
     @property
     def level(self) -> float:
@@ -34,9 +35,9 @@ class Candidates:
     def latent(self, link: str, covariates: str, independent: bool = False) -> LatentModel:
         region = self.region_for(covariates)
         if independent:
-            region = replace(region, backend=DiagonalBackend(Covariance(len(region.x))), fixed=None)
+            region = replace(region, backend=DiagonalBackend(Covariance(len(region.index))), fixed=None)
         links = {own.name: own for own in self.observed.family.likelihood.links(self.level)}
-        return LatentModel(self.observed, region, links[link], self.level, self.spec.effects != "none")
+        return self.kind(self.observed, region, links[link], self.level, self.spec.effects != "none")
 
     def compared(self) -> tuple[pd.DataFrame, Mode]:
         """Their table, and the best one's fit. All are fitted with independent effects, which cost little."""
@@ -50,7 +51,7 @@ class Candidates:
                 if covariates == AS_GIVEN:
                     raise
                 continue
-            mode = find_mode(latent, latent.first_sites, np.array([-2.0, 0.0, 0.0])[latent.free])
+            mode = find_mode(latent, latent.first_sites, latent.start)
             rows.append((link, covariates, score := score_at(mode)))
             if best is None or score > best[0] + 1e-6:
                 best = score, len(rows) - 1, mode

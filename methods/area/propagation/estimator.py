@@ -1,6 +1,6 @@
 """One region's model of any family, by hierarchical Bayes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ from .targets import AreaMeans, target_columns
 
 
 @dataclass(frozen=True)
-class _Fitted:
+class Fitted:
     latent: LatentModel
     region: Region
     sites: Sites
@@ -38,25 +38,25 @@ class _Fitted:
 
 def _start(latent: LatentModel, independent: Mode) -> Floats:
     """The independent effects' σ² and h, with the shape that suits them best if it is cheap to look."""
-    if not latent.free[2]:
+    if not latent.free[-1]:
         return independent.point
     model, sites = latent.model, independent.approximation.sites
     points = [np.append(independent.point, t) for t in (model.grid if model.backend.cheap else [0.5])]
-    thetas = [latent.theta(point) for point in points]
-    logs = [latent.given(sites, theta).at(theta).loglik(np.array([theta.sigma2]), theta.shape)[0] for theta in thetas]
-    return points[int(np.argmax(np.add(logs, [latent.log_prior(point) for point in points])))]
+    return max(points, key=lambda point: latent.blup(sites, latent.theta(point)).loglik + latent.log_prior(point))
 
 
 class FamilyBayes(Estimator[Posterior]):
+    latent_model = LatentModel
+
     def __init__(self, region: Region, observed: Observed, spec: Model) -> None:
         self.name, self.index, self.spec = region.name, region.index, spec
-        self.observed = observed.part(region.index)
-        self.candidates = Candidates(self.observed, region, spec)
+        self.observed = observed.part(region.rows)
+        self.candidates = Candidates(self.observed, region, spec, self.latent_model)
         with located(place_of(region.name)):
             y = self.observed.y
             if np.isnan(y).all() or not self.candidates.level > observed.family.likelihood.bounds[0]:
                 raise InputError("no area has a direct estimate above 0 to fit. Merge this region with another.")
-        self.observations = np.column_stack([self.index, y])[~np.isnan(y + region.scale + region.x.sum(axis=1))]
+        self.observations = np.column_stack([region.rows, y])[~np.isnan(y + region.scale + region.x.sum(axis=1))]
 
     def fit(self, seed: int) -> Posterior:
         candidates, mode = self.candidates.compared()
@@ -83,16 +83,17 @@ class FamilyBayes(Estimator[Posterior]):
         model = self._chosen(more["candidates"])[0].model
         return Posterior.of(model.stored_theta(rows["value"].to_numpy()), rows, more)
 
-    def _fitted(self, fit: Posterior) -> _Fitted:
+    def _fitted(self, fit: Posterior) -> Fitted:
         table = fit.more["sites"].set_index("area").loc[self.observed.ids]
         sites = Sites(table["mean"].to_numpy(), table["variance"].to_numpy())
-        centre = replace(fit.theta, values=fit.weight @ fit.theta.values)
-        return _Fitted(*self._chosen(fit.more["candidates"]), sites, centre)
+        return Fitted(*self._chosen(fit.more["candidates"]), sites, fit.centre)
 
     def predict(self, fit: Posterior, level: float, bootstrap_mse: Floats | None) -> Prediction:
-        fitted, observed = self._fitted(fit), self.observed
-        means = AreaMeans.of(fitted.latent, fitted.sites, fit)
-        columns = target_columns(means, level)
+        fitted = self._fitted(fit)
+        return self._prediction(fit, fitted, AreaMeans.of(fitted.latent, fitted.sites, fit), level)
+
+    def _prediction(self, fit: Posterior, fitted: Fitted, means: AreaMeans, level: float) -> Prediction:
+        columns, observed = target_columns(means, level), self.observed
         prediction = Prediction(
             columns,
             parameters_of(fitted.latent, fit, means.nodes),
@@ -101,7 +102,7 @@ class FamilyBayes(Estimator[Posterior]):
         )
         return prediction.published(observed.multiplier, observed.ceiling, fitted.latent.model.sampled, observed.exact)
 
-    def influence(self, fit: Posterior, prediction: Prediction) -> dict[str, Floats]:
+    def influence(self, fit: Posterior, prediction: Prediction) -> dict[str, Floats] | None:
         """Of the sites, at the posterior's mean of θ."""
         fitted, observed = self._fitted(fit), self.observed
         latent, theta = fitted.latent, fitted.centre
@@ -127,8 +128,12 @@ class FamilyBayes(Estimator[Posterior]):
         results, curves = calibration(less, at_most, left_out)
         blup = latent.blup(fitted.sites, theta)
         results |= wald(fitted.region.coding.terms, blup.beta, blup.beta_covariance)
-        results |= inflation(latent.model.names, fitted.region.x[sampled])
-        return Diagnostics(residual, studentised(latent.given(fitted.sites, theta), theta)[1], results, curves)
+        last = slice(-len(self.index), None)  # wave, if there are several
+        results |= inflation(latent.model.names, fitted.region.x[last][sampled[last], : len(blup.beta)])
+        return Diagnostics(residual[last], self._cook(fitted), results, curves)
+
+    def _cook(self, fitted: Fitted) -> Floats:
+        return studentised(fitted.latent.given(fitted.sites, fitted.centre), fitted.centre)[1]
 
     def parameter_tests(self, parameters: pd.DataFrame) -> dict[str, Result]:
         return {}

@@ -55,13 +55,6 @@ class Approximation:
         return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf)
 
 
-def _through_the_regression(latent: LatentModel, blup: Blup, pulls: Floats) -> float:
-    """How far the sites' errors move β, as a mean square in the areas' deviations. Small errors add up there."""
-    model = latent.model
-    pull = np.linalg.solve(model.basis.T, model.x.T @ np.where(model.sampled, pulls * model.scale, 0.0))
-    return float(pull @ blup.beta_covariance @ pull * np.mean((blup.g2 / (blup.g1 + blup.g2))[model.sampled]))
-
-
 def propagate(latent: LatentModel, sites: Sites, theta: Theta, tolerance: float) -> Approximation:
     """All the sites move at once, until the moments are off by `tolerance` deviations in the mean square."""
     sampled, damping, last, sweeps = latent.model.sampled, 0.9, np.inf, 0
@@ -74,7 +67,9 @@ def propagate(latent: LatentModel, sites: Sites, theta: Theta, tolerance: float)
         flattest = _FLATTEST / np.maximum(spread, latent.first_sites.variance)
         wanted = np.clip(wanted, variance / 25, 1 / (1 / spread + flattest))  # the grid resolves no more in one sweep
         gaps = (mean - blup.mean) ** 2 / variance + np.log(wanted / variance) ** 2 / 4
-        together = _through_the_regression(latent, blup, (mean - blup.mean) / spread)
+        # Errors that are small in each area can add up to a large one in the regression.
+        pulls, of_beta = ((mean - blup.mean) / variance)[sampled], blup.g2[sampled]
+        together = (pulls @ np.sqrt(of_beta)) ** 2 * np.mean(of_beta / variance[sampled])
         gap, sweeps = np.sqrt(gaps[sampled].mean() + together), sweeps + 1
         if not gap > tolerance or sweeps == 60:
             return Approximation(latent, sites, tilting, bool(gap <= tolerance))

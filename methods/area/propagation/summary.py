@@ -15,18 +15,6 @@ from .candidates import AS_GIVEN
 from .latent import LatentModel
 
 
-def _variance_parameters(latent: LatentModel, fit: Posterior) -> Parameters:
-    sigma2, h = latent.sigma2_and_h(fit.theta)
-    reported = latent.model.covariance.reported
-    table = pd.DataFrame([reported(*pair)[0] for pair in zip(sigma2, fit.theta.shape, strict=True)])
-    table = table.assign(h=h) if latent.free[1] else table
-    posterior = Mixture(fit.weight, table.to_numpy(), np.zeros(1))
-    parameters = dict(zip(map(str, table), zip(posterior.mean, np.sqrt(posterior.variance), strict=True), strict=True))
-    if fit.held and fit.theta.shape_name:
-        parameters[fit.theta.shape_name] = fit.theta.shape[0], np.nan
-    return parameters
-
-
 def parameters_of(latent: LatentModel, fit: Posterior, nodes: Blup) -> Parameters:
     """On the link's scale. A choice is a parameter that holds its value in its name."""
     likelihood, link, candidates = latent.observed.family.likelihood, latent.link, fit.more["candidates"]
@@ -35,7 +23,7 @@ def parameters_of(latent: LatentModel, fit: Posterior, nodes: Blup) -> Parameter
     fixed |= {"power": likelihood.power} if isinstance(likelihood, Gamma) else {}
     fixed |= {"knee": link.knee} if isinstance(link, BentIdentity) else {}
     beta = Mixture(fit.weight, nodes.beta, nodes.beta_covariance.diagonal(axis1=1, axis2=2))
-    parameters = _variance_parameters(latent, fit) if latent.free[0] else {}
+    parameters = fit.moments(latent.reported)
     parameters |= coefficients(latent.model.names, beta.mean, beta.variance)
     return parameters | {name: (value, np.nan) for name, value in fixed.items()}
 

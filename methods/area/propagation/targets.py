@@ -31,8 +31,7 @@ class AreaMeans:
 
     @classmethod
     def of(cls, latent: LatentModel, sites: Sites, fit: Posterior) -> "AreaMeans":
-        blups = [vars(latent.blup(sites, fit.theta.node(k))).values() for k in range(len(fit.weight))]
-        nodes = Blup(*map(np.array, zip(*blups, strict=True)))
+        nodes = Blup.stacked([latent.blup(sites, fit.theta.node(k)) for k in range(len(fit.weight))])
         gaussians = Mixture(fit.weight, nodes.mean, nodes.g1 + nodes.g2)
         tilting = Tilting(latent, sites, gaussians.mean, gaussians.variance, _POINTS)
         masses, means, log_ratios = np.zeros_like(tilting.mu), [], []
@@ -46,6 +45,14 @@ class AreaMeans:
 
     def expected(self, values: Floats) -> Floats:
         return (self.masses * values).sum(axis=1)
+
+    @property
+    def of_units(self) -> Floats:
+        """What the unsampled units' own noise adds to the MSE. So does all of a wild record, which may be a mistake."""
+        observed = self.latent.observed
+        f = observed.sampled_share * self.latent.model.sampled
+        noise = self.expected(observed.family.likelihood.variance(self.tilting.mu)) / observed.rest
+        return (1 - f) ** 2 * noise + (f * observed.excess) ** 2
 
     def quantile(self, probability: float) -> Floats:
         """Between the edges of the grid's cells, the distribution function is taken as straight in normal scores."""
@@ -76,14 +83,12 @@ class AreaMeans:
 
 
 def target_columns(means: AreaMeans, level: float) -> dict[str, Floats]:
-    """The error of a wild record's part is all of that part, since the record may be a mistake."""
     latent, observed, mu, nodes = means.latent, means.latent.observed, means.tilting.mu, means.nodes
     f = observed.sampled_share * latent.model.sampled
     sampled, wild = f * np.nan_to_num(observed.y), f * observed.excess
     mean = means.expected(mu)
     of_mu = (1 - f) ** 2 * means.expected((mu - mean[:, None]) ** 2)
-    of_units = (1 - f) ** 2 * means.expected(observed.family.likelihood.variance(mu)) / observed.rest + wild**2
-    estimate, mse = sampled + wild + (1 - f) * mean, of_mu + of_units
+    estimate, mse = sampled + wild + (1 - f) * mean, of_mu + means.of_units
     g3 = (1 - f) ** 2 * means.between
     g2 = np.maximum(of_mu - g3, 0) * (means.weight @ nodes.g2) / (means.weight @ (nodes.g1 + nodes.g2))
     effect = means.weight @ (nodes.mean - nodes.synthetic)
