@@ -1,0 +1,196 @@
+"""Models over waves against dense matrices, closed forms, invariances and the truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from dense_waves import Panel, targets_of, theta_of
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.special import expit
+
+from smallarea.methods import fit_area_model
+from smallarea.methods.mixed.backends import choice
+from smallarea.schemas.errors import InputError
+
+pytestmark = pytest.mark.filterwarnings("ignore::smallarea.methods.SmallAreaWarning")
+TIMES = ["ar1", "random_walk", "iid"]
+
+
+def fit(panel, table=None, **options):
+    return fit_area_model(panel.table if table is None else table, "x", **panel.arguments | options)
+
+
+@settings(max_examples=25)
+@given(
+    st.integers(0, 999), st.integers(3, 5), st.sampled_from(["iid", "sar", "car", "leroux", "exponential", "none"]),
+    st.sampled_from(TIMES), st.booleans(), st.sampled_from([0.0, 0.4]), st.sampled_from(["reml", "ml"]), st.booleans(),
+)  # fmt: skip
+def test_the_fit_is_the_dense_one_with_gaps_on_either_back_end(
+    seed, waves, effects, time, common, correlation, method, sparse
+):
+    theta = (2.0 * (effects != "none"), 30.0 if effects == "exponential" else 0.5, 1.0, 0.5)
+    panel = Panel(seed, 20, waves, effects, time, theta, common, correlation)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(choice, "SMALL_MAP", 0 if sparse else 150)
+        found = fit(panel, method=method)
+    theta = theta_of(found) + [0, 1e-9, 0, 0]
+    mean, g1, g2 = panel.blup(theta)
+    assert_allclose(targets_of(found)[0], mean, atol=1e-5)
+    assert_allclose(found.estimates[["g1", "g2"]][-20:].T, [g1[:20], g2[:20]], atol=1e-5)
+    assert found.parameters.loc["loglik", "value"] == pytest.approx(panel.loglik(theta, method), abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["reml", "ml"])
+@pytest.mark.parametrize("seed", range(4))
+def test_no_other_optimiser_finds_a_higher_likelihood(seed, method):
+    panel = Panel(seed, 20, theta=(1.0, 0.6, 0.4, 0.3 * seed))
+    assert fit(panel, method=method).parameters.loc["loglik", "value"] > panel.best_loglik(method) - 1e-4
+
+
+def test_the_mse_is_the_second_order_one_by_dense_differences():
+    panel = Panel(1, 100, 5, "iid", theta=(2.0, 0, 1.5, 0.3), correlation=0.3)
+    found = fit(panel)
+    theta, steps = theta_of(found), 1e-3 * np.eye(4)[[0, 2, 3]]
+
+    def second(function):
+        return (
+            np.array(
+                [
+                    [sum(i * j * function(theta + i * a + j * b) for i in (1, -1) for j in (1, -1)) for a in steps]
+                    for b in steps
+                ]
+            )
+            / 4e-6
+        )
+
+    j = np.linalg.inv(-second(panel.loglik))
+    slopes = np.array([panel.blup(theta + step)[0] - panel.blup(theta - step)[0] for step in steps]) / 2e-3
+    g3, bend = (
+        np.einsum("kl,ki,li->i", j, slopes, slopes),
+        np.einsum("kl,kli->i", j, second(lambda at: panel.blup(at)[1])),
+    )
+    mse = sum(panel.blup(theta)[1:]) + g3 - bend / 2
+    assert_allclose(targets_of(found)[1] ** 2, mse, rtol=1e-4)
+    assert_allclose(found.estimates["g3"][-100:], g3[:100], rtol=1e-2, atol=1e-6)
+    assert_allclose(found.parameters["se"][["sigma2_u", "sigma2_t", "rho_t"]], np.sqrt(j.diagonal()), rtol=1e-3)
+
+
+def test_the_posterior_is_that_of_a_dense_grid():
+    panel = Panel(2, 14, 3, "iid", theta=(2.0, 0, 1.0, 0.4))
+    axes = np.arange(0.125, 4.5, 0.25), np.arange(0.125, 3.5, 0.25), np.arange(-0.9, 1, 0.2)
+    thetas = [(u**2, 0, v**2 * (1 - rho**2), rho) for u, v, rho in np.stack(np.meshgrid(*axes), -1).reshape(-1, 3)]
+    weights = np.exp([panel.loglik(theta) for theta in thetas])
+    means, g1, g2 = np.array([panel.blup(theta) for theta in thetas]).transpose(1, 0, 2)
+    mean = np.average(means, axis=0, weights=weights)
+    deviation = np.sqrt(np.average(g1 + g2 + (means - mean) ** 2, axis=0, weights=weights))
+    estimate, se = targets_of(fit(panel, method="hb"))
+    assert abs((estimate - mean) / deviation).max() < 0.05
+    assert_allclose(se, deviation, rtol=0.03)
+
+    estimate, se = targets_of(fit(panel))  # the EBLUP's interval holds its share of that posterior
+    below = [stats.norm.cdf(estimate + side * 1.96 * se, means, np.sqrt(g1 + g2)) for side in (-1, 1)]
+    assert_allclose(np.average(below[1] - below[0], axis=0, weights=weights), 0.95, atol=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"method": "ml"}, {"method": "hb"}, {"family": "auto"}], ids=str)
+def test_intervals_cover_the_levels_and_the_changes(options):
+    hits = []
+    for seed in range(25):
+        panel = Panel(seed, 30, 4, "iid", theta=(2.0, 0, 0.3, 0.6), correlation=0.4)
+        estimate, se = targets_of(fit(panel, **options))
+        hits.append(abs(estimate - panel.targets @ panel.truth).reshape(2, -1) < 1.96 * se.reshape(2, -1))
+    assert_allclose(np.mean(hits, axis=(0, 2)), 0.95, atol=0.025)
+
+
+@pytest.mark.parametrize("family", ["binomial", "gamma"])
+@pytest.mark.parametrize("time", TIMES)
+def test_a_family_over_waves_covers_the_truth_and_beats_one_wave(family, time):
+    panel, rng = Panel(3, 100, 4, time=time, theta=(3.0, 0.5, 0.3, 0.6)), np.random.default_rng(1)
+    eta, n = (panel.truth - 30) / 4, rng.integers(10, 50, 400)
+    mu = expit(eta - 2) if family == "binomial" else np.exp(eta)
+    y = rng.binomial(n, mu) / n if family == "binomial" else mu * rng.gamma(n, 1 / n)
+    table = panel.table.assign(y=np.where(panel.s, y, np.nan), psi=y * (1 - y if family == "binomial" else y) / n, n=n)
+    options = {"family": family, "n": "n", "statistic": "proportion" if family == "binomial" else "mean"}
+    estimate, se = targets_of(fit(panel, table, **options))
+    errors = (estimate - panel.targets @ mu).reshape(2, -1)
+    alone = fit_area_model(table.xs(2004, level=1), "x", **panel.world.arguments, **options).estimates["estimate"]
+    assert ((abs(errors) < 1.96 * se.reshape(2, -1)).mean(axis=1) > 0.88).all()
+    assert np.mean(errors[0] ** 2) < np.mean((alone - mu[-100:]) ** 2)
+
+
+def test_order_units_and_waves_before_the_window_change_nothing():
+    panel = Panel(4, waves=5)
+    table = panel.table.drop(2001, level=1)
+    other = panel.table.assign(y=1e5 * panel.table["y"], psi=1e10 * panel.table["psi"]).sample(frac=1, random_state=0)
+    found, expected = fit(panel, other, window=4), fit(panel, table)
+    assert_allclose(
+        found.estimates.loc[table.index, ["estimate", "se"]] / 1e5, expected.estimates[["estimate", "se"]], rtol=1e-4
+    )
+    assert found.estimates.xs(2001, level=1)["estimate"].isna().all()
+
+
+def test_a_total_changes_with_its_population():
+    panel = Panel(5)
+    units = np.repeat([100.0, 100, 100, 110], 25)
+    totals = panel.table.assign(y=panel.y * units, psi=panel.table["psi"] * units**2, units=units)
+    means, found = (
+        fit(panel).estimates["estimate"].to_numpy(),
+        fit(panel, totals, statistic="total", population="units"),
+    )
+    assert_allclose(found.changes["change"], 110 * means[-25:] - 100 * means[-50:-25], rtol=1e-5)
+
+
+def test_a_new_area_has_no_change_and_one_that_has_gone_is_named():
+    panel = Panel(6, effects="iid")
+    table = panel.table.drop([("a3", 2001), ("a3", 2002), ("a3", 2003), ("a7", 2004)])
+    found = fit(panel, table)
+    assert found.changes["change"].isna().loc[lambda lacking: lacking].index.tolist() == ["a3"]
+    assert found.estimates.loc[("a3", 2004), "se"] > 0 and "a7" not in found.changes.index
+    assert any("this one lacks: a7" in text for text in found.warnings)
+
+
+def test_a_wave_that_the_model_cannot_take_is_a_gap_in_the_window():
+    panel = Panel(7, waves=5)
+    wave = panel.table.index.get_level_values(1) == 2004
+    empty = fit(panel, panel.table.assign(y=np.where(wave, np.nan, panel.y)), transform="log")
+    for table in (
+        panel.table.assign(y=np.where(wave, -panel.y, panel.y)),
+        panel.table.assign(x=panel.table["x"] * ~wave),
+    ):
+        found = fit(panel, table, transform="log")
+        assert_allclose(targets_of(found), targets_of(empty))
+        assert set(found.changes["previous_wave"]) == {"2003"} and any(
+            "2004 is left out" in text for text in found.warnings
+        )
+
+
+def test_too_few_waves_get_the_simpler_model_and_are_told():
+    panel = Panel(8, waves=2)
+    two, one = fit(panel), fit(panel, panel.table.drop(2001, level=1))
+    assert_allclose(targets_of(two), targets_of(fit(panel, time="iid")))
+    alone = fit_area_model(panel.table.xs(2002, level=1), "x", **panel.world.arguments)
+    assert_allclose(one.estimates["estimate"], alone.estimates["estimate"])
+    assert "rho_t" in two.warnings[0] and "without time" in one.warnings[0] and one.changes is None
+
+
+def test_each_region_is_fitted_as_if_alone():
+    panel = Panel(9, 40, effects="iid")
+    table = panel.table.assign(side=np.where(panel.table["east"] < 50, "west", "east"))
+    west = fit(panel, table.query("side == 'west'"))
+    pd.testing.assert_frame_equal(fit(panel, table, by="side").changes.loc[west.changes.index], west.changes, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"mse": "bootstrap"}, {"unsampled": "synthetic"}, {"window": 1}, {"wave_correlation": 1.0},
+        {"sampler": "gibbs", "method": "hb"}, {"rho": "reml", "method": "hb"},
+    ],
+    ids=str,
+)  # fmt: skip
+def test_what_time_cannot_do_is_refused(keys):
+    with pytest.raises(InputError, match=next(iter(keys))):
+        fit(Panel(0), **keys)
