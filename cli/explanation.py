@@ -115,6 +115,8 @@ def explain(d: Document) -> Iterator[str]:
         ends = f"{figure(change['lower'])} to {figure(change['upper'])}"
         real = "which holds 0" if change["lower"] <= 0 <= change["upper"] else "so it is real"
         yield f"\nChange since wave {change['previous_wave']}\n  {change['change']:+.6g}, interval {ends}, {real}."
+        if change["suppressed"]:
+            yield "  It is suppressed, since the estimate of one of its waves is."
     yield f"\nRelease{' (of model ' + release['model'] + ')' if release['model'] else ''}"
     if d["benchmark"]:
         added = f"adds {figure(d['benchmark']['adjustment'])}, and the square of that to se²"

@@ -230,7 +230,6 @@ class ReportSettings(PageSettings):
     indicators: list[str]  # in order
     models: list[str]
     wave: str
-    previous: str | None
 
 
 class StudyBatch(StageSettings):

@@ -10,7 +10,7 @@ from ...methods.arrays import label_of
 from ...schemas.columns import OUTPUTS
 from ...schemas.errors import InputError, listing, nearest
 from ...schemas.estimation import Model
-from ...schemas.names import AREA, folded
+from ...schemas.names import AREA, folded, natural
 from ...schemas.project import Project
 from ...warehouse.records import StepRecord
 from ...warehouse.store import Warehouse
@@ -98,10 +98,18 @@ def _of_model(
     return fields
 
 
-def _change(warehouse: Warehouse, steps: list[StepRecord], model: str | None, area: str) -> dict[str, Any] | None:
+def _change(
+    warehouse: Warehouse, steps: list[StepRecord], model: str | None, area: str, releases: dict[str, str | None]
+) -> dict[str, Any] | None:
+    """`releases` holds each wave's table, this one's last. A change is suppressed if either of its waves is."""
     digests = (step.outputs.get("changes") for step in steps if step.id.name == model)
     table = frames(warehouse, {"changes": next(filter(None, digests), None)}).get("changes")
-    return _row(table, area) if table is not None and area in set(table.dropna()["area"]) else None
+    if table is None or area not in set(table.dropna()["area"]):
+        return None
+    change = _row(table, area)
+    both = frames(warehouse, {wave: releases.get(wave) for wave in (change["previous_wave"], list(releases)[-1])})
+    hidden = [release.loc[release["quality"] == "suppressed", "area"].eq(area).any() for release in both.values()]
+    return change | {"suppressed": any(hidden)}
 
 
 def _indicator(project: Project, indicator: str | None, model: str | None) -> str:
@@ -127,6 +135,9 @@ def explain(
     adjustment = _row(tables["adjustments"], area)
     steps = [step for step in past.steps if step.id.indicator in (None, indicator)]
     steps = [step for step in steps if step.id.stage in ("ingest", "weights") or step.id.name in (None, model)]
+    so_far = [own for name, own in waves.items() if natural(name) <= natural(past.name)]
+    releases = {own.name: own.output("release", "release", indicator) for own in so_far}
+    files = sorted(files_of(past.with_earlier(steps)).items(), key=lambda file: natural(file[0]))
     return {
         "run": past.run.run,
         "wave": past.name,
@@ -136,11 +147,11 @@ def explain(
         "name": release.pop("name"),
         "estimate": direct["estimate"],
         "mse": direct["variance"],
-        "inputs": [{"path": path, "sha256": digest} for path, digest in files_of(past.with_earlier(steps)).items()],
+        "inputs": [{"path": path, "sha256": digest} for path, digest in files],
         "direct": {key: direct[key] for key in [*OUTPUTS["direct"], "model_estimate"] if key in direct},
         **(_of_model(warehouse, past, project.model_for(model, indicator), tables, area) if model else {}),
         "release": release | {"model": published, "reason": adjustment.pop("suppression")},
-        "change": _change(warehouse, steps, model, area),
+        "change": _change(warehouse, steps, model, area, releases),
         "checks": checks_of(warehouse.small_tables, steps),
         "benchmark": adjustment if project.release.benchmark else None,
         "started": past.run.started,

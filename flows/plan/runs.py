@@ -86,7 +86,6 @@ def _plan_report(wave: WavePlan) -> StepId:
         indicators=list(project.indicators),
         models=list(project.models),
         wave=wave.name,
-        previous=wave.earlier[-1].name if wave.earlier else None,
     )
     upstream = [step.id for step in wave.plan.leading_to(wave.own) if step.id.wave in (None, wave.name)]
     reports_on = tuple(dict.fromkeys([*upstream, *wave.files.planned.values()]))

@@ -129,9 +129,10 @@ def from_other_waves(own: list[StepRecord], every: Iterable[StepRecord]) -> list
                 # Two waves can make the same table. An input from another wave has that wave in its name.
                 beside = reader.id in upstream and maker.id.wave in (None, reader.id.wave)
                 named = name.removeprefix("earlier_") == input_name(kind, maker.id.wave or "")
-                if (beside or named) and maker.id not in upstream:
+                if (beside or named) and maker.id.indicator in (None, reader.id.indicator):
+                    readers += [maker] * (maker.id not in upstream)
                     upstream[maker.id] = maker
-                    readers.append(maker)
+                    break  # a later step that passes the same table on is not its source
     return sorted(upstream.values(), key=lambda record: natural(record.id.wave or ""))
 
 

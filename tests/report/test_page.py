@@ -47,7 +47,7 @@ def test_point_search_sort_and_switch(finished, visit):
     page = visit(finished / "output/2000/report.html")
     release = read(finished / "output/2000/release.csv").query("indicator == 'score'")
     headings = [text.split()[0] for text in page.locator("h2:visible").all_inner_texts()]
-    assert headings == ["Verdict", "Maps", "Areas", "Models", "Diagnostics", "Provenance"]
+    assert headings == ["Verdict", "Maps", "Change", "Areas", "Models", "Diagnostics", "Provenance"]
     box = page.locator("canvas").nth(1).bounding_box()
     page.locator("canvas").nth(1).hover(position={"x": box["width"] * 0.82, "y": box["height"] * 0.74})
     estimate = release.set_index("name")["estimate"]
@@ -61,13 +61,25 @@ def test_point_search_sort_and_switch(finished, visit):
         assert cells(page, 2)[0] == wanted
     page.get_by_role("searchbox").first.fill("santa c")
     assert sorted(cells(page, 2)) == ["Santa Clara", "Santa Cruz"]
-    change = (
-        estimate["Santa Cruz"]
-        - read(finished / "output/1999/release.csv").set_index("name")["estimate"]["Santa Cruz"].iloc[0]
-    )
-    assert f"{change:+.1f}".replace("-", "−") in cells(page, 10)
     page.locator("nav button").nth(1).click()
-    assert "suppressed" in cells(page, 11)
+    assert "suppressed" in cells(page, 12)
+
+
+def test_changes_are_marked_where_real_and_hidden_where_either_wave_is_suppressed(finished, visit):
+    page = visit(finished / "output/2000/report.html")
+    for k, name in enumerate(read(finished / "output/2000/release.csv")["indicator"].unique()):
+        page.locator("nav button").nth(k).click()
+        tables = [read(finished / f"output/{file}.csv") for file in ("1999/release", "2000/release", "2000/changes")]
+        before, now, changes = (table[table["indicator"] == name] for table in tables)
+        changes = changes[changes["model"] == changes["model"].iloc[0]].set_index("area")
+        hidden = {*before.query("quality == 'suppressed'")["area"], *now.query("quality == 'suppressed'")["area"]}
+        shown = dict(zip(cells(page, 1), cells(page, 10), strict=True))
+        assert {area for area, text in shown.items() if not any(map(str.isdigit, text))} == hidden
+        assert {area for area, text in shown.items() if "▲" in text} == set(changes.query("lower > 0").index) - hidden
+    assert hidden
+    page.locator("nav button").first.click()
+    page.locator(".indicator:not(.away) .areas tbody tr", has_text="Fresno").click()
+    assert "Fresno" in page.locator(".indicator:not(.away) .changes").inner_text()
 
 
 def test_fits_a_phone_and_prints_every_indicator(finished, visit):

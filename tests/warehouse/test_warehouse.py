@@ -19,12 +19,14 @@ def query(folder, text):
         return connection.execute(text).df()
 
 
-@pytest.mark.parametrize("view", ["direct", "estimates", "parameters", "release"])
+@pytest.mark.parametrize("view", ["direct", "estimates", "parameters", "release", "changes"])
 def test_view_holds_what_the_file_holds(ran, view):
     found = query(ran, f"SELECT * EXCLUDE (run) FROM \"{view}\" WHERE wave = '2000'")
     file = read(ran / f"output/2000/{view}.csv")
     assert list(found) == list(file)
-    assert_array_equal(*(table.get("estimate", table.get("value")).sort_values() for table in (found, file)))
+    assert_array_equal(
+        *(table.filter(["estimate", "value", "change"]).squeeze().sort_values() for table in (found, file))
+    )
 
 
 def test_identical_tables_are_stored_once_and_only_the_owner_reads_them(ran):
@@ -72,11 +74,11 @@ def test_file_held_by_another_program_gets_a_wait_and_a_message(ran, monkeypatch
 
 @pytest.mark.parametrize(
     ("script", "version"),
-    [("ALTER TABLE store.runs ADD COLUMN note VARCHAR", 2), ("DELETE FROM store.runs; SELECT error('no')", 1)],
+    [("ALTER TABLE store.runs ADD COLUMN note VARCHAR", 3), ("DELETE FROM store.runs; SELECT error('no')", 2)],
 )
 def test_migration_is_all_or_nothing(ran, tmp_path, monkeypatch, script, version):
     (tmp_path / "next.sql").write_text(script)
-    monkeypatch.setattr(database, "MIGRATIONS", [*database.MIGRATIONS[:1], tmp_path / "next.sql"])
+    monkeypatch.setattr(database, "MIGRATIONS", [*database.MIGRATIONS[:2], tmp_path / "next.sql"])
     command("history", ran)
     assert query(ran, "SELECT version, (SELECT count(*) FROM runs) FROM store.format").to_numpy().tolist() == [
         [version, 1]

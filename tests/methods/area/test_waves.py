@@ -35,7 +35,7 @@ def test_the_fit_is_the_dense_one_with_gaps_on_either_back_end(
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(choice, "SMALL_MAP", 0 if sparse else 150)
         found = fit(panel, method=method)
-    theta = theta_of(found) + [0, 1e-9, 0, 0]
+    theta = theta_of(found) + np.array([0, 1e-9, 0, 0])
     mean, g1, g2 = panel.blup(theta)
     assert_allclose(targets_of(found)[0], mean, atol=1e-5)
     assert_allclose(found.estimates[["g1", "g2"]][-20:].T, [g1[:20], g2[:20]], atol=1e-5)
@@ -96,13 +96,14 @@ def test_the_posterior_is_that_of_a_dense_grid():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"method": "ml"}, {"method": "hb"}, {"family": "auto"}], ids=str)
-def test_intervals_cover_the_levels_and_the_changes(options):
-    hits = []
+def test_intervals_cover_nearly_as_often_as_those_that_know_the_parameters(options):
+    hits, theta = [], (2.0, 0, 0.3, 0.6)
     for seed in range(25):
-        panel = Panel(seed, 30, 4, "iid", theta=(2.0, 0, 0.3, 0.6), correlation=0.4)
-        estimate, se = targets_of(fit(panel, **options))
-        hits.append(abs(estimate - panel.targets @ panel.truth).reshape(2, -1) < 1.96 * se.reshape(2, -1))
-    assert_allclose(np.mean(hits, axis=(0, 2)), 0.95, atol=0.025)
+        panel = Panel(seed, 30, 4, "iid", theta=theta, correlation=0.4)
+        best, g1, g2 = panel.blup(theta)
+        both = targets_of(fit(panel, **options)), (best, np.sqrt(g1 + g2))
+        hits.append([(abs(mean - panel.targets @ panel.truth) < 1.96 * se).reshape(2, -1) for mean, se in both])
+    assert_allclose(*np.mean(hits, axis=(0, 3)), atol=0.025)  # of the levels and of the changes
 
 
 @pytest.mark.parametrize("family", ["binomial", "gamma"])

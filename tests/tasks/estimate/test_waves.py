@@ -57,9 +57,8 @@ def test_a_corrected_wave_recomputes_just_the_windows_that_hold_it(island):
         island / "waves/2020.csv", index=False
     )
     result = run_here(island)
-    assert {name.split("/")[1] for name in computed(result.stages)} == {"2020", "2021", "2022"} and len(
-        fits(result)
-    ) == 3
+    numbers = {name for name in computed(result.stages) if name != "report/2023"}  # it marks what 2022 suppressed
+    assert {name.split("/")[1] for name in numbers} == {"2020", "2021", "2022"} and len(fits(result)) == 3
 
 
 def test_a_bad_wave_is_left_out_of_the_later_windows_with_a_warning(island):
@@ -95,7 +94,9 @@ def test_without_time_a_change_is_the_difference_of_two_fits(island):
     assert_allclose(changes["se"], np.hypot(now["se"].to_numpy(), before["se"].to_numpy()))
     assert any("of the PSU codes recur" in text and 'wave_correlation = "psu"' in text for text in result.warnings)
     with duckdb.connect(island / "warehouse.duckdb", read_only=True) as connection:
-        assert connection.sql("SELECT count(*) FROM changes WHERE run = 2").fetchone()[0] == len(result.changes) == 640
+        assert (
+            connection.sql("SELECT count(*) FROM changes WHERE run = 2").fetchall()[0][0] == len(result.changes) == 640
+        )
 
 
 def test_direct_estimates_change_with_the_correlation_of_their_errors(island):
@@ -137,7 +138,9 @@ def test_explain_splits_an_estimate_among_the_waves_and_names_their_files(five_w
     assert {file["path"] for file in found["inputs"] if "waves" in file["path"]} >= {
         f"waves/{wave}.csv" for wave in (2021, 2022, 2023)
     }
-    assert "waves/2019.csv" not in str(found["inputs"])
+    assert "waves/2020.csv" not in str(found["inputs"])
+    qualities = [read(five_waves / f"output/{w}/release.csv").set_index("area")["quality"] for w in (2022, 2023)]
+    assert found["change"]["suppressed"] == ("suppressed" in [quality["D05"] for quality in qualities])
     assert "from the direct estimates of wave 2021" in command("explain", five_waves, "--area", "D05").out
     assert command("verify", five_waves).status == 0
 
