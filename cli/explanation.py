@@ -27,6 +27,7 @@ _STEPS = {
     "missed_clusters": "with the guard for clusters that the sample has missed",
     "unsampled": "with the guard for an area without a sample",
     "disagreement": "with the guard for a direct estimate that disagrees",
+    "misfit": "with the areas' misfit: how far their records show them to differ from the model's shape",
     "heavy_tail": "from the interval, since the posterior's tail is too heavy for a variance",
 }
 
@@ -35,7 +36,7 @@ def figure(value: float | None) -> str:
     return "none" if value is None else f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:.6g}"
 
 
-def _direct(direct: Document) -> Iterator[str]:
+def _direct(direct: Document, statistic: str) -> Iterator[str]:
     if direct["estimate"] is None:
         yield "  There is none: the area has no usable sample."
         return
@@ -45,12 +46,11 @@ def _direct(direct: Document) -> Iterator[str]:
     if direct["passed_over"]:
         yield f"  Passed over: {direct['passed_over']}."
     if direct["model_estimate"] is not None and not math.isclose(direct["model_estimate"], direct["estimate"]):
-        yield (
-            f"  Area-level models take its mean times its population, {figure(direct['model_estimate'])}, with variance"
-            f" {figure(direct['model_variance'])}."
-        )
+        taken = "it without the bias of a small sample" if statistic == "gini" else "its mean times its population"
+        variance = figure(direct["model_variance"])
+        yield f"  Area-level models take {taken}, {figure(direct['model_estimate'])}, with variance {variance}."
     elif direct["model_variance"] != direct["variance"]:
-        yield f"  Area-level models take the smoothed variance {figure(direct['model_variance'])}."
+        yield f"  Gaussian area-level models take the smoothed variance {figure(direct['model_variance'])}."
 
 
 def _standard_error(d: Document) -> Iterator[str]:
@@ -108,7 +108,7 @@ def explain(d: Document) -> Iterator[str]:
     yield "\nFiles"
     yield from (f"  {file['path']}  sha256 {file['sha256']}" for file in d["inputs"])
     yield "\nDirect estimate"
-    yield from _direct(d["direct"])
+    yield from _direct(d["direct"], d["statistic"])
     if d["model"]:
         yield from _model(d)
     if change := d["change"]:

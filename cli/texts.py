@@ -164,7 +164,7 @@ def diff(document: Document) -> Lines:
         reasons[cause["reason"]].append(_stage(cause))
     for reason, stages in reasons.items():
         yield f"  {reason} ({', '.join(stages[:3])}{', ...' if stages[3:] else ''})"
-    for change in document["changes"]:
+    for change in [*document["changes"], *document["moved_changes"]]:
         tables["/".join(filter(None, (change[key] for key in ("table", "wave", "indicator", "model"))))].append(change)
     if not tables:
         yield "No estimate moved."

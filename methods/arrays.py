@@ -62,6 +62,11 @@ def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:
     return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom != 0)
 
 
+def sums_by(group: Ints, values: Floats, size: int) -> Floats:
+    """Of each column."""
+    return np.array([np.bincount(group, v, size) for v in values.T]).reshape(-1, size).T
+
+
 def above_rounding(variance: Floats, level: Floats) -> Bools:
     """Whether a variance is more than what rounding leaves of zero, for values of this size."""
     return variance > (1e-12 * level) ** 2

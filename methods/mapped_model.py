@@ -15,6 +15,8 @@ from .area.maximum import find_maximum
 from .area.propagation.estimator import FamilyBayes
 from .area.regions import Region, regions_of
 from .arrays import Floats
+from .census.chunks import Census, Chunk
+from .census.regions import census_estimators
 from .families.gaussian import Outcome, outcome_of
 from .families.observed import Observed, observed_of
 from .mixed.estimator import Estimator
@@ -77,5 +79,14 @@ class MappedModel:
     def of_units(
         self, records: pd.DataFrame, area: str, design: Design, indicator: Indicator, frame: PopulationFrame, seed: int
     ) -> RegionalModel:
+        if self.spec.of_a_census:
+            chunk = Chunk.of(frame, records, self.areas, self.ids, self.spec, design.stratum)
+            return self.of_a_census(records, area, design, indicator, Census.whole(chunk, indicator.size), seed)
         regions = unit_estimators(records, area, design, indicator, frame, self.areas, self.ids, self.spec, self.layout)
         return RegionalModel(self.ids, regions, seed)
+
+    def of_a_census(
+        self, records: pd.DataFrame, area: str, design: Design, indicator: Indicator, census: Census, seed: int
+    ) -> RegionalModel:
+        on_the_map = self.areas, self.ids, self.spec, self.layout
+        return RegionalModel(self.ids, census_estimators(records, area, design, indicator, census, *on_the_map), seed)

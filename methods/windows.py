@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..schemas.errors import InputError, collected_warnings, count, listing, located, warn
 from ..schemas.estimation import Model
-from ..schemas.names import MODEL_INPUTS
+from ..schemas.names import MODEL_INPUTS, are_uneven
 from .area.regions import Region
 from .area.waves.family import PanelFamily
 from .area.waves.gaussian import PanelBayes, PanelEblup
@@ -52,9 +52,13 @@ def _rows(wave: Wave, ids: list[str], spec: Model) -> Floats:
         warn(f"wave {wave.name} failed, and is left out of the window.")
         return np.full(len(ids), -1)
     rows = pd.Index(wave.ids).get_indexer(pd.Index(ids))
+    own = _joined([(wave.direct, rows)], wave.direct)
+    if np.isnan(own.evidence.estimate if own.evidence else own.columns["model_estimate"]).all():
+        warn(f"wave {wave.name} is left out of the window: it has no usable direct estimate for any of today's areas.")
+        return np.full(len(ids), -1)
     try:
         with collected_warnings():  # which that wave has given itself
-            _joined([(wave.direct, rows)], wave.direct).outcome(ids, spec)
+            own.outcome(ids, spec)
     except InputError as error:
         warn(f"wave {wave.name} is left out of the window: {error}")
         return np.full(len(ids), -1)
@@ -85,6 +89,10 @@ def over_waves(model: MappedModel, wave: Wave, earlier: list[Wave], correlation:
     if gone := sorted({area for own in earlier for area in own.ids} - set(ids)):
         warn(f"left out: {count(len(gone), 'area')} of earlier waves that this one lacks: {listing(gone)}.")
     names = [own.name for own in (*earlier, wave)]
+    if spec.time != "iid" and are_uneven(names):
+        warn(
+            f"the waves {', '.join(names)} count as equal steps in time. Shorten the window if they are far from that."
+        )
     parts = [*zip((own.direct for own in earlier), rows, strict=True), (direct, np.arange(len(ids)))]
     with collected_warnings():  # which each wave has given itself
         cells = _joined(parts, direct).outcome([f"{area} in {name}" for name in names for area in ids], spec)

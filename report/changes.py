@@ -11,12 +11,12 @@ _MOST_CELLS = 150_000  # of the series, so that a page of very many areas stays 
 _ENDS = ["estimate", "lower", "upper"]
 
 
-def judged(changes: pd.DataFrame, release: pd.DataFrame, previous: pd.DataFrame | None) -> pd.DataFrame:
+def judged(changes: pd.DataFrame, release: pd.DataFrame, earlier: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """By the release's areas. A change is real if its interval leaves 0 out, and suppressed if either wave is."""
     table = changes.set_index("area").reindex(release["area"]).reset_index()
     hidden = release["quality"] == "suppressed"
-    if previous is not None:
-        hidden |= release["area"].isin(previous.loc[previous["quality"] == "suppressed", "area"])
+    for wave, own in earlier.items():
+        hidden |= (table["previous_wave"] == wave) & table["area"].isin(own.loc[own["quality"] == "suppressed", "area"])
     cases = {"none": table["change"].isna(), "suppressed": hidden, "up": table["lower"] > 0, "down": table["upper"] < 0}
     verdict = np.select(list(cases.values()), list(cases), "level")
     return table[["change", "lower", "upper"]].where(~hidden).assign(verdict=verdict)

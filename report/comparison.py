@@ -50,10 +50,13 @@ def _grouped(group: object, label: str) -> str:
 def _described(model: Model) -> dict[str, str]:
     effects = model.effects + (f", W {model.weights}" if model.weights else "")
     cells = {"Level": model.level, "Formula": model.formula}
-    cells |= {"Effects": effects if model.estimator == "eblup" else model.estimator, "Method": model.method.upper()}
+    cells |= {
+        "Effects": effects if model.estimator in ("eblup", "ebp") else model.estimator,
+        "Method": model.method.upper(),
+    }
     if model.has_time:
         cells["Time"] = f"{model.time}, over up to {model.window} waves"
-    return cells | ({"Transform": model.transform} if model.transform != "none" else {})
+    return cells | ({"Transform": model.transformation} if model.transformation != "none" else {})
 
 
 def _choices(tables: dict[str, Tables]) -> Block:

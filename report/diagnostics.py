@@ -69,6 +69,24 @@ _CURVES = {
         "the interval's level",
         "share of direct estimates inside",
     ),
+    "records' residuals": (
+        "The records' residuals",
+        "On the model's scale, by percentile. If an end bends away from the diagonal, try another transform.",
+        "normal quantile",
+        "residual",
+    ),
+    "distribution": (
+        "The survey's distribution and the predicted one",
+        "Over the whole population. The curves should lie close, above all near the poverty line.",
+        "the variable",
+        "share below",
+    ),
+    "records' means": (
+        "The records by their prediction",
+        "In tenths. Points that bend away from the diagonal ask for another link, or another scale for a covariate.",
+        "mean prediction",
+        "mean of the records",
+    ),
     "profile": (
         "The likelihood's profile",
         "Values within 1.92 of the top form a 95% interval. A flat curve means that the data say little.",
@@ -89,7 +107,7 @@ _CURVES = {
     ),
     "trace": ("", "The chains should overlap like noise, without trends or flat stretches.", "draw", "value"),
 }
-_GUIDES = {"profile": -1.92, "calibration": "diagonal"}
+_GUIDES = {"profile": -1.92} | dict.fromkeys(("calibration", "records' residuals", "records' means"), "diagonal")
 _MOST_REGIONS = 6
 
 
@@ -157,7 +175,7 @@ def model_charts(
     curves = curves.fillna({"group": ""})
     shown = curves[curves["group"].isin(curves["group"].unique()[:_MOST_REGIONS])]
     for (group, name), rows in shown.groupby(["group", "curve"], sort=False):
-        title, reading, x, y = _CURVES[str(name).split()[0]]
+        title, reading, x, y = _CURVES.get(str(name)) or _CURVES[str(name).split()[0]]
         series = [
             Series(r["x"], r["y"], str(label), line=label != "empirical")
             for label, r in rows.groupby("series", sort=False)

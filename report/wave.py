@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..schemas.columns import QUALITIES
 from ..schemas.errors import count
+from ..schemas.names import natural
 from ..schemas.project import Project
 from ..schemas.stages import ReportSettings
 from .changes import judged, series
@@ -106,8 +107,8 @@ def _over_time(
     changes, earlier = tables.changes.get(name), tables.previous_releases.get(name, {})
     if changes is None or changes.empty:
         return {}, {}
-    previous, own = changes["previous_wave"].mode().iloc[-1], tables.series.get(name)
-    table = judged(changes, tables.release[name], earlier.get(previous))
+    previous, own = " or ".join(sorted(set(changes["previous_wave"]), key=natural)), tables.series.get(name)
+    table = judged(changes, tables.release[name], earlier)
     by_wave = earlier | {wave: numbers} if own is None else {str(key): rows for key, rows in own.groupby("wave")}
     drawn = series(by_wave, numbers["area"])
     data = {key: _rounded(table[column]) for key, column in _OF_A_CHANGE.items()} | {

@@ -29,8 +29,13 @@ FIXED = {
     "traces": "group parameter: text, chain draw: integer, value: number",
     "sites": "group: text, area: id, mean variance: number",
     "candidates": "group: text, link covariates: text!, score: number, chosen: flag",
+    "posterior": "group: text, node: integer, parameter: text!, value weight: number, state: text!, held: flag",
+    **dict.fromkeys(("predictor", "chosen"), "group: text, parameter: text!, value: number"),
+    "margins": "area factor: text!, level: text, total: number",
+    "bins": "area: text!, bin: integer, units persons squares first second beyond: number",
+    "moments": "area: text!, column: integer, total moment: number",
     "choices": "group: text, choice value reason: text!",
-    "widening": "area: id, parameters variance missed_clusters unsampled disagreement heavy_tail: number",
+    "widening": "area: id, parameters variance missed_clusters unsampled disagreement heavy_tail misfit: number",
     "changes": "area: id, previous_wave: text!, change: number, se: size, lower upper: number",
     "series": "area wave: text!, estimate lower upper part: number",
     "errors": "area: id, squared: size",
@@ -57,7 +62,7 @@ FIXED = {
 # These also hold columns of the user's own, or measures that a study chooses.
 OPEN = {
     **dict.fromkeys(("areas", "given"), f"{AREA}: id"),
-    **dict.fromkeys(("survey", "population"), f"{AREA}: text"),
+    **dict.fromkeys(("survey", "population", "chunk", "thinned"), f"{AREA}: text"),
     **dict.fromkeys(("by_area", "by_class", "conditional", "fits"), "cell model: text!"),
 }
 

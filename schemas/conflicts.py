@@ -132,8 +132,8 @@ def _unit_model(project: Project, model: Model) -> Iterator[str]:
 
 
 def _pair(project: Project, model: Model, indicator: Indicator) -> Iterator[str]:
-    if model.level == "unit" and (indicator.where or indicator.statistic == "ratio"):
-        yield "a unit-level model cannot serve: it predicts means and totals of all the units, without where."
+    if model.level == "unit" and (conflict := model.conflict(indicator)):
+        yield conflict
     if model.finite_population:
         if not (project.areas and project.areas.population):
             yield "finite_population needs population in [areas]."

@@ -14,14 +14,25 @@ from .section import ExpressionText, FormulaText, Listed, Name, Names, Positive,
 Method = Literal["replicates", "brr", "bootstrap", "jackknife", "taylor", "gvf"]
 Methods = Annotated[list[Method], Listed, Field(min_length=1)]
 ReplicateCount = Annotated[int, Field(ge=2, le=limits.REPLICATES)]
-Statistic = Literal["mean", "proportion", "percent", "total", "ratio"]
+Statistic = Literal[
+    "mean", "proportion", "percent", "total", "ratio", "poverty_rate", "poverty_gap", "poverty_severity", "median",
+    "quantile", "gini", "quintile_share",
+]  # fmt: skip
+# The power of the relative shortfall from the line (Foster, Greer and Thorbecke 1984).
+POVERTY = {"poverty_rate": 0, "poverty_gap": 1, "poverty_severity": 2}
+SHARES, QUANTILES, INEQUALITY = ("proportion", "percent"), ("median", "quantile"), ("gini", "quintile_share")
+RANKED = QUANTILES + INEQUALITY  # which are no sums over the units
 Check = Literal["model_sum", "covariates", "weights", "sample_size", "range", "zero_error"]
 SPREADS = ("variance", "se", "cv_percent", "moe")
 
 
 def ceiling_of(statistic: str) -> float | None:
     """The value that a share cannot exceed."""
-    return {"proportion": 1.0, "percent": 100.0}.get(statistic)
+    return 1.0 if statistic in POVERTY else {"proportion": 1.0, "percent": 100.0}.get(statistic)
+
+
+class RelativeLine(Section):
+    median: Positive
 
 
 class Indicator(Section):
@@ -37,6 +48,9 @@ class Indicator(Section):
     moe_level: Share | None = None
     n: Name | None = None
     statistic: Statistic = "mean"
+    line: Positive | Name | RelativeLine | None = None
+    at: Share | None = None
+    size: Name | None = None
     wave_correlation: Annotated[float, Field(ge=0, lt=1)] | Literal["psu"] | None = None
     label: str | None = None
     unit: str | None = None
@@ -48,19 +62,37 @@ class Indicator(Section):
         return next(key for key in SPREADS if getattr(self, key))
 
     @property
+    def line_column(self) -> str | None:
+        return self.line if isinstance(self.line, str) else None
+
+    @property
     def columns(self) -> dict[str, Kind]:
         texts = filter(None, [self.variable, self.denominator, self.where])
-        given = of_kind("number", *(getattr(self, key) for key in ("estimate", *SPREADS, "n")))
+        given = of_kind("number", *(getattr(self, key) for key in ("estimate", *SPREADS, "n", "line_column", "size")))
         return merged(*(columns_of(parse_expression(text)) for text in texts), given)
+
+    def as_fitted_by(self, model: "Model") -> "Indicator":
+        """The EBP is fitted to the variable alone, or over a column of lines, so one fit serves many indicators."""
+        if model.estimator != "ebp":
+            return self
+        of_lines = {"statistic": "poverty_rate", "line": self.line} if self.line_column else {}
+        return Indicator.of({"variable": self.variable} | of_lines)
 
     @model_validator(mode="after")
     def _applies(self) -> Self:
         if bool(self.variable) == bool(self.estimate):
             raise ValueError("give variable (with [survey]) or estimate (with [direct]), and not both.")
-        self.refuse(self.variable, "denominator where variance_methods", "it needs microdata")
+        self.refuse(self.variable, "denominator where variance_methods line size", "it needs microdata")
         self.refuse(self.estimate, "variance se cv_percent moe n", "it belongs to a [direct] project")
         self.refuse(self.statistic == "ratio", "denominator", 'it needs statistic = "ratio"')
         self.refuse(self.moe, "moe_level", "there is no moe")
+        self.refuse(self.statistic in POVERTY, "line", f"it needs statistic = {in_words(list(POVERTY))}")
+        self.refuse(self.statistic == "quantile", "at", 'it needs statistic = "quantile"')
+        self.refuse(self.statistic != "ratio", "size", "multiply variable and denominator by it")
+        if self.variable and self.statistic in POVERTY and not self.line:
+            raise ValueError(f"a {self.statistic} needs line: a number, a column, or {{ median = 0.6 }}.")
+        if self.variable and self.statistic == "quantile" and not self.at:
+            raise ValueError("a quantile needs at, such as 0.1 for the first decile.")
         if self.variable and self.statistic == "ratio" and not self.denominator:
             raise ValueError("a ratio needs denominator.")
         if self.estimate and sum(bool(getattr(self, key)) for key in SPREADS) != 1:
@@ -107,7 +139,8 @@ class Model(Section):
     time: Literal["none", "ar1", "random_walk", "iid"] = "none"
     window: Annotated[int, Field(ge=2, le=limits.WINDOW)] = 10
     coefficients: Literal["by_wave", "common"] = "by_wave"
-    transform: Literal["none", "log", "logit", "arcsine"] = "none"
+    transform: Literal["none", "log", "logit", "arcsine", "rank", "log_shift", "box_cox"] | None = None
+    shift: float = 0.0
     scale: Name | None = None
     by: Name | None = None
     unsampled: Literal["blup", "synthetic"] = "blup"
@@ -115,11 +148,14 @@ class Model(Section):
     prior: Literal["flat", "empirical"] | GammaPrior = "flat"
     sampler: Literal["quadrature", "gibbs"] = "quadrature"
     draws: Annotated[int, Field(ge=100, le=1_000_000)] = 2000
-    estimator: Literal["eblup", "pseudo_eblup", "regression", "dampened", "synthetic", "direct"] = "eblup"
+    estimator: Literal["eblup", "pseudo_eblup", "regression", "dampened", "synthetic", "direct", "ebp"] = "eblup"
     strata: Literal["none", "fixed", "random"] = "none"
     slopes: Annotated[list[Name], Listed] = Field(default=[])
     stratum_slopes: Annotated[list[Name], Listed] = Field(default=[])
     error_by: Name | None = None
+    psu_effects: bool | None = None
+    context: bool | None = None
+    weighted: bool | None = None
 
     @property
     def needs_weights(self) -> bool:
@@ -133,6 +169,15 @@ class Model(Section):
     def has_family(self) -> bool:
         """Whether its likelihood follows the outcome, and is not the plain Gaussian one."""
         return self.family != "gaussian"
+
+    @property
+    def of_a_census(self) -> bool:
+        """Whether it is not linear in the covariates, and so predicts each unit of the population."""
+        return self.level == "unit" and (self.has_family or self.estimator == "ebp")
+
+    @property
+    def transformation(self) -> str:
+        return self.transform or ("rank" if self.estimator == "ebp" else "none")
 
     @property
     def has_time(self) -> bool:
@@ -150,11 +195,29 @@ class Model(Section):
         formula = parse_formula(self.formula).columns
         return merged(formula, numbers, labels)
 
+    def conflict(self, indicator: Indicator) -> str | None:
+        """Why a unit-level model cannot serve an indicator."""
+        if indicator.where or indicator.statistic == "ratio":
+            return "a unit-level model cannot serve: it predicts all the units, without where and without ratios."
+        if indicator.statistic in RANKED and self.estimator != "ebp":
+            return f'a {indicator.statistic} needs estimator = "ebp", or an area-level model.'
+        if indicator.statistic in SHARES and self.estimator == "ebp":
+            return (
+                'the EBP is for an amount, and this is a share. Use family = "auto", or list the model\'s indicators.'
+            )
+        if indicator.size and not self.of_a_census:
+            return 'size needs estimator = "ebp", a family, or an area-level model.'
+        return None
+
     @model_validator(mode="before")
     @classmethod
-    def _bayes_for_a_family(cls, keys: Any) -> Any:
-        of_areas = isinstance(keys, dict) and keys.get("level", "area") == "area"
-        return {"method": "hb"} | keys if of_areas and keys.get("family", "gaussian") != "gaussian" else keys
+    def _with_defaults(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        if keys.get("transform") == "none" and keys.get("estimator") != "ebp":  # as if it were not written
+            keys = {key: value for key, value in keys.items() if key != "transform"}
+        method = "ml" if keys.get("level") == "unit" else "hb"
+        return {"method": method} | keys if keys.get("family", "gaussian") != "gaussian" else keys
 
     @model_validator(mode="after")
     def _applies(self) -> Self:
@@ -178,18 +241,23 @@ class Model(Section):
         only_a_family = bayes and self.effects in ("coordinates", "none")
         self.refuse(self.has_family or self.has_time or not only_a_family, "effects", "hb lacks these")
         self.refuse(self.by or self.prior != "empirical", "prior", "it is fitted to the regions, so set by")
-        self.refuse(unit, "estimator strata slopes stratum_slopes error_by", 'it needs level = "unit"')
+        of_units = "estimator strata slopes stratum_slopes error_by psu_effects context weighted"
+        self.refuse(unit, of_units, 'it needs level = "unit"')
+        self._applies_to_the_transform()
         if unit:
             self._applies_to_units()
+        if self.of_a_census:
+            self._applies_to_a_census()
         return self
 
     def _applies_to_a_family(self) -> None:
-        self.refuse(self.level == "area", "family", 'it needs level = "area"')
-        if self.method != "hb":
-            raise ValueError(f'family = "{self.family}" is fitted by method = "hb". Remove method, or remove family.')
+        if self.method != (method := "ml" if self.level == "unit" else "hb"):
+            raise ValueError(
+                f'family = "{self.family}" is fitted by method = "{method}". Remove method, or remove family.'
+            )
         plain = 'it needs family = "gaussian"'
-        self.refuse(self.transform == "none", "transform", f"a family has a link instead, so {plain}")
-        self.refuse(False, "prior sampler", plain)
+        self.refuse(not self.transform, "transform", f"a family has a link instead, so {plain}")
+        self.refuse(False, "prior sampler draws", plain)
         self.refuse(self.unsampled == "blup", "unsampled", f'"synthetic": {plain}')
         self.refuse(self.rho != "reml" and self.range != "variogram", "rho range", f"give a number, or else {plain}")
         own = "logit" if self.family == "binomial" else "log"
@@ -205,18 +273,35 @@ class Model(Section):
         self.refuse(self.unsampled == "blup", "unsampled", f'"synthetic": {one_wave}')
         self.refuse(self.rho != "reml" and self.range != "variogram", "rho range", "with time, give a number")
 
+    def _applies_to_the_transform(self) -> None:
+        ebp, of_ebp = self.estimator == "ebp", 'it needs level = "unit" and estimator = "ebp"'
+        self.refuse(ebp or self.transform not in ("rank", "log_shift", "box_cox"), "transform", of_ebp)
+        self.refuse(self.level == "area" or self.transform not in ("logit", "arcsine"), "transform", "it is for areas")
+        self.refuse(self.level == "area" or ebp or not self.transform, "transform", 'it needs estimator = "ebp"')
+        self.refuse(ebp, "shift", of_ebp)
+        self.refuse(self.transform in ("log", "box_cox"), "shift", 'it needs transform = "log" or "box_cox"')
+
+    def _applies_to_a_census(self) -> None:
+        linear = "it is for the linear EBLUP"
+        self.refuse(not self.has_family or self.estimator == "eblup", "estimator", "a family has its own predictor")
+        self.refuse(not self.has_family or self.mse == "analytic", "mse", "a family has only its own")
+        self.refuse(self.mse != "prasad_rao", "mse", f'"prasad_rao": {linear}')
+        self.refuse(False, "slopes error_by", linear)
+        self.refuse(self.strata != "random", "strata", f'"random": {linear}')
+        self.refuse(self.unsampled == "blup", "unsampled", f'"synthetic": {linear}')
+        self.refuse(self.range != "variogram", "range", f'"variogram": {linear}')
+
     def _applies_to_units(self) -> None:
         area_only = 'it needs level = "area"'
         self.refuse(False, "scale finite_population", area_only)
-        self.refuse(self.transform == "none", "transform", area_only)
         self.refuse(self.method != "hb", "method", f"hb is not a unit-level method, {area_only}")
         self.refuse(self.effects != "coordinates", "effects", f"coordinates: {area_only}")
         self.refuse(self.mse != "nonparametric_bootstrap", "mse", f"this bootstrap: {area_only}")
         self.refuse(self.strata != "none", "stratum_slopes", 'it needs strata = "fixed" or "random"')
-        if self.estimator == "eblup":
+        if self.estimator in ("eblup", "ebp"):
             return
         reason = f'the estimator "{self.estimator}" has no such part'
-        self.refuse(False, "slopes error_by", reason)
+        self.refuse(False, "slopes error_by psu_effects context weighted", reason)
         self.refuse(self.strata != "random", "strata", reason)
         self.refuse(self.unsampled == "blup", "unsampled", reason)
         if self.estimator == "pseudo_eblup":

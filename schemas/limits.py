@@ -9,4 +9,6 @@ OPERATORS = 200
 TERMS = 500
 LINKS = 20_000_000
 WINDOW = 100
+# A larger census is read in chunks of about half this size.
+WHOLE_ROWS, WHOLE_BYTES = 2_000_000, 2**26
 DENSE_AREAS = 5_000

@@ -1,6 +1,7 @@
 """Names that several layers share, and the order in which names stand."""
 
 import hashlib
+import itertools
 import re
 import unicodedata
 
@@ -10,6 +11,7 @@ NAME = "_name"
 LABEL = "_label:"  # and a column's name: the value label of each row
 REPLICATE = "_replicate:"
 WEIGHT = "_weight"
+UNITS = "_units"  # that a row of a thinned census stands for
 
 GEO_COLUMNS = ("geo_x", "geo_y", "geo_area", "geo_perimeter")
 PLACE_COLUMNS = ("geo_x", "geo_y", "point_x", "point_y", "point_z")
@@ -22,6 +24,12 @@ def natural(name: str) -> tuple[list[str | tuple[int, str]], str]:
     """A sort key that puts "2" before "10"."""
     parts = re.split(r"([0-9]+)", name)
     return [(len(p.lstrip("0")), p.lstrip("0")) if i % 2 else p for i, p in enumerate(parts)], name
+
+
+def are_uneven(waves: list[str]) -> bool:
+    """Whether some waves are named by years or counts that rise in unequal steps."""
+    numbers = [int(wave) for wave in waves if re.fullmatch("[0-9]{1,4}", wave)]
+    return len(numbers) == len(waves) and len({b - a for a, b in itertools.pairwise(numbers)}) > 1
 
 
 def folded(name: str) -> str:

@@ -88,7 +88,7 @@ class Project(Section):
         model, of = self.models[name], self.indicators[indicator]
         if model.level == "unit" or model.finite_population is not None:
             return model
-        plain = not of.where and of.statistic in ("mean", "proportion", "percent")
+        plain = not of.where and of.statistic not in ("total", "ratio")
         counts_all = plain or (model.has_family and of.statistic == "total")
         default = bool(of.variable and counts_all and self.areas and self.areas.population)
         return model.model_copy(update={"finite_population": default})

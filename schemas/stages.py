@@ -81,6 +81,12 @@ class PopulationSettings(RecordsFile):
     function = "ingest.population"
     population: Population | Universe
     outcomes: list[str]  # of a study; unlike covariates, they may be missing
+    chunk: list[int] = Field(default=[])  # its number from 0, and how many there are
+
+
+class ThinnedSettings(MatchedFile):
+    function = "ingest.thinned"
+    path: str
 
 
 class WeightsSettings(StageSettings):
@@ -138,6 +144,23 @@ class ModelSettings(StageSettings):
     model: Model
     data: AreaData | UnitData
     style: Style = "row"  # of W
+
+
+class MarginsSettings(StageSettings):
+    function = "estimate.margins"
+    model: Model
+    survey_stratum: str | None = None
+    stratum: str | None = None
+    count: str | None = None
+
+
+class ReductionSettings(MarginsSettings):
+    function = "estimate.reduction"
+    size: str | None = None
+
+
+class SumsSettings(StageSettings):
+    function = "estimate.sums"
 
 
 class PriorFitSettings(StageSettings):

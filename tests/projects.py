@@ -104,7 +104,7 @@ _SHARED_WORK = InProcess({"ingest", "direct", "variance", "weights", "fit", "mse
 def release_of(folder):
     """The steps up to the release of a project's one wave, in memory. Work that another test has done is reused."""
     project = parse((folder / "smallarea.toml").read_text())
-    engine = Engine(TableCache(folder, None), _SHARED_WORK).walk(plan_waves(project, ["default"], ["default"]))
+    engine = Engine(TableCache(folder, None), _SHARED_WORK).walk(plan_waves(project, ["default"], ["default"], folder))
     digests = {kind: digest for record in engine.records.values() for kind, digest in record.outputs.items()}
     tables = {kind: engine.cache.table(digests[kind]).to_pandas() for kind in {"release", "estimates"} & set(digests)}
     return SimpleNamespace(failure=engine.failure(), warnings=engine.warnings, **tables)

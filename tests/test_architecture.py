@@ -26,12 +26,12 @@ HOMES = {"duckdb": {"warehouse"}, "prefect": {"tasks", "flows"}, "smallarea": se
 
 # Inside a folder, a module or a sub-package may import only those that stand before it.
 LAYERS = {
-    "methods": "arrays threads intervals columns space survey release diagnostics families mixed area unit "
+    "methods": "arrays threads intervals columns space survey release diagnostics families mixed area unit census "
     "mapped_model windows simulation api",
     "methods/mixed": "newton scan likelihood lattice importance mixture theta components fits expansion prediction "
     "covariance cholesky backends variogram model diagnostics estimator regional",
     "formats": "read write",
-    "formats/read": "raw archives ids project_file waves cells filetypes kinds table links",
+    "formats/read": "raw chunks archives ids project_file waves cells filetypes kinds table links",
     "tasks": "job prefect_task inputs ingest estimate publish study",
     "flows": "workspace plan cache orchestration execution pipeline running commands service",
     "cli": "console explanation texts init runs commands main __main__",

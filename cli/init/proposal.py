@@ -85,7 +85,9 @@ def _model(draft: Draft, roles: Roles, taken: list[str | None], waves: int) -> N
     draft.set("effects", "sar" if roles.map and _has_neighbours(roles.map[0]) else "iid")
     draft.set("family", "auto")
     if waves >= _FEWEST_WAVES:
-        draft.set("time", "ar1", f"the {waves} waves are equal steps in time, so each borrows from those before it")
+        draft.set(
+            "time", "ar1", f"each of the {waves} waves borrows from those before it, as if at equal steps in time"
+        )
 
 
 def propose(folder: Path) -> Draft:

@@ -11,7 +11,7 @@ from ...methods.diagnostics.waves import suspect_changes
 from ...schemas.errors import InputError, collected_warnings, located
 from ...tasks.estimate.modelling import regional_model
 from ...tasks.job import Job, arguments_of
-from ...warehouse.records import StepId
+from ...warehouse.records import StepId, StepRecord
 from ..cache.tables import TableCache
 from ..execution.engine import Engine
 from ..execution.performers import InProcess
@@ -26,7 +26,7 @@ def _steps(file: Path) -> list[Step]:
     steps = plan_study(project) if project.simulation else []
     if project.survey or project.direct:
         waves = waves_of(file.parent, project)
-        steps += plan_waves(project, waves, waves)
+        steps += plan_waves(project, waves, waves, file.parent)
     return list({step.id: step for step in steps}.values())
 
 
@@ -41,7 +41,11 @@ def _behind_the_areas(steps: list[Step], engine: Engine) -> Engine:
 def _of_models(steps: list[Step], engine: Engine) -> Iterator[tuple[StepId, str]]:
     for step in steps:
         record = engine.records[step.id]
-        if step.id.stage == "fit" and record.action == "stale" and set(record.inputs) == set(step.inputs):
+        if (
+            step.function in ("estimate.fit", "estimate.prior_fit")
+            and record.action == "stale"
+            and set(record.inputs) == set(step.inputs)
+        ):
             wanted = {name: (digest, step.inputs[name].columns) for name, digest in record.inputs.items()}
             with located(place_of(step.id)):
                 try:
@@ -61,14 +65,25 @@ def _across_waves(engine: Engine) -> None:
             suspect_changes(waves)
 
 
+def _computed(steps: list[Step], root: Path) -> Engine:
+    performer = InProcess({"ingest", "direct", "variance", "weights", "release", "estimate.margins"})
+    engine = Engine(TableCache(root, None), performer)
+
+    def forget_a_chunk(record: StepRecord, _: object) -> None:
+        if record.result and (digest := record.outputs.get("chunk")):
+            engine.cache.tables.pop((digest, None), None)
+            performer.kept.pop(record.result.key, None)
+
+    engine.on_record = forget_a_chunk
+    return engine.walk(steps)
+
+
 def check(file: Path) -> dict[str, Any]:
     try:
         steps = _steps(file)
     except InputError as error:
         return {"ok": False, "problems": error.problems, "warnings": [], "checks": [], "files": []}
-    engine = Engine(
-        TableCache(file.parent, None), InProcess({"ingest", "direct", "variance", "weights", "release"})
-    ).walk(steps)
+    engine = _computed(steps, file.parent)
     if (failure := engine.failure()) and not isinstance(failure, InputError):
         raise failure
     second = _behind_the_areas(steps, engine)

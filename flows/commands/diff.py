@@ -46,6 +46,19 @@ def _moves(warehouse: Warehouse, old: PastWave, new: PastWave) -> Iterator[dict[
             yield from (labels | plain(row) for row in moved.to_dict("records"))
 
 
+def _moved_changes(warehouse: Warehouse, old: PastWave, new: PastWave) -> Iterator[dict[str, Any]]:
+    """Those from the previous wave, which a correction of that wave moves though this one's estimates stay."""
+    before = {step.id: step.outputs.get("changes") for step in old.steps}
+    for step in new.steps:
+        digests = {"before": before.get(step.id), "after": step.outputs.get("changes")}
+        if all(digests.values()) and digests["before"] != digests["after"]:
+            labels = {"table": "changes", "wave": new.name, "indicator": step.id.indicator, "model": step.id.name}
+            tables = {
+                key: own.rename(columns={"change": "estimate"}) for key, own in frames(warehouse, digests).items()
+            }
+            yield from (labels | plain(row) for row in moved_areas(**tables, spread="se").to_dict("records"))
+
+
 def diff(root: Path, start: int | None, end: int | None) -> dict[str, Any]:
     warehouse = Warehouse(root)
     end = warehouse.run(end).run
@@ -62,6 +75,7 @@ def diff(root: Path, start: int | None, end: int | None) -> dict[str, Any]:
         "to": end,
         "causes": [step.fields | {"reason": reason} for step, reason in reasons],
         "changes": [change for wave in both for change in _moves(warehouse, old[wave], new[wave])],
+        "moved_changes": [row for wave in both for row in _moved_changes(warehouse, old[wave], new[wave])],
         "new_waves": [wave for wave in new if wave not in old],
         "absent_waves": [wave for wave in old if wave not in new],
     }

@@ -86,7 +86,7 @@ def _of_model(
         steps = _row(tables["widening"], area).items()
         fields["widening"] = [{"step": step, "se": se} for step, se in steps if se is not None]
     if "series" in tables and fields["estimate"] is not None:
-        rows = tables["series"].query("area == @area").dropna(subset="estimate")
+        rows = tables["series"].query("area == @area and (estimate.notna() or part.abs() > 0)")
         fields["waves"] = [plain(row) for _, row in rows.drop(columns="area").iterrows()]
     if "weights" in tables:
         links = tables["weights"][tables["weights"]["area"] == area]
@@ -142,6 +142,7 @@ def explain(
         "run": past.run.run,
         "wave": past.name,
         "indicator": indicator,
+        "statistic": project.indicators[indicator].statistic,
         "model": model,
         "area": area,
         "name": release.pop("name"),
@@ -153,7 +154,7 @@ def explain(
         "release": release | {"model": published, "reason": adjustment.pop("suppression")},
         "change": _change(warehouse, steps, model, area, releases),
         "checks": checks_of(warehouse.small_tables, steps),
-        "benchmark": adjustment if project.release.benchmark else None,
+        "benchmark": adjustment if adjustment["region"] else None,
         "started": past.run.started,
         "user": past.run.user,
         "trigger": past.run.trigger,

@@ -20,8 +20,8 @@ def _previewed(file: Path, ingest: bool) -> Engine:
     project = project_file.parse(project_file.read_text(file), file.name)
     waves = waves_of(root, project)
     warehouse = Warehouse(root) if (root / NAME).exists() else None
-    performer = InProcess({"ingest"}) if ingest and warehouse else None
-    return Engine(TableCache(root, warehouse), performer).walk(plan_waves(project, waves, waves))
+    performer = InProcess({"ingest"}, chunks=0) if ingest and warehouse else None
+    return Engine(TableCache(root, warehouse), performer).walk(plan_waves(project, waves, waves, root))
 
 
 def is_up_to_date(file: Path) -> bool:

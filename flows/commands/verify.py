@@ -16,6 +16,7 @@ from ..cache.code import versions
 from ..cache.old_recipes import current, input_of, theta_of_nodes
 from ..cache.recipes import Recipe, key_of
 from ..cache.tables import TableCache
+from ..plan.steps import is_of_a_chunk
 
 # What another processor or BLAS can do to a result, as a share of its column's largest value.
 ROUNDING = 1e-6
@@ -86,7 +87,7 @@ def verify(root: Path, number: int | None, progress: Callable[[str, int, int], N
         progress(str(step.id), done, len(steps))
         verdict, detail = _verdict(cache, step, intact)
         stages.append(step.id.fields | {"part": step.id.part, "verdict": verdict, "detail": detail})
-        if step.id.stage == "report":
+        if step.id.stage == "report" or is_of_a_chunk(step.id):
             cache.tables.clear()
     changed = {name: [then, now] for name, now in versions().items() if (then := run.versions.get(name, now)) != now}
     ok = bool(stages) and all(stage["verdict"] in ("identical", "rounding") for stage in stages)

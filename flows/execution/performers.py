@@ -1,9 +1,10 @@
 """Doing a step's work in this process, outside Prefect: for `check`, `status`, and while a server starts."""
 
+import math
 from collections.abc import Callable, Container
 from typing import Any
 
-from ..plan.steps import Step
+from ..plan.steps import Step, is_of_a_chunk
 
 
 class Finished:
@@ -26,15 +27,18 @@ class Finished:
 
 
 class InProcess:
-    """Takes the steps of some stages, and keeps what they gave by key."""
+    """Takes the steps of some stages or functions, and keeps what they gave by key."""
 
     capacity = 1
 
-    def __init__(self, stages: Container[str]) -> None:
-        self.stages, self.kept = stages, dict[str, Finished]()
+    def __init__(self, stages: Container[str], chunks: float = math.inf) -> None:
+        """It reads only so many `chunks` of a census."""
+        self.stages, self.chunks, self.kept = stages, chunks, dict[str, Finished]()
 
     def takes(self, step: Step) -> bool:
-        return step.id.stage in self.stages
+        if is_of_a_chunk(step.id):
+            return step.id.stage in self.stages and step.settings.get("chunk", [0])[0] < self.chunks
+        return step.id.stage in self.stages or step.function in self.stages
 
     def start(self, step: Step, key: str, job: Callable[[], Any]) -> Finished:
         from ...tasks.job import perform_job

@@ -18,6 +18,7 @@ from .. import workspace
 from ..cache.code import versions
 from ..cache.tables import TableCache
 from ..plan.runs import plan_waves
+from ..plan.steps import is_of_a_chunk
 from ..plan.studies import plan_study
 from .engine import Engine, Performer
 from .outputs import OUTPUT, publish
@@ -26,6 +27,7 @@ from .performers import InProcess
 # Hears what is going on, how many steps are done, and how many there are.
 Progress = Callable[[str, int, int], None]
 STUDY = "simulation"
+_EARLY_CHUNKS = 3  # of a census, that may wait in memory for the flow to start
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,10 @@ class Session:
             self.steps = plan_study(self.project)
         else:
             waves = waves_of(self.root, self.project, list(request.waves))
-            self.steps = plan_waves(self.project, waves, list(request.waves) or waves)
+            self.steps = plan_waves(self.project, waves, list(request.waves) or waves, self.root)
         self.pages = {step.id: step for step in self.steps if step.reports_on}
         self.cache = TableCache(self.root, warehouse, journal)
-        self.early = InProcess({"ingest"})
+        self.early = InProcess({"ingest"}, _EARLY_CHUNKS)
         self.engine = Engine(self.cache, None)
         self.published = dict[str, Path]()
 
@@ -89,6 +91,8 @@ class Session:
 
     def _recorded(self, record: StepRecord, tables: dict[str, tuple[str, Any]]) -> None:
         self.journal.step(record, tables)
+        if is_of_a_chunk(record.id) and record.action == "computed":
+            self.cache.tidy()
         if record.id in self.pages and record.result:
             records = [*(self.engine.records[identity] for identity in self.pages[record.id].reports_on), record]
             study = self.request.command == "simulate"

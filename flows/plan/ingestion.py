@@ -1,9 +1,12 @@
 """The steps that bring a wave's files in, and its matrices W."""
 
-from ...schemas.estimation import Model, ceiling_of
+from functools import cached_property
+
+from ...formats.read.waves import of_wave
+from ...schemas.estimation import SHARES, Model
 from ...schemas.expressions import Column, Kind, Scale, merged, of_kind, parse_expression
 from ...schemas.inputs import Design, Neighbours, Population, Reading
-from ...schemas.names import AREA, GEO_COLUMNS, PLACE_COLUMNS
+from ...schemas.names import AREA, GEO_COLUMNS, PLACE_COLUMNS, UNITS, input_name
 from ...schemas.project import Project
 from ...schemas.simulation import Universe
 from ...schemas.stages import (
@@ -15,11 +18,12 @@ from ...schemas.stages import (
     StageSettings,
     Style,
     SurveySettings,
+    ThinnedSettings,
     UnitCounts,
     WeightsSettings,
 )
 from ...warehouse.records import StepId
-from .steps import Input, Plan, Step, columns_of
+from .steps import Input, Plan, Step, chunk_part, columns_of
 
 _DESIGN: dict[str, Kind] = {"weight": "number", "stratum": "label", "psu": "label", "fpc": "number", "half": "label"}
 
@@ -41,11 +45,13 @@ class IngestionSteps:
         columns = merged(*(model.columns for model in self.project.models.values() if model.level == level))
         return {name: kind for name, kind in columns.items() if name not in GEO_COLUMNS}
 
-    def _ingest(self, name: str, settings: StageSettings, inputs: dict[str, Input], *files: str | None) -> StepId:
-        if name not in self.planned:
-            identity, paths = StepId("ingest", self.wave, None, name), tuple(filter(None, files))
-            self.planned[name] = self.plan.add(Step.of(identity, settings, inputs, files=paths))
-        return self.planned[name]
+    def _ingest(
+        self, name: str, settings: StageSettings, inputs: dict[str, Input], *files: str | None, part: str | None = None
+    ) -> StepId:
+        if (key := part or name) not in self.planned:
+            identity, paths = StepId("ingest", self.wave, None, name, part), tuple(filter(None, files))
+            self.planned[key] = self.plan.add(Step.of(identity, settings, inputs, files=paths))
+        return self.planned[key]
 
     def _areas(self) -> StepId:
         project, areas = self.project, self.project.areas
@@ -106,14 +112,15 @@ class IngestionSteps:
         """The columns that are themselves the variable of a share, so that their 12% is 0.12, and all their uses."""
         uses: dict[str, set[Scale]] = {name: {"plain"} for name in self.unit_columns}
         for indicator in self.project.indicators.values():
-            share = parse_expression(indicator.variable or "1") if ceiling_of(indicator.statistic) else None
+            share = parse_expression(indicator.variable or "1") if indicator.statistic in SHARES else None
             for name in indicator.columns:
                 uses.setdefault(name, set()).add("fraction" if share == Column(name) else "plain")
         return {name: sorted(scales) for name, scales in uses.items() if "fraction" in scales}
 
     def population(
-        self, section: Population | Universe, columns: dict[str, Kind], outcomes: dict[str, Kind] | None = None
-    ) -> StepId:
+        self, section: Population | Universe, columns: dict[str, Kind], outcomes: dict[str, Kind] | None = None,
+        chunk: list[int] | None = None,
+    ) -> StepId:  # fmt: skip
         """A study's population also holds `outcomes`."""
         settings = PopulationSettings(
             areas_path=self.areas_path,
@@ -121,15 +128,43 @@ class IngestionSteps:
             columns=merged(columns, outcomes or {}),
             covariates=self.unit_columns,
             outcomes=sorted(set(outcomes or {}) - set(self.unit_columns) - set(columns)),
+            chunk=chunk or [],
         )
-        return self._ingest("universe" if outcomes else "population", settings, self._of_records(), section.path)
+        name, part = "universe" if outcomes else "population", chunk_part(chunk[0]) if chunk else None
+        return self._ingest(name, settings, self._of_records(), section.path, part=part)
+
+    @cached_property
+    def _chunks(self) -> int:
+        """The linear estimators take the population whole."""
+        section, models = self.project.population, [m for m in self.project.models.values() if m.level == "unit"]
+        whole = not all(model.of_a_census for model in models)
+        return 1 if whole or not section else self.plan.chunks(of_wave(section.path, self.wave))
+
+    @cached_property
+    def _census_steps(self) -> list[StepId]:
+        project, section = self.project, self.project.population
+        assert section
+        of_units = (
+            name for name in project.indicators if any(m.level == "unit" for m in project.models_of(name).values())
+        )
+        numbers = of_kind("number", section.count, *(project.indicators[name].size for name in of_units))
+        columns, count = merged(of_kind("label", section.stratum), numbers), self._chunks
+        return [self.population(section, columns, chunk=[k, count] if count > 1 else None) for k in range(count)]
+
+    def chunks(self, *columns: str | None) -> list[Input]:
+        """All of [population]. A small one is one chunk, of some columns."""
+        return [Input(step, "chunk") for step in self._census_steps] if self._chunks > 1 else [self.census(*columns)]
 
     def census(self, *columns: str | None) -> Input:
-        """Some columns of [population]."""
-        section = self.project.population
+        """Some columns of [population], or of a thinned one if it comes in chunks."""
+        section, steps = self.project.population, self._census_steps
         assert section
-        step = self.population(section, merged(of_kind("label", section.stratum), of_kind("number", section.count)))
-        return columns_of(step, "population", AREA, *columns)
+        if len(steps) > 1 and "population" not in self.planned:
+            inputs = {input_name("thinned", f"{k:05}"): Input(step, "thinned") for k, step in enumerate(steps)}
+            self._ingest(
+                "population", ThinnedSettings(areas_path=self.areas_path, path=of_wave(section.path, self.wave)), inputs
+            )
+        return columns_of(self.planned["population"], "population", AREA, *columns)
 
     def units(self, sources: tuple[str, ...] = ("areas", "census")) -> tuple[UnitCounts, dict[str, Input]]:
         """What gives each area's number of units: the first of some sources that the project has."""
@@ -137,7 +172,8 @@ class IngestionSteps:
         if "areas" in sources and areas and areas.population:
             return UnitCounts(source="areas", column=areas.population), {"areas": self.areas(areas.population)}
         if "census" in sources and census:
-            return UnitCounts(source="census", column=census.count), {"population": self.census(census.count)}
+            count = UNITS if self._chunks > 1 else census.count
+            return UnitCounts(source="census", column=count), {"population": self.census(count)}
         return UnitCounts(), {}
 
     def weights(self, named: str | None, optional: bool = False) -> StepId:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...schemas.estimation import Model
-from ...schemas.names import MODEL_INPUTS, input_name
+from ...schemas.names import AREA, MODEL_INPUTS, input_name
 from ...schemas.project import MAP_SUFFIXES
 from ...schemas.stages import (
     AreaData,
@@ -15,7 +15,9 @@ from ...schemas.stages import (
     UnitData,
 )
 from ...warehouse.records import StepId
+from .census import CensusSteps
 from .changes import plan_change, window_of
+from .ingestion import design_columns
 from .steps import Input, batches, columns_of
 from .wave import WavePlan
 
@@ -42,8 +44,19 @@ def _data(wave: WavePlan, indicator: str, model: Model, variance: StepId) -> tup
         indicator=wave.measured(indicator), design=wave.design.without("half"), stratum=stratum, count=count
     )
     inputs["survey"] = wave.records(indicator, data.design, *model.columns)
-    inputs["population"] = wave.files.census(stratum, count, *model.columns)
+    if not model.of_a_census:
+        inputs["population"] = wave.files.census(stratum, count, *model.columns)
     return {"style": style, "data": data}, inputs
+
+
+def _fit_of_a_census(
+    wave: WavePlan, identity: StepId, model: Model, shared: dict[str, Any], inputs: dict[str, Input]
+) -> StepId:
+    """It reads only what all the indicators of its variable share, so it is computed once for them."""
+    data = shared["data"].model_copy(update={"indicator": shared["data"].indicator.as_fitted_by(model)})
+    columns = [*design_columns(data.design), *data.indicator.columns, *model.columns]
+    inputs = inputs | {"survey": columns_of(wave.sample, "survey", AREA, *columns)}
+    return wave.add(identity, FitSettings(model=model, **shared | {"data": data}), inputs)
 
 
 def plan_model(wave: WavePlan, indicator: str, name: str, variance: StepId) -> StepId:
@@ -67,8 +80,17 @@ def plan_model(wave: WavePlan, indicator: str, name: str, variance: StepId) -> S
             input_name("reml", key): step for key, step in (steps | {wave.name: Input(own, "reml")}).items()
         }
     seed, waves = wave.seed("fit", indicator, name) if gibbs else 0, [other.name for other in earlier]
-    fit = wave.add(identity("fit"), FitSettings(model=fitted, seed=seed, earlier_waves=waves, **shared), inputs)
-    kept = ("theta", "sites", "candidates") if model.has_family else ("theta",)
+    if model.of_a_census:
+        census = CensusSteps(wave, indicator, name, model)
+        fit, inputs = (
+            _fit_of_a_census(wave, identity("fit"), fitted, shared, inputs | census.margins),
+            inputs | census.margins,
+        )
+        inputs |= census.reduced(fit, wave.project.indicators[indicator].size)
+        kept = "theta", "posterior", "predictor", "chosen"
+    else:
+        fit = wave.add(identity("fit"), FitSettings(model=fitted, seed=seed, earlier_waves=waves, **shared), inputs)
+        kept = ("theta", "sites", "candidates") if model.has_family else ("theta",)
     inputs = inputs | {table: Input(fit, table) for table in kept}
 
     errors, seed = {}, wave.seed("mse", indicator, name)
@@ -78,7 +100,7 @@ def plan_model(wave: WavePlan, indicator: str, name: str, variance: StepId) -> S
     mse = wave.add(
         identity("mse"), MseSettings(model=model, level=wave.project.release.level, **shared), inputs | errors
     )
-    wave.show(mse, "estimates", "parameters", "observations", *["choices"] * model.has_family)
+    wave.show(mse, "estimates", "parameters", "observations", *["choices"] * (model.has_family or model.of_a_census))
     if not model.has_time:
         plan_change(wave, indicator, name, variance, mse)
     elif name == wave.project.published_model(indicator):
@@ -86,7 +108,7 @@ def plan_model(wave: WavePlan, indicator: str, name: str, variance: StepId) -> S
 
     more = {table: Input(mse, table) for table in ("estimates", "parameters")} | _neighbours(wave, whole)
     more |= {"direct": Input(variance, "variances")} | ({"traces": Input(fit, "traces")} if gibbs else {})
-    if model.level == "area" and not model.has_family and model.transform == "none":
+    if model.level == "area" and not model.has_family and not model.transform:
         more["outcome"] = Input(variance, "evidence")
     diagnostics = wave.add(identity("diagnostics"), DiagnosticsSettings(model=fitted, **shared), inputs | more)
     wave.show(diagnostics, "diagnostics", "residuals", "curves")

@@ -64,9 +64,9 @@ def plan_release(wave: WavePlan, name: str, direct: StepId, variance: StepId, es
     wave.show(release, "release", "summary")
     for step in [*checks, release]:
         wave.show(step, "checks", part=step.part or "release")
-    # A model with time has its own series, and so its page rests on its window alone.
-    has_time = bool(model and model.has_time)
+    # A model with time has its own series, and reads only what each wave that a change may start from has suppressed.
+    has_time, window = bool(model and model.has_time), model.window if model else 0
     columns = ("area", "quality") if has_time else ("area", "estimate", "lower", "upper", "quality")
-    for other in wave.earlier[-1 if has_time else -_WAVES_SHOWN :]:
+    for other in wave.earlier[1 - window if has_time else -_WAVES_SHOWN :]:
         source = Input(release._replace(wave=other.name), "release", columns, "remember")
         wave.shown[input_name("previous_releases", name, other.name)] = source

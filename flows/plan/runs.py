@@ -1,5 +1,7 @@
 """A run's steps, wave by wave. Each is given only the settings and the columns that can move its result."""
 
+from pathlib import Path
+
 from ...schemas.names import REPLICATE, input_name
 from ...schemas.project import Project
 from ...schemas.stages import (
@@ -19,9 +21,9 @@ from .steps import Input, Plan, Step
 from .wave import WavePlan
 
 
-def plan_waves(project: Project, waves: list[str], wanted: list[str]) -> list[Step]:
+def plan_waves(project: Project, waves: list[str], wanted: list[str], root: Path) -> list[Step]:
     """The steps that the wanted waves need. `waves` holds them all, since a few steps look back."""
-    plan = Plan(any("{wave}" in path for path in project.paths))
+    plan = Plan(any("{wave}" in path for path in project.paths), root)
     earlier, reports = list[WavePlan](), {}
     for name in waves[: max(map(waves.index, wanted)) + 1]:
         earlier.append(wave := WavePlan(plan, project, name, earlier[:]))

@@ -1,9 +1,13 @@
 """The pipeline as data: steps that name the tables, and the columns, that they read."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
 from typing import Any, Literal
 
+from ...formats.read.chunks import chunk_count
 from ...formats.read.waves import of_wave
 from ...schemas.errors import count
 from ...schemas.names import DEFAULT_WAVE, input_name, natural
@@ -27,6 +31,15 @@ class Input:
 
 def columns_of(step: StepId, table: str, *columns: str | None) -> Input:
     return Input(step, table, tuple(sorted({name for name in columns if name})))
+
+
+def chunk_part(number: int) -> str:
+    return f"chunk {number + 1}"
+
+
+def is_of_a_chunk(step: StepId) -> bool:
+    """Whether it makes or reads one, which should not stay in memory."""
+    return bool(re.search(r"chunk [0-9]+$", step.part or ""))
 
 
 def batches(replicates: int, size: int) -> list[tuple[str, list[int]]]:
@@ -66,8 +79,10 @@ def _for_wave(value: Any, wave: str | None) -> Any:
 class Plan:
     """Steps, each after those that it needs."""
 
-    def __init__(self, has_waves: bool) -> None:
+    def __init__(self, has_waves: bool, root: Path | None = None) -> None:
+        """With the project's folder, a large census can be planned in chunks."""
         self.has_waves = has_waves
+        self.chunks = cache(lambda path: chunk_count(root / path) if root else 1)
         self.steps = dict[StepId, Step]()
         self.positions = dict[StepId, int]()
 
@@ -113,6 +128,10 @@ def warnings_of(records: Iterable[StepRecord], one_wave: bool = False) -> list[s
     return list(dict.fromkeys(with_place(step._replace(wave=None) if one_wave else step, note) for step, note in notes))
 
 
+def _previous_wave(record: StepRecord) -> str | None:
+    return record.result.ingredients["settings"].get("previous") if record.result else None
+
+
 def from_other_waves(own: list[StepRecord], every: Iterable[StepRecord]) -> list[StepRecord]:
     """The steps of other waves that some steps rest on, found by their tables' hashes."""
     readers = [record for record in own if record.id.stage != "report"]  # a page only shows the last wave's numbers
@@ -129,6 +148,7 @@ def from_other_waves(own: list[StepRecord], every: Iterable[StepRecord]) -> list
                 # Two waves can make the same table. An input from another wave has that wave in its name.
                 beside = reader.id in upstream and maker.id.wave in (None, reader.id.wave)
                 named = name.removeprefix("earlier_") == input_name(kind, maker.id.wave or "")
+                named |= name == f"previous_{kind}" and maker.id.wave == _previous_wave(reader)
                 if (beside or named) and maker.id.indicator in (None, reader.id.indicator):
                     readers += [maker] * (maker.id not in upstream)
                     upstream[maker.id] = maker

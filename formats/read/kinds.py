@@ -18,6 +18,8 @@ _KEYS = {
 
 
 def format_of(file: Path) -> str:
+    if file.is_dir():
+        return "binary"
     with file.open("rb") as stream:
         start = stream.read(8)
     if is_map(file):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,16 +23,18 @@ from ...schemas.errors import (
 from ...schemas.expressions import Kind, Scale
 from ...schemas.inputs import Reading
 from ...schemas.names import LABEL
-from .archives import unpacked
+from .archives import first_lines, lines_before, lines_of, unpacked
 from .cells.codes import Marks, among, meant_for, numeric, row_labels, warn_of_labelled_codes
 from .cells.numbers import PERCENT_SIGNS, numbers
 from .cells.percentages import on_scale
 from .cells.texts import MISSING, UNCOMPUTED, as_text, blanked, labels, refuse_errors
+from .chunks import Chunk
 from .filetypes.decoding import decoded
 from .filetypes.delimited import read_delimited
 from .filetypes.grid import heading
 from .filetypes.maps import Layer, open_layer
-from .filetypes.typed import STATISTICAL, read_parquet, read_statistical
+from .filetypes.parquet import read_parquet
+from .filetypes.typed import STATISTICAL, read_statistical
 from .ids import KnownIds, joined, loose
 from .kinds import format_of
 from .raw import EXACT, BadCells, Cells, Raw, damaged_as_error
@@ -43,9 +46,15 @@ class Table:
     """Opens a file and finds its header. `load` then reads the columns that are needed, in one pass."""
 
     def __init__(
-        self, root: Path, path: str, options: Reading, expected: Iterable[str], known: KnownIds | None = None
+        self,
+        root: Path,
+        path: str,
+        options: Reading,
+        expected: Iterable[str],
+        known: KnownIds | None = None,
+        chunk: Chunk = (),
     ) -> None:
-        self.path, self.options, self.layer = path, options, None
+        self.path, self.options, self.layer, self.chunk = path, options, None, chunk
         self.loaded: dict[str, Cells] = {}
         self.structural: Collection[str | None] = ()
         self.scales: Mapping[str, Collection[Scale]] = {}
@@ -60,13 +69,25 @@ class Table:
             self.layer: Layer | None = open_layer(file, options.layer, options.encoding, expected)
             return self.layer.attributes
         if kind == "binary":
-            return read_statistical(file, options) if file.suffix.lower() in STATISTICAL else read_parquet(file)
+            return (
+                read_statistical(file, options)
+                if file.suffix.lower() in STATISTICAL
+                else read_parquet(file, self.chunk)
+            )
         if kind == "workbook":
             from .filetypes.spreadsheets import read_spreadsheet
 
             return read_spreadsheet(file, options, expected)
-        data, encoding = decoded(unpacked(file), options.encoding, [*expected, *(known.ids if known else [])])
-        return read_delimited(data, encoding, options, expected)
+        names, (number, chunks) = [*expected, *(known.ids if known else [])], self.chunk or (0, 1)
+        data, encoding = decoded(
+            lines_of(file, number, chunks) if self.chunk else unpacked(file), options.encoding, names
+        )
+        if not number:
+            return read_delimited(data, encoding, options, expected)
+        later = data, partial(lines_before, file, number, chunks)
+        return read_delimited(
+            decoded(first_lines(file), options.encoding, names)[0], encoding, options, expected, later
+        )
 
     def _candidates(self, name: str) -> list[int]:
         exact = [j for j, title in enumerate(self.raw.header) if title == name]
@@ -97,7 +118,7 @@ class Table:
         present = {name: places[0] for name in names if len(places := self._candidates(name)) == 1}
         with located(self.path):
             cells = self.raw.load(list(present.values())) if present else []
-            if cells and not len(cells[0]):
+            if cells and not len(cells[0]) and not self.chunk:
                 raise InputError("it has a header and no rows. Save the table again, whole.")
         self.loaded = dict(zip(present, cells, strict=True))
         self.rows = len(cells[0]) if cells else 0
@@ -245,7 +266,7 @@ class Table:
         if any(area not in (text, None) for text, area in matches.items()):  # mapping is slow on a large file
             areas = areas.map(matches).astype("str")
         unknown = own.where(areas.isna() & ~own.isin([text for text in matches if text.lower() in MISSING]))
-        if areas.isna().all():
+        if areas.isna().all() and not self.chunk:
             raise InputError(
                 f'{self.path}, column "{names[0]}": none of its ids ({listing(list(matches), 3)}) is in {known.source} '
                 f"({listing(known.ids, 3)}). Name the column that holds the same codes."

@@ -9,6 +9,7 @@ from pathlib import Path
 from ...schemas.errors import InputError, TransientError, nearest
 from ...schemas.names import DEFAULT_WAVE, natural
 from ...schemas.project import Project
+from .chunks import parquet_files
 
 # What editors, browsers and copying programs leave beside a file.
 _TEMPORARY = re.compile(r"^(\.|~\$|#)|(~|#|\.(tmp|temp|part|partial|crdownload|filepart|swp|lock))(\.\w+)?$", re.I)
@@ -43,7 +44,10 @@ def waves_of(root: Path, project: Project, wanted: list[str] | None = None) -> l
 
 
 def with_companions(root: Path, path: str) -> list[str]:
-    """A file's path, and for a shapefile those of its other parts."""
+    """A file's path, and for a shapefile those of its other parts. For a folder of Parquet, those of its files."""
+    with suppress(OSError, ValueError):
+        if (root / path).is_dir() and (files := parquet_files(root / path)):
+            return [f"{path.rstrip('/')}/{file.relative_to(root / path).as_posix()}" for file in files]
     if not path.lower().endswith(".shp"):
         return [path]
     file, parts = root / path, []

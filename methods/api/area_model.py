@@ -1,6 +1,7 @@
 """`fit_area_model`."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -151,8 +152,10 @@ def fit_area_model(
     indicator = Indicator.of({"estimate": estimate, "variance": variance, "statistic": statistic, "n": n})
     if finite_population and not (n and population):
         raise InputError("finite_population needs the columns n and population.")
-    if wave_correlation is not None and not (spec.has_time and 0 <= wave_correlation < 1):
-        raise InputError("wave_correlation needs time, and a number from 0 to below 1.")
+    if wave_correlation is not None and not (
+        spec.has_time and isinstance(wave_correlation, Real) and 0 <= wave_correlation < 1
+    ):
+        raise InputError('wave_correlation needs time, and a number from 0 to below 1. Only a project has "psu".')
     with computing() as notes:
         if spec.has_time:
             tables = last_waves(areas, spec.window)

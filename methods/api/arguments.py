@@ -84,12 +84,16 @@ class SortedAreas:
 
 
 def last_waves(cells: pd.DataFrame, window: int) -> list[SortedAreas]:
-    if cells.index.nlevels != 2 or (waves := coded(cells.index.get_level_values(1)))[0].min(initial=0) < 0:
-        raise InputError('time needs each row\'s area and wave as the index. Use set_index(["area", "wave"]).')
-    tables = []
-    for code, name in list(enumerate(waves[1]))[-window:]:
-        with located(f"wave {name}"):
-            tables.append(SortedAreas(cells[waves[0] == code].droplevel(1), name))
+    """In their natural order, or in that of an ordered category."""
+    if cells.index.nlevels != 2 or not len(cells) or (level := cells.index.get_level_values(1)).hasnans:
+        raise InputError('time needs rows with their area and wave as the index. Use set_index(["area", "wave"]).')
+    (codes, names), tables = coded(level), []
+    order = list(range(len(names)))
+    if isinstance(level.dtype, pd.CategoricalDtype) and level.dtype.ordered:
+        order = list(pd.unique(codes[level.argsort()]))
+    for code in order[-window:]:
+        with located(f"wave {names[code]}"):
+            tables.append(SortedAreas(cells[codes == code].droplevel(1), names[code]))
     return tables
 
 

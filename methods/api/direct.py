@@ -24,7 +24,8 @@ def direct_estimates(
     weight: str | None = None, stratum: str | None = None, psu: str | None = None, fpc: str | None = None,
     half: str | None = None, replicates: Mapping[str, Any] | None = None, methods: Sequence[str] | None = None,
     bootstrap_replicates: int | None = None, fay: float | None = None, smooth: str = "blend", seed: int = 2004,
-    weight_scale: float | None = None,
+    weight_scale: float | None = None, line: float | str | Mapping[str, float] | None = None, at: float | None = None,
+    size: str | None = None,
 ) -> DirectEstimates:  # fmt: skip
     """Each area's direct estimate, with its design variance and the smoothed variance that models take.
 
@@ -38,8 +39,15 @@ def direct_estimates(
         The column of area ids.
     areas : sequence, optional
         All the ids, if some have no record.
-    statistic : {"mean", "proportion", "percent", "total", "ratio"}
-        What to estimate. For a proportion or a percent, the outcome runs from 0 to 1.
+    statistic : str
+        "mean", "proportion", "percent", "total", "ratio", "poverty_rate", "poverty_gap", "poverty_severity",
+        "median", "quantile", "gini" or "quintile_share". For a proportion or a percent, the outcome runs from 0 to 1.
+    line : float, str or dict, optional
+        The poverty line: a number, a column, or {"median": 0.6} for that share of the survey's median.
+    at : float, optional
+        The share below a quantile.
+    size : str, optional
+        The column with each record's persons, if the indicator counts those.
     denominator : str, optional
         Of a ratio.
     where : str, optional

@@ -10,10 +10,11 @@ from .arguments import SortedAreas
 from .results import ModelFit
 
 
-def _description(spec: Model, predictions: Predictions) -> str:
-    how = f"{spec.effects} effects, by {spec.method.upper()}" if spec.estimator == "eblup" else spec.estimator
+def _description(spec: Model, predictions: Predictions, wave: str) -> str:
+    how = f"{spec.effects} effects, by {spec.method.upper()}"
+    how = {"eblup": how, "ebp": f"{how}, for the EBP"}.get(spec.estimator, spec.estimator)
     family = {f"{value} " for own in predictions.values() for choice, value, _ in own.choices if choice == "family"}
-    in_time = f"{spec.time} in time and " if spec.has_time else ""
+    in_time = f"{spec.time} in time up to wave {wave}, and " if spec.has_time else ""
     return f"{spec.level.capitalize()}-level {''.join(family)}model ~ {spec.formula}, with {in_time}{how}"
 
 
@@ -42,4 +43,6 @@ def fitted(
         changes = areas.as_given(
             {str(k): v.to_numpy() for k, v in changes.set_index("area").reindex(model.ids).items()}
         )
-    return ModelFit(_description(spec, predictions), estimates, parameters[["value", "se"]], tuple(notes), changes)
+    return ModelFit(
+        _description(spec, predictions, areas.wave), estimates, parameters[["value", "se"]], tuple(notes), changes
+    )

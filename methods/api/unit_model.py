@@ -1,18 +1,19 @@
 """`fit_unit_model`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from ...schemas.errors import InputError
 from ...schemas.estimation import Indicator, Model
 from ...schemas.inputs import Design
 from ..mapped_model import MappedModel
 from ..release.checks.covariates import covariates
 from ..release.checks.sample import Tally, reliance_of, weight_sum
 from ..release.checks.verdicts import Finding, warn_of_failures
+from ..survey import weighting
 from ..survey.population import PopulationFrame
-from ..survey.weighting import weighted
 from .arguments import SortedAreas, areas_in, computing, keys_of
 from .fitting import fitted
 from .results import ModelFit
@@ -28,7 +29,10 @@ def fit_unit_model(
     strata: str | None = None, slopes: Sequence[str] | None = None, stratum_slopes: Sequence[str] | None = None,
     error_by: str | None = None, mse: str | None = None, bootstrap_replicates: int | None = None,
     by: str | None = None, unsampled: str | None = None, level: float = 0.95, seed: int = 2004,
-    weight_scale: float | str | None = None,
+    weight_scale: float | str | None = None, line: float | str | Mapping[str, float] | None = None,
+    at: float | None = None, size: str | None = None, family: str = "gaussian", link: str | None = None,
+    transform: str | None = None, shift: float | None = None, psu_effects: bool | None = None,
+    context: bool | None = None, weighted: bool | None = None,
 ) -> ModelFit:  # fmt: skip
     """Fit a model to a survey's records, and predict each area's mean or total over its population.
 
@@ -128,12 +132,16 @@ def fit_unit_model(
     """
     given = locals()
     spec, design = Model.of(keys_of(Model, given) | {"level": "unit"}), Design.of(keys_of(Design, given))
-    indicator = Indicator.of({"variable": variable, "statistic": statistic})
+    indicator = Indicator.of(keys_of(Indicator, given))
+    if conflict := spec.conflict(indicator):
+        raise InputError(conflict)
     with computing() as notes:
         ordered = SortedAreas(areas_in(population, area) if areas is None else areas)
         ordered.refuse_unknown(records, area)
         frame = PopulationFrame(population, area, stratum, count)
-        records = weighted(records, design, [], records[area].notna().to_numpy(), frame.units(ordered.ids).sum())
+        records = weighting.weighted(
+            records, design, [], records[area].notna().to_numpy(), frame.units(ordered.ids).sum()
+        )
         mapped = MappedModel(spec, ordered.table, ordered.ids, ordered.layout(spec, weights, coordinates, crs))
         model = mapped.of_units(records, area, design.prepared, indicator, frame, seed)
         warn_of_failures(_findings(records, ordered.ids, indicator, design.prepared, frame, spec))

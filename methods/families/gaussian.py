@@ -87,19 +87,19 @@ def outcome_of(
     y, psi, size, binomial_size, unit_variance, df, missed = (
         np.asarray(direct[name], dtype=float) for name in MODEL_INPUTS
     )
-    ceiling, transform = ceiling_of(statistic), TRANSFORMS[spec.transform]
-    multiplier = np.full(len(y), ceiling if ceiling and spec.transform in ("logit", "arcsine") else 1.0)
+    ceiling, transform = ceiling_of(statistic), TRANSFORMS[spec.transformation]
+    multiplier = np.full(len(y), ceiling if ceiling and spec.transformation in ("logit", "arcsine") else 1.0)
     unit_variance = unit_variance / multiplier**2
     if statistic == "total":
         multiplier = to_total(len(y), population)
     exact = np.where(psi == 0, y, np.nan)
     y = np.where(np.isnan(psi), np.nan, y / multiplier)
-    _refuse_unusable(ids, y, spec.transform)
+    _refuse_unusable(ids, y, spec.transformation)
 
     units = population if spec.finite_population else None
     psi = psi / multiplier**2 if units is None else np.where(np.isnan(y), np.nan, unit_variance / size)
     noise = np.where(psi == 0, 0.0, transform.noise(y, psi, binomial_size))
-    if units is not None and spec.transform != "none":  # an unsampled area has no level at which to take the slope
+    if units is not None and spec.transformation != "none":  # an unsampled area has no level at which to take the slope
         typical = 0.0 if np.isnan(noise).all() else np.nanmedian(noise * size)
         unit_variance = np.where(np.isnan(noise), typical, noise * size)
     nugget = np.zeros(len(y))

@@ -31,10 +31,10 @@ class Coefficients(Component):
 
 
 class UnitErrors(Component):
-    """One variance for each class of units."""
+    """One variance for each class of units, and perhaps last that of an effect which a PSU's units share."""
 
-    def __init__(self, classes: Sequence[str]) -> None:
-        self.names = tuple(f"sigma2_e[{name}]" if name else "sigma2_e" for name in classes)
+    def __init__(self, classes: Sequence[str], of_psus: bool) -> None:
+        self.names = (*(f"sigma2_e[{name}]" if name else "sigma2_e" for name in classes), *["sigma2_psu"] * of_psus)
 
 
 @dataclass(frozen=True)
@@ -74,3 +74,14 @@ class FinitePopulation(WithinArea):
 
     def variance(self, theta: Theta) -> Floats:
         return self.variances
+
+
+def smallness_of(population: Floats) -> Floats:
+    """√(N̄/N), with N̄ the geometric mean. An area of unknown size is a usual one, and an empty one like the smallest.
+
+    Units that lie together are alike, so the variance of their mean falls more slowly than 1/N (Smith 1938).
+    """
+    if not (population > 0).any():
+        return np.ones(len(population))
+    logs = np.log(population[population > 0])
+    return np.nan_to_num(np.exp(logs.mean()) / np.maximum(population, np.exp(logs.min())), nan=1.0) ** 0.5

@@ -21,11 +21,13 @@ class Diagnostics:
     cook: Floats
     results: dict[str, Result] = field(default_factory=dict)
     curves: Curves = field(default_factory=dict)
+    effect: Floats | None = None  # on the model's scale, where that is not the estimates'
 
     def with_common_tests(self, direct: pd.DataFrame, estimates: pd.DataFrame, w: Sparse) -> dict[str, Result]:
         """The estimates' `effect` is empty where there is no sample."""
         columns = direct["model_estimate"], direct["model_variance"], estimates["estimate"], estimates["mse"]
         effect = estimates["effect"].to_numpy()
+        effect = effect if self.effect is None else self.effect + 0 * effect
         results = brown(*(column.to_numpy() for column in columns))
         results |= {"shapiro_residuals": shapiro(self.residual), "shapiro_effects": shapiro(effect)}
         results |= {"moran_residuals": moran(self.residual, w), "moran_effects": moran(effect, w)}

@@ -40,6 +40,8 @@ def analytic_mse(known: Floats, terms: Expansion, with_g4: bool, areas: int = 0)
     if (of_areas := broken.reshape(-1, areas or len(mse)).any(axis=0)).any():
         warn(
             f"the MSE's expansion breaks down in {count(int(of_areas.sum()), 'area')}, "
-            'which get g1 + g2 + 2 g3 in its place. mse = "bootstrap" needs no expansion.'
+            "which get g1 + g2 + 2 g3 in its place. "
+            + ('method = "hb"' if areas else 'mse = "bootstrap"')
+            + " needs no expansion."
         )
     return np.where(broken, safe, mse), np.where(broken, 0.0, g4)

@@ -22,11 +22,12 @@ class Maximum:
     theta: Theta
     state: State
     held: bool  # the shape was fixed beforehand
+    more: Tables = field(default_factory=dict)  # what else the fit keeps
 
     @classmethod
-    def of(cls, theta: Theta, rows: pd.DataFrame) -> "Maximum":
+    def of(cls, theta: Theta, rows: pd.DataFrame, more: Tables | None = None) -> "Maximum":
         """From the rows of `table`, whose values are in `theta`."""
-        return cls(theta.node(0), rows["state"].iloc[0], bool(rows["held"].iloc[0]))
+        return cls(theta.node(0), rows["state"].iloc[0], bool(rows["held"].iloc[0]), more or {})
 
     @property
     def table(self) -> pd.DataFrame:

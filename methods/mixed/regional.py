@@ -49,9 +49,7 @@ def _stacked(by_region: dict[str, Tables]) -> Tables:
 
 
 def fit_tables(fits: Fits) -> Tables:
-    return _stacked(
-        {name: {"theta": fit.table} | (fit.more if isinstance(fit, Posterior) else {}) for name, fit in fits.items()}
-    )
+    return _stacked({name: {"theta": fit.table} | fit.more for name, fit in fits.items()})
 
 
 def parameter_table(predictions: Predictions) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Each area's variance by the first method that is valid for it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ...schemas.inputs import Replicates
 from ..arrays import Bools, Floats, above_rounding, ratio
 from .bootstrap import bootstrap_variance
 from .brr import brr_variance
+from .linearised import line_variance
 from .replicates import jackknife_variance, supplied_variance
 from .sample import Sample
 from .taylor import taylor_variance
@@ -40,7 +41,12 @@ def _attempt(
     method: str, sample: Sample, options: Variance, supplied: Supplied | None, seed: int
 ) -> tuple[dict[str, Bools], Callable[[], Floats]]:
     """Where a method does not apply, by reason, and how to compute it."""
+    rough = sample.measure and sample.measure.roughness
+    if method == "jackknife" and rough:
+        return {rough: np.ones(len(sample.ids), dtype=bool)}, lambda: sample.estimate * np.nan
     if method == "replicates" and supplied:
+        if supplied.settings.kind == "jackknife" and rough and not (sample.measure and sample.measure.line):
+            sample = replace(sample, measure=None)  # it holds for the influence values, as in Woodruff's interval
         return {"one record": sample.n < 2}, lambda: supplied_variance(sample, supplied.columns, supplied.scale)
     if method == "brr":
         halves = sample.by_halves()
@@ -56,7 +62,7 @@ def _attempt(
     compute = {
         "bootstrap": lambda: bootstrap_variance(sample, options.bootstrap_replicates, seed),
         "jackknife": lambda: jackknife_variance(sample),
-        "taylor": lambda: taylor_variance(sample),
+        "taylor": lambda: taylor_variance(sample) + line_variance(sample),
     }
     return {"records in one PSU only": sample.psus < 2}, compute[method]
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ...schemas.errors import count, secret, warn
 from ..arrays import Floats, ratio
 from .sample import Sample
-from .sizes import Sizes
+from .sizes import Sizes, clusters_of
 from .wild import beyond_a_gap
 
 
@@ -41,6 +42,12 @@ def tamed(sample: Sample) -> Sample | None:
     fitted = d * np.median(y[d != 0] / d[d != 0]) if d.any() else 0 * d
     deviation = y - fitted
     wild = beyond_a_gap(deviation)
+    far = y[beyond_a_gap(deviation, len(y) // 20)]
+    if not wild.any() and len(np.unique(far)) == 1:  # too many to be tamed unasked
+        warn(
+            f"{count(len(far), 'record has', 'records have')} the value {secret(f'{far[0]:.15g}')}, far beyond all "
+            "the others. If it is a code for no answer, list it under missing."
+        )
     wild &= (np.bincount(area, wild) <= np.maximum(np.bincount(area) / 2, 1))[area]
     if not wild.any():
         return None
@@ -59,19 +66,9 @@ def _extremes(sample: Sample) -> tuple[Floats, Floats]:
 
 
 def _population_size(sample: Sample, sizes: Sizes, population: Floats) -> Floats:
-    """1 / (r/K + (1 − r)/N): as many independent units as an area's N units in K clusters are worth.
-
-    K is the sampled clusters, and those that the first stage is expected to have passed by. Unless `fpc` gives that
-    stage's fraction, it is taken as the root of the overall one, as if both stages sampled alike.
-    """
-    total, r = np.nansum(population), sizes.correlation
-    if not total > 0:
-        return population
-    fraction = 1 - np.average(sample.unsampled_share, weights=sample.sizes)
-    fraction = fraction or np.sqrt(min(sample.n.sum() / total, 1.0))
-    passed_by = (1 / fraction - 1) * sample.psus.sum() * population / total
-    clusters = np.minimum(np.maximum(sample.psus + passed_by, 1), population)
-    return ratio(1.0, ratio(r, clusters) + ratio(1 - r, population))
+    """1 / (r/K + (1 − r)/N): as many independent units as an area's N units in K clusters are worth."""
+    r = sizes.correlation
+    return ratio(1.0, ratio(r, clusters_of(sample, population)) + ratio(1 - r, population))
 
 
 def of_sample(

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import InputError, count, listing, warn
-from ...schemas.estimation import Indicator, ceiling_of
+from ...schemas.estimation import RANKED, Indicator, RelativeLine
 from ...schemas.expressions import Column, parse_expression
 from ...schemas.inputs import Design
 from ..arrays import Bools, Floats, Ints, coded, positions, ratio
 from ..columns.evaluate import column, evaluate
 from ..columns.labels import miscoded_answers
+from .measures import Measure, on_its_scale, persons_of, unit_values, values_of
 from .stages import Stages, with_fpc
 
 
@@ -46,6 +47,7 @@ class Sample:
     rows: Ints  # where each record stands in the table that it came from
     enumerated: Floats  # each area's records, inside `where` or not, if all have an outcome and the weight 1
     known_estimate: Floats | None = None  # from the stage before
+    measure: Measure | None = None  # of a statistic that is no ratio of sums
 
     def by_area(self, values: Floats | None = None) -> Floats:
         """Sums over the counted records."""
@@ -120,13 +122,6 @@ def _numbered(stratum: Ints, code: Ints, alone: Bools) -> tuple[Ints, Ints]:
     return np.cumsum(first) - 1, stratum[first]
 
 
-def values_of(text: str, records: pd.DataFrame) -> Floats:
-    values = evaluate(parse_expression(text), records)
-    if bad := int(np.isinf(values).sum()):
-        raise InputError(f'"{text}" is undefined for {count(bad, "record")}. Correct them, or change the expression.')
-    return values
-
-
 def _check_answers(records: pd.DataFrame, indicator: Indicator) -> None:
     """The mean of codes is a number that someone may want. Their sum, or their use as a condition, is not."""
     for text in filter(None, [indicator.variable, indicator.denominator, indicator.where]):
@@ -165,16 +160,11 @@ def sample_of(
     if not weighted.all():
         warn(f"left out: {count(int((~weighted).sum()), 'record')} without a weight.")
     _check_answers(records, indicator)
-    y = values_of(indicator.variable or "", records)
-    d = values_of(indicator.denominator, records) if indicator.denominator else np.ones(len(y))
+    persons = persons_of(records, indicator)
+    y = on_its_scale(unit_values(records, indicator, weight), indicator) * persons
+    d = persons if indicator.statistic != "total" else np.ones(len(y))
+    d = values_of(indicator.denominator, records) if indicator.denominator else d
     inside = values_of(indicator.where, records) if indicator.where else np.ones(len(y))
-    if ceiling := ceiling_of(indicator.statistic):
-        if ((y < 0) | (y > 1)).any():
-            raise InputError(
-                f'a {indicator.statistic} needs values from 0 to 1, and "{indicator.variable}" has others. '
-                f'Use a condition, such as "{indicator.variable} == 1", or statistic = "mean".'
-            )
-        y = y * ceiling
     if per_unit:
         y = np.where(inside == 0, 0.0, y)
         inside = np.where(np.isnan(inside), np.nan, 1.0)
@@ -185,7 +175,11 @@ def sample_of(
         warn(f"{lacking} no outcome. Such records are left out of the estimates, and still count in the design.")
     listed = weighted & (codes >= 0) & (weight > 0)
     enumerated = np.bincount(codes[listed], np.where(unknown | (abs(weight - 1) > 1e-6), np.nan, 1)[listed], len(ids))
-    codes = np.where(unknown | (inside == 0), -1, codes)[weighted]
+    codes, measure = np.where(unknown | (inside == 0), -1, codes), None
+    if indicator.statistic in RANKED or isinstance(indicator.line, RelativeLine):
+        raw = values_of(indicator.variable or "", records)
+        measure = Measure(indicator, codes, len(ids), raw, persons, np.nan_to_num(weight))
+    codes = codes[weighted]
     if not (weight[weighted][codes >= 0] > 0).any():
         raise InputError("no record has an area, a weight and an outcome. Check variable, where and the weights.")
     y, d = (np.where(codes >= 0, values[weighted], 0.0) for values in (y, d))
@@ -195,13 +189,13 @@ def sample_of(
     if half is not None and design.psu:  # the halves of the first stage say nothing of the second
         half = np.where(stages.alone, np.arange(len(half)), half)
     cell = stages.psu * (len(ids) + 1) + codes
-    keys = [half, d if indicator.denominator else None, y, weight[weighted], cell, stages.stratum]
+    keys = [half, d if indicator.denominator or indicator.size else None, y, weight[weighted], cell, stages.stratum]
     order = np.lexsort([key for key in keys if key is not None])
     psu, of_psu = _numbered(stages.stratum[order], stages.psu[order], stages.alone[order])
     return Sample(
         ids, indicator.statistic == "total" and not per_unit, codes[order], weight[weighted][order], y[order], d[order],
         psu, of_psu, stages.strata, stages.unsampled_share, None if half is None else half[order],
-        np.flatnonzero(weighted)[order], enumerated,
+        np.flatnonzero(weighted)[order], enumerated, measure=measure,
     )  # fmt: skip
 
 

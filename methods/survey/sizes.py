@@ -74,6 +74,19 @@ def sizes_of(sample: Sample) -> Sizes:
     )
 
 
+def clusters_of(sample: Sample, population: Floats) -> Floats:
+    """In each area's population: the sampled ones, and those that the first stage is expected to have passed by.
+
+    Unless `fpc` gives that stage's fraction, it is the root of the overall one, as if both stages sampled alike.
+    """
+    if not (total := np.nansum(population)) > 0:
+        return population
+    fraction = 1 - np.average(sample.unsampled_share, weights=sample.sizes)
+    fraction = fraction or np.sqrt(min(sample.n.sum() / total, 1.0))
+    passed_by = (1 / fraction - 1) * sample.psus.sum() * population / total
+    return np.minimum(np.maximum(sample.psus + passed_by, 1), population)
+
+
 def missed_clusters(sample: Sample, sizes: Sizes, population: Floats) -> Floats:
     """The variance between PSUs, for the share of an area's units that its weights leave out, over that of its mean.
 

@@ -45,7 +45,11 @@ def smooth(
     model_variance = np.where(np.isnan(model_variance), variance, model_variance)
     if (lacking := known & np.isnan(variance)).any():
         why = f" (a GVF needs {FEWEST_AREAS} areas with a variance and a sample size)" if fill else ""
-        fate = "count as unsampled" if np.isnan(model_variance[lacking]).all() else "get the smoothed one in models"
+        fate = (
+            "count as unsampled in a Gaussian model"
+            if np.isnan(model_variance[lacking]).all()
+            else "get the smoothed one in models"
+        )
         warn(
             f"{count(int(lacking.sum()), 'area')} without a valid variance{why} {fate}:"
             f" {listing(np.array(ids)[lacking])}."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, ratio
+from ..arrays import Floats, ratio, sums_by
 from .sample import Sample
 
 
@@ -18,6 +18,15 @@ def lonely_variance(sample: Sample) -> Floats:
 
 def stratum_factors(sample: Sample) -> Floats:
     return sample.unsampled_share * ratio(sample.sizes, sample.sizes - 1, 0.0)
+
+
+def centred_totals(sample: Sample, scores: Floats) -> tuple[Floats, Floats]:
+    """Each column's total in each PSU less its stratum's mean, and the factor of that PSU's square in a variance."""
+    totals = sums_by(sample.psu, scores, len(sample.stratum))
+    means = sums_by(sample.stratum, totals, len(sample.strata)) / sample.sizes[:, None]
+    lonely = (sample.sizes == 1)[sample.stratum]
+    factor = np.where(lonely, sample.unsampled_share[sample.stratum], stratum_factors(sample)[sample.stratum])
+    return totals - means[sample.stratum] * ~lonely[:, None], factor
 
 
 def taylor_variance(sample: Sample) -> Floats:

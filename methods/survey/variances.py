@@ -8,16 +8,23 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import collected_warnings, count, listing, warn
-from ...schemas.estimation import Indicator, Variance, ceiling_of
+from ...schemas.estimation import RANKED, Indicator, Variance, ceiling_of
 from ...schemas.inputs import Design
 from ...schemas.names import REPLICATE
 from ..arrays import Bools, Floats, above_rounding, numbers, ratio
 from .cascade import Cascade, Supplied, cascade
 from .evidence import Evidence, as_observed, of_estimates, of_sample, tamed
 from .gvf import UnitVariances
+from .linearised import measured
 from .sample import Sample, counted_in_full, sample_of
 from .sizes import Sizes, missed_clusters, sizes_of
 from .smoothing import smooth
+
+_UNDEFINED = {
+    "ratio": "whose denominator is zero",
+    "gini": "with one record, or without a positive mean",
+    "quintile_share": "without a record above the top quintile, or without income below the first",
+}
 
 
 @dataclass(frozen=True)
@@ -116,14 +123,17 @@ def survey_variances(
     supplied = None
     if design.replicates and (replicates := [name for name in records if str(name).startswith(REPLICATE)]):
         supplied = Supplied(design.replicates, [numbers(records[name]) for name in replicates])
-    sample = replace(sample_of(records, area, ids, indicator, design), known_estimate=estimate)
+    sample, statistic = measured(records, area, ids, indicator, design), indicator.statistic
+    sample = sample if estimate is None else replace(sample, known_estimate=estimate)
     if (undefined := (sample.n > 0) & np.isnan(sample.estimate)).any():
         names = np.array(ids)[undefined]
-        warn(f"no ratio for {count(len(names), 'area')} whose denominator is zero: {listing(names)}.")
+        warn(f"no {statistic} for {count(len(names), 'area')} {_UNDEFINED[statistic]}: {listing(names)}.")
     units = None if indicator.where or indicator.statistic == "ratio" else population
     complete = counted_in_full(sample, population)
     of_any = partial(_from_sample, options=options, supplied=supplied, seed=seed, complete=complete)
-    variances = _with_wild_records_tamed(sample, partial(of_any, ceiling=ceiling_of(indicator.statistic), units=units))
+    if statistic in RANKED:
+        return _of_ranks(of_any(sample, ceiling=None, units=units), sample, statistic)
+    variances = _with_wild_records_tamed(sample, partial(of_any, ceiling=ceiling_of(statistic), units=units))
     if population is None or not sample.total:
         return variances
     with collected_warnings():  # they would repeat the total's
@@ -131,6 +141,18 @@ def survey_variances(
         ceiling = 1.0 if np.isin(sample.y, (0, 1)).all() else None
         means = _with_wild_records_tamed(sample, partial(of_any, ceiling=ceiling, units=population))
         return _as_totals(variances, means, population)
+
+
+def _of_ranks(variances: Variances, sample: Sample, statistic: str) -> Variances:
+    """Influence values have no range. Models take a Gini without its bias, of 1/n (Deltas 2003)."""
+    persons, own = sample.weight * sample.d, variances.evidence
+    kish = ratio(sample.by_area(persons**2), sample.by_area(persons) ** 2, 0.0)
+    factor = ratio(1.0, 1 - kish) if statistic == "gini" else np.ones(len(kish))
+    powers = {"model_estimate": 1} | dict.fromkeys(("model_variance", "model_unit_variance", "model_gvf_variance"), 2)
+    columns = {name: variances.columns[name] * factor**power for name, power in powers.items()}
+    ends = dict.fromkeys(("estimate", "lowest", "highest"), own.estimate * factor)
+    evidence = replace(own, spread=own.spread * factor**2, variance=own.variance * factor**2, **ends)
+    return Variances(variances.columns | columns, variances.gvf, evidence)
 
 
 def _as_totals(totals: Variances, means: Variances, population: Floats) -> Variances:

@@ -9,12 +9,17 @@ _MOST = 5  # values that can be wild together, as a missing code that was typed 
 _FEWEST_OTHERS = 20  # away from the median. Among fewer, such a gap is no surprise.
 
 
-def beyond_a_gap(values: Floats) -> Bools:
-    """The few that lie over three times as far from the median as all the others."""
-    distance = abs(values - np.median(values))
-    most = min(_MOST, np.count_nonzero(distance) - _FEWEST_OTHERS)
-    if most < 1:
-        return np.zeros(len(values), dtype=bool)
-    top = np.sort(np.partition(distance, -most - 1)[-most - 1 :])
-    gaps = np.flatnonzero(top[1:] > _GAP * top[:-1])
-    return distance > (top[gaps[0]] if gaps.size else np.inf)
+def beyond_a_gap(values: Floats, most: int = _MOST, fewest: int = _FEWEST_OTHERS) -> Bools:
+    """The few that lie over three times as far from the median as all the others. NaN is neither."""
+    wild, known = np.zeros(len(values), dtype=bool), ~np.isnan(values)
+    distance = abs(values[known] - np.median(values[known])) if known.any() else values[known]
+    if (most := min(most, int(np.count_nonzero(distance)) - fewest)) >= 1:
+        top = np.sort(np.partition(distance, -most - 1)[-most - 1 :])
+        gaps = np.flatnonzero(top[1:] > _GAP * top[:-1])
+        wild[known] = distance > (top[gaps[0]] if gaps.size else np.inf)
+    return wild
+
+
+def are_few(odd: Bools, among: Bools) -> bool:
+    """Whether some values are so few that they should not decide the model of the others."""
+    return 0 < odd.sum() <= min(_MOST, among.sum() / _FEWEST_OTHERS)

@@ -14,8 +14,8 @@ from ..mixed.fits import Maximum, Tables
 from ..mixed.prediction import Prediction, coefficients
 from ..mixed.theta import Theta
 from ..survey.sample import Sample
-from ..survey.taylor import stratum_factors, taylor_variance
-from .data import AreaSums, by_area
+from ..survey.taylor import centred_totals, taylor_variance
+from .data import AreaSums
 from .estimator import UnitEstimator
 
 
@@ -29,7 +29,7 @@ class DesignBased(UnitEstimator):
         return self.fit(0)
 
     def predict(self, fit: Maximum, level: float, bootstrap_mse: Floats | None) -> Prediction:
-        sample, names, estimator = self.records.sample, self.columns.coding.names, self.spec.estimator
+        sample, names, estimator = self.records.sample, self.columns.names, self.spec.estimator
         if estimator == "direct":
             if self.spec.formula != "1":
                 warn(
@@ -49,11 +49,7 @@ class DesignBased(UnitEstimator):
 
 def _design_covariance(sample: Sample, scores: Floats) -> Floats:
     """Of the total of each column."""
-    totals = by_area(sample.psu, scores, len(sample.stratum))
-    means = by_area(sample.stratum, totals, len(sample.strata)) / sample.sizes[:, None]
-    lonely = (sample.sizes == 1)[sample.stratum]
-    centred = totals - means[sample.stratum] * ~lonely[:, None]
-    factor = np.where(lonely, sample.unsampled_share[sample.stratum], stratum_factors(sample)[sample.stratum])
+    centred, factor = centred_totals(sample, scores)
     return centred.T @ (factor[:, None] * centred)
 
 

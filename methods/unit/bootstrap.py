@@ -21,6 +21,8 @@ def drawn(
     )
     y = model.x @ fixed + (model.z * effects[model.area]).sum(axis=1)
     y += np.sqrt(errors[model.group]) * rng.standard_normal(len(y))
+    if model.psu is not None:
+        y += np.sqrt(errors[-1]) * rng.standard_normal(len(model.psu_area))[model.psu]
     unsampled = rest.x @ fixed + (rest.z * effects).sum(axis=1)
     unsampled += np.sqrt(rest.groups @ errors) * rng.standard_normal(model.size)
     return y, np.bincount(model.area, y, model.size) + unsampled

@@ -1,6 +1,8 @@
 """The records and the population of a unit-level model, as matrices and per-area sums."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ from ...schemas.errors import InputError, count, listing
 from ...schemas.estimation import Model
 from ...schemas.expressions import Call, Column, Expression, columns_of, spelled
 from ...schemas.formulas import Formula, parse_formula
-from ..arrays import Floats, Ints, coded, positions
+from ..arrays import Floats, Ints, coded, positions, sums_by
 from ..columns.design_matrix import Coding, categories
 from ..columns.evaluate import column, evaluate
 
@@ -30,6 +32,20 @@ class Units:
             return self
         return Units(self.table[kept], place[self.area][kept], self.count[kept])
 
+    def pieces(self, width: int) -> Iterator["Units"]:
+        """So that a register of millions never becomes one matrix of this many columns."""
+        for start in range(0, len(self.area), step := 4_000_000 // max(width, 1)):
+            rows = slice(start, start + step)
+            yield Units(self.table.iloc[rows], self.area[rows], self.count[rows])
+
+    def refuse_gaps(self, rows: Any, ids: Floats) -> None:
+        if rows.any():
+            lacking, names = sorted(set(ids[self.area[rows]])), self.table.columns[self.table[rows].isna().any()]
+            raise InputError(
+                f"the population lacks a value of {', '.join(map(str, names)) or 'a covariate'} in "
+                f"{count(len(lacking), 'area')}: {listing(lacking)}. Every unit needs its covariates: fill them in."
+            )
+
 
 @dataclass(frozen=True)
 class AreaSums:
@@ -37,14 +53,10 @@ class AreaSums:
 
     z: Floats  # the intercept, which makes the count, and the slopes
     x: Floats  # the columns of random stratum effects, then of X
-    groups: Floats  # the count in each class of error variance
+    groups: Floats  # what multiplies each class's error variance in that of the total: its count
 
     def __sub__(self, other: "AreaSums") -> "AreaSums":
         return AreaSums(self.z - other.z, self.x - other.x, self.groups - other.groups)
-
-
-def by_area(area: Ints, values: Floats, size: int) -> Floats:
-    return np.array([np.bincount(area, v, size) for v in values.T]).reshape(-1, size).T
 
 
 def _linear(tree: Expression, constant: set[str]) -> bool:
@@ -56,22 +68,35 @@ def _linear(tree: Expression, constant: set[str]) -> bool:
     return (scaled or tree.name in ("+", "-", "negate", "()", "I")) and all(_linear(v, constant) for v in varying)
 
 
-class ModelColumns:
-    """The columns of the model: X with any fixed stratum effects, random stratum effects, and slopes."""
+def formula_of(spec: Model, stratum: str | None) -> Formula:
+    """With any fixed effects of the strata."""
+    formula, factor = parse_formula(spec.formula), Call("C", (Column(stratum or ""),))
+    added = [(factor,), *((factor, Column(name)) for name in spec.stratum_slopes)] * (spec.strata == "fixed")
+    return Formula(formula.intercept, tuple(dict.fromkeys([*formula.terms, *added])))
 
-    def __init__(self, spec: Model, stratum: str | None, records: pd.DataFrame, population: pd.DataFrame) -> None:
-        formula = parse_formula(spec.formula)
-        self.spec = spec
-        self.stratum = stratum or ""
-        if spec.strata == "fixed":
-            factor = Call("C", (Column(self.stratum),))
-            added = [(factor,), *((factor, Column(name)) for name in spec.stratum_slopes)]
-            formula = Formula(formula.intercept, tuple(dict.fromkeys([*formula.terms, *added])))
-        self.coding = Coding.of(formula, population)
+
+class ModelColumns:
+    """The columns of the model: random stratum effects, X with any fixed ones and the `context`, and slopes."""
+
+    def __init__(
+        self, spec: Model, stratum: str | None, ids: list[str], records: pd.DataFrame, coding: Coding,
+        population: pd.DataFrame,
+    ) -> None:  # fmt: skip
+        """`coding` has the population's categories. Only random strata and `error_by` read the population itself."""
+        self.spec, self.stratum, self.ids, self.coding = spec, stratum or "", np.array(ids, dtype=object), coding
         for factor, levels in self.coding.levels.items():
             self._same_levels(spelled(factor), categories(factor, records), levels, needs_sample=True)
         self.strata = self._levels(self.stratum, records, population, False) if spec.strata == "random" else []
         self.groups = self._levels(spec.error_by, records, population, True) if spec.error_by else [""]
+        self.context = pd.DataFrame(index=range(len(ids)))
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.coding.names, *map(str, self.context)]
+
+    @property
+    def terms(self) -> list[str]:
+        return [*self.coding.terms, *["context"] * self.context.shape[1]]
 
     def _levels(self, name: str, records: pd.DataFrame, population: pd.DataFrame, needs_sample: bool) -> list[str]:
         levels = coded(column(population, name))[1]
@@ -108,9 +133,11 @@ class ModelColumns:
     def _with_intercept(table: pd.DataFrame, names: list[str]) -> Floats:
         return np.column_stack([np.ones(len(table)), *(evaluate(Column(name), table) for name in names)])
 
-    def matrices(self, table: pd.DataFrame, areas: Floats) -> tuple[Floats, Floats, Ints]:
+    def matrices(self, table: pd.DataFrame, area: Ints) -> tuple[Floats, Floats, Ints]:
         """z, x and the class of error variance of each row."""
-        x = self.coding.matrix(table, areas)
+        x = self.coding.matrix(table, self.ids[area])
+        if self.context.shape[1]:
+            x = np.column_stack([x, self.context.to_numpy()[area]])
         if self.strata:
             stratum = positions(table[self.stratum], self.strata)
             member = np.where(stratum[:, None] < 0, np.nan, stratum[:, None] == np.arange(len(self.strata)))
@@ -121,21 +148,12 @@ class ModelColumns:
 
     def sums(self, z: Floats, x: Floats, group: Ints, area: Ints, counts: Floats, size: int) -> AreaSums:
         classes = np.bincount(area * len(self.groups) + group, counts, size * len(self.groups)).reshape(size, -1)
-        return AreaSums(by_area(area, z * counts[:, None], size), by_area(area, x * counts[:, None], size), classes)
+        return AreaSums(sums_by(area, z * counts[:, None], size), sums_by(area, x * counts[:, None], size), classes)
 
-    def totals(self, population: Units, ids: list[str]) -> AreaSums:
-        """In pieces, so that a register of millions never becomes one matrix."""
-        names, pieces = np.array(ids, dtype=object), []
-        step = 4_000_000 // (len(self.coding.names) + len(self.strata) * (1 + len(self.spec.stratum_slopes)))
-        for start in range(0, len(population.area), step):
-            table = population.table.iloc[start : start + step]
-            area = population.area[start : start + step]
-            z, x, group = self.matrices(table, names[area])
-            if (bad := np.isnan(x).any(axis=1) | np.isnan(z).any(axis=1) | (group < 0)).any():
-                lacking = sorted(set(names[area[bad]]))
-                raise InputError(
-                    f"the population lacks a value of {', '.join(map(str, table.columns[table[bad].isna().any()]))} in "
-                    f"{count(len(lacking), 'area')}: {listing(lacking)}. Every unit needs its covariates: fill them in."
-                )
-            pieces.append(self.sums(z, x, group, area, population.count[start : start + step], len(ids)))
+    def totals(self, population: Units) -> AreaSums:
+        width, pieces = len(self.names) + len(self.strata) * (1 + len(self.spec.stratum_slopes)), []
+        for piece in population.pieces(width):
+            z, x, group = self.matrices(piece.table, piece.area)
+            piece.refuse_gaps(np.isnan(x).any(axis=1) | np.isnan(z).any(axis=1) | (group < 0), self.ids)
+            pieces.append(self.sums(z, x, group, piece.area, piece.count, len(self.ids)))
         return AreaSums(*(np.sum([getattr(piece, name) for piece in pieces], axis=0) for name in ("z", "x", "groups")))

@@ -1,5 +1,6 @@
 """The unit-level EBLUP and pseudo-EBLUP of one region."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,18 +9,19 @@ import pandas as pd
 from ...schemas import limits
 from ...schemas.errors import InputError, listing, warn
 from ..arrays import Floats, Ints, ratio
-from ..diagnostics.statistics import inflation, wald
 from ..intervals import SE_LEVEL, normal_quantile
 from ..mixed.backends.choice import backend_for
 from ..mixed.covariance.choice import covariance_of, fixed_shape
-from ..mixed.diagnostics import Diagnostics, independence_test, variogram_curves
+from ..mixed.diagnostics import Diagnostics
 from ..mixed.expansion import Expansion, analytic_mse, posterior_share
 from ..mixed.fits import Maximum, Tables
 from ..mixed.prediction import Parameters, Prediction, coefficients, criteria
 from ..mixed.variogram import variogram_range
 from ..space.layout import Layout
+from ..survey.sizes import clusters_of
 from .bootstrap import drawn
 from .data import AreaSums, ModelColumns, Units
+from .diagnostics import diagnosed
 from .estimator import Records, UnitEstimator
 from .maximum import at_maximum, find_unit_maximum, singular
 from .model import UnitModel, variances_of
@@ -37,19 +39,16 @@ class UnitEblup(UnitEstimator):
         spec, sample = self.spec, records.sample
         self.effects = spec.effects != "none"
         covariance = covariance_of(spec, layout)
-        z, x, group, area, y, self.weight = (
-            values[sample.counted]
-            for values in (records.z, records.x, records.group, sample.area, sample.y, sample.weight)
-        )
+        rows, z, self.weight = records.rows, records.rows.z, sample.weight[sample.counted]
         dense = spec.slopes or (not spec.bootstraps and spec.rho is None)
         if covariance.parameter and dense and layout.size * z.shape[1] > limits.DENSE_AREAS:
             raise InputError(
                 f"this unit-level model needs a dense matrix, which is limited to {limits.DENSE_AREAS:,} area effects. "
                 'Fit by region, use effects = "iid", or drop the slopes and fix rho or use mse = "bootstrap".'
             )
-        self.sampled = columns.sums(z, x, group, area, np.ones(len(area)), layout.size)
+        self.sampled = columns.sums(z, rows.x, rows.group, rows.area, np.ones(len(z)), layout.size)
         backend = backend_for(covariance, z.shape[1])
-        self.model = UnitModel(y, z, x, area, group, columns, backend, fixed_shape(spec, covariance))
+        self.model = UnitModel(sample.y[sample.counted], rows, columns, backend, fixed_shape(spec, covariance))
 
     def fit(self, seed: int) -> Maximum:
         model = self.model
@@ -76,6 +75,9 @@ class UnitEblup(UnitEstimator):
             raise InputError(
                 f'a class of "{self.spec.error_by}" has more records than units in {names}. Correct the population.'
             )
+        if self.model.psu is not None:  # the rest lies in a few clusters, whose effects add up too
+            clusters = clusters_of(self.records.sample, self.population.z[:, 0])
+            rest = replace(rest, groups=np.column_stack([rest.groups, ratio(rest.z[:, 0] ** 2, clusters, 0.0)]))
         return self.model.in_inner_basis(rest)
 
     def check_predictable(self) -> None:
@@ -140,24 +142,13 @@ class UnitEblup(UnitEstimator):
             parameters[name] = (fit.theta.shape, np.sqrt(terms.covariance[-1, -1]) or np.nan)
         parameters |= coefficients(model.names, totals.beta, totals.beta_covariance.diagonal())
         value = model.loglik(variances, best.theta.shape) + model.loglik_shift
+        if self.spec.weighted:  # a weighted likelihood is none
+            return parameters
         return parameters | criteria(value, len(model.y), len(model.names), free, model.restricted)
 
     def diagnose(self, fit: Maximum) -> Diagnostics:
-        """The residuals are the areas' mean residuals from least squares, over their deviation under the model."""
-        whole = self.model.as_fitted(fit)
-        model, best = at_maximum(whole, fit)
-        areas, _, errors = model.parts(variances_of(best))
-        means = model.mean_residuals()
-        noise = ratio(np.bincount(model.area, errors[model.group], model.size), model.n**2)
-        spread = areas[0, 0] * model.backend.diagonal(best.theta.shape) + noise
-        diagnostics = Diagnostics(means / np.sqrt(spread), np.full(model.size, np.nan))
-        totals = self._totals(model, best, self.sampled - self.sampled, with_errors=False)  # β needs no population
-        diagnostics.results = wald(self.columns.coding.terms, totals.beta, totals.beta_covariance)
-        diagnostics.results |= inflation(model.names, self.records.x[self.records.sample.counted, model.q :])
-        if whole.fixed is None:
-            unrelated = whole.unrelated()
-            base = unrelated.loglik(variances_of(find_unit_maximum(unrelated, effects=True)), 0.0)
-            gain = model.loglik(variances_of(best), best.theta.shape) - base
-            diagnostics.results |= independence_test(whole.covariance, gain)
-        diagnostics.curves |= variogram_curves(whole.covariance, fit.theta.shape, means * model.unit, model.n > 0)
-        return diagnostics
+        model, best = at_maximum(self.model.as_fitted(fit), fit)
+        errors = np.zeros((model.size, len(model.errors_of(0, 0))))
+        nobody = replace(self.sampled - self.sampled, groups=errors)  # β needs no population
+        totals = self._totals(model, best, nobody, with_errors=False)
+        return diagnosed(self.model, fit, self.columns, self.records.rows, totals.beta, totals.beta_covariance)

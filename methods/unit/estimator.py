@@ -10,9 +10,10 @@ from ..arrays import Floats, Ints, ratio
 from ..intervals import interval
 from ..mixed.estimator import Estimator
 from ..mixed.fits import Maximum
-from ..mixed.prediction import Parameters, Prediction
+from ..mixed.prediction import Choice, Parameters, Prediction
 from ..survey.sample import Sample, counted_in_full
 from .data import AreaSums, ModelColumns, Units
+from .model import Rows
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Records:
     z: Floats
     x: Floats
     group: Ints
+    rows: Rows  # the counted ones, as a mixed model takes them
+    choices: list[Choice]
 
 
 class UnitEstimator(Estimator[Maximum]):
@@ -37,7 +40,7 @@ class UnitEstimator(Estimator[Maximum]):
 
     @cached_property
     def population(self) -> AreaSums:
-        return self.columns.totals(self.units, self.records.sample.ids)
+        return self.columns.totals(self.units)
 
     def check_predictable(self) -> None:
         _ = self.population

@@ -9,11 +9,13 @@ from ..mixed.newton import Optimum, maximise
 from ..mixed.scan import RUNG, hills, profile
 from .model import UnitModel, symmetric, variances_of
 
+_LEAST_ERROR = 1e-4  # beside PSUs' effects, as a share of the variance around the regression
+
 
 def _within_variance(model: UnitModel) -> float:
-    root, _, within = model.reduced((1.0,) * len(model.counts))
-    free = len(model.y) - int(root.any(axis=2).sum())
-    if free < 1:
+    root, _, within = model.reduced(tuple(model.errors_of(1.0, 0.0)))
+    free = model.weight.sum() - int(root.any(axis=2).sum())
+    if len(model.y) <= root.any(axis=2).sum():
         raise InputError(
             "no area has more records than effects, so the two variances cannot be told apart. Use an area-level model."
         )
@@ -23,38 +25,48 @@ def _within_variance(model: UnitModel) -> float:
 
 def _climb(model: UnitModel, variances: Floats, t: float, effects: bool, tolerance: float) -> tuple[Floats, Optimum]:
     """In the Cholesky factors of the covariances, scaled to where they start, and the errors' logarithms."""
-    *blocks, errors = model.parts(variances)
-    floors = errors.mean() / model.n[model.n > 0].mean(), errors.mean() / 10
+    *blocks, within = model.parts(variances)
+    errors, shared = np.split(within, [model.classes])
+    floors = errors.mean() / model.mass[model.n > 0].mean(), errors.mean() / 10
+    psu_scale = np.sqrt(np.maximum(shared, errors.mean() * len(model.y) / model.weight.sum() / 10))
     scales = [np.sqrt(max(block.diagonal().max(initial=0), floor)) for block, floor in zip(blocks, floors, strict=True)]
     factors = [np.linalg.cholesky(b / s**2 + 1e-3 * np.eye(len(b))) for b, s in zip(blocks, scales, strict=True)]
-    start = np.append(model.joined(factors[0] * effects, factors[1], np.log(errors)), t)
+    start = np.append(
+        model.joined(factors[0] * effects, factors[1], np.log(errors)), [*np.sqrt(shared / psu_scale**2 + 1e-3), t]
+    )
     free = np.ones(len(start), dtype=bool)
     free[: model.cuts[0]] = effects
+    free[model.cuts[1] : model.cuts[1] + model.classes] = not model.known_errors
     free[-1] = model.fixed is None and effects
 
     def decoded(point: Floats) -> tuple[Floats, float]:
         whole = start.copy()
         whole[free] = point
-        areas, strata, logs = np.split(whole[:-1], model.cuts)
+        areas, strata, logs, root = np.split(whole[:-1], [*model.cuts, model.cuts[1] + model.classes])
         low = [s * np.tril(symmetric(v, len(b))) for s, v, b in zip(scales, (areas, strata), blocks, strict=True)]
-        return model.joined(low[0] @ low[0].T, low[1] @ low[1].T, np.exp(logs)), model.shape_at(whole[-1])
+        within = np.append(np.exp(logs), (psu_scale * root) ** 2)
+        return model.joined(low[0] @ low[0].T, low[1] @ low[1].T, within), model.shape_at(whole[-1])
 
     def objective(points: Floats) -> Floats:
         return np.array([model.loglik(*decoded(point)) for point in points])
 
     low, high = np.full(len(start), -1e4), np.full(len(start), 1e4)
     low[model.cuts[1] :], high[model.cuts[1] :] = -40, 40
+    if model.psu is not None:  # where a PSU's records are all alike, the likelihood has no top
+        low[model.cuts[1] : model.cuts[1] + model.classes] = np.log(_LEAST_ERROR)
     low[-1], high[-1] = model.covariance.grid[[0, -1]]
+    if not free.any():
+        return variances, Optimum(start[free], model.loglik(*decoded(start[free])), np.eye(0), converged=True)
     optimum = maximise(objective, start[free], low[free], high[free], tolerance)
     return decoded(optimum.point)[0], optimum
 
 
 def find_unit_maximum(model: UnitModel, effects: bool, near: Maximum | None = None, tolerance: float = 1e-4) -> Maximum:
-    error = _within_variance(model) if effects else 1.0
+    error = _within_variance(model) if effects and not model.known_errors else 1.0
     slopes = np.diag([1.0, *[0.1] * (model.r - 1)])
 
     def guess(variance: float) -> Floats:
-        return model.joined(variance * slopes, 0.3 * np.eye(model.r1), np.full(len(model.counts), error))
+        return model.joined(variance * slopes, 0.3 * np.eye(model.r1), model.errors_of(error, error / 10))
 
     def along(logs: Floats, t: float) -> Floats:
         return np.array([model.loglik(guess(np.exp(u)), model.shape_at(t)) for u in logs])

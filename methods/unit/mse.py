@@ -52,7 +52,7 @@ def expand(model: UnitModel, rest: AreaSums, best: Maximum, effects: bool) -> Ex
     """V is linear in θ, so the information is minus half the Hessian of the log-determinants, and g3 is minus
     half the Hessian of g1 weighted by J. The shape's curvature is added to each."""
     areas, strata, errors = model.parts(variances_of(best))
-    noise = errors.mean() * np.array([1 / model.n[model.n > 0].mean(), model.strata / len(model.y)])
+    noise = errors[: model.classes].mean() * np.array([1 / model.mass[model.n > 0].mean(), model.strata / len(model.y)])
     scales, inside = [], []
     for block, floor in zip((areas, strata), noise, strict=True):
         size = np.sqrt(block.diagonal() + floor)
@@ -60,8 +60,11 @@ def expand(model: UnitModel, rest: AreaSums, best: Maximum, effects: bool) -> Ex
         least = np.linalg.eigvalsh(block / scales[-1]).min(initial=1)
         inside.append(block + max(3 * _STEP - least, 0) * np.diag(size**2))  # differences must not leave the cone
     reach = model.covariance.room(best.theta.shape)
-    centre = np.append(model.joined(inside[0] * effects, inside[1], errors), best.theta.shape)
-    scale = np.append(model.joined(scales[0], scales[1], errors), reach / 2)
+    sizes = errors + model.errors_of(0.0, errors[0] / 10)  # the PSUs' variance may be 0
+    centre = np.append(
+        model.joined(inside[0] * effects, inside[1], np.maximum(errors, 3 * _STEP * sizes)), best.theta.shape
+    )
+    scale = np.append(model.joined(scales[0], scales[1], sizes), reach / 2)
     free = np.ones(len(centre), dtype=bool)
     free[: model.cuts[0]] = effects
     free[-1] = model.fixed is None and best.state != "bound"

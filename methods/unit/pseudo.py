@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats, ratio
+from ..arrays import Floats, ratio, sums_by
 from ..mixed.expansion import Expansion
-from .data import AreaSums, by_area
+from .data import AreaSums
 from .model import UnitModel
 from .totals import Totals
 
@@ -19,14 +19,14 @@ def _shrinkage(model: UnitModel, variances: Floats, weight: Floats) -> tuple[Flo
 def pseudo_totals(model: UnitModel, rest: AreaSums, variances: Floats, weight: Floats) -> Totals:
     between, within = variances
     gamma, share, _ = _shrinkage(model, variances, weight)
-    means = by_area(model.area, share[:, None] * np.column_stack([model.x, model.y]), model.size)
+    means = sums_by(model.area, share[:, None] * np.column_stack([model.x, model.y]), model.size)
     instrument = weight[:, None] * (model.x - (gamma[:, None] * means[:, :-1])[model.area])
     inverse = np.linalg.inv(instrument.T @ model.x)
-    sums = by_area(model.area, instrument, model.size)
+    sums = sums_by(model.area, instrument, model.size)
     beta = inverse @ instrument.T @ model.y
     covariance = inverse @ (within * instrument.T @ instrument + between * sums.T @ sums) @ inverse.T
     size = rest.z[:, 0] + model.n
-    x = rest.x + by_area(model.area, model.x, model.size)
+    x = rest.x + sums_by(model.area, model.x, model.size)
     left = x - (size * gamma)[:, None] * means[:, :-1]
     return Totals(
         value=size * gamma * means[:, -1] + left @ beta,

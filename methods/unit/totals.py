@@ -47,7 +47,7 @@ def predicted_totals(
     fitted = change[:-1, :-1] @ beta + model.offset
     return Totals(
         value=model.observed + rest.x @ fitted + effect,
-        synthetic=(rest.x + model.zb[:, :, 0, :-1].sum(axis=0)) @ fitted,
+        synthetic=rest.x @ fitted + np.bincount(model.area, model.x @ fitted, model.size),
         g1=np.maximum(g1, 0) + of_strata + rest.groups @ errors,
         g2=g2 - of_strata,
         beta=model.unit * model.basis @ fitted[q:],

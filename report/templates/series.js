@@ -23,7 +23,7 @@ function drawSeries(svg, { waves, estimate, lower, upper }, i) {
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
   for (let k = Math.ceil((low - pad) / step); k * step <= high + pad; k++) {
     add("path", { d: `M${left} ${y(k * step)}H${right}`, stroke: NO_VALUE });
-    add("text", { x: left - 6, y: y(k * step) + 4, class: "end" }, figure(k * step, 6));
+    add("text", { x: left - 6, y: y(k * step) + 4, class: "end" }, figure(k * step + 0, 6));
   }
   const every = Math.ceil((waves.length * (Math.max(...waves.map((wave) => wave.length)) + 1)) / 58);
   let line = "";

@@ -7,6 +7,7 @@ import pandas as pd
 from ...methods.release.changes import difference
 from ...methods.survey.recurrence import correlation_of
 from ...schemas.columns import types_of
+from ...schemas.errors import warn
 from ...schemas.stages import ChangeSettings
 from ..inputs import AreaInputs
 from ..job import Tables
@@ -27,6 +28,7 @@ def run(settings: ChangeSettings, inputs: Inputs) -> Tables:
     direct, fitted = [inputs.previous_variances, inputs.variances], [inputs.previous_estimates, inputs.estimates]
     wanted = direct if inputs.estimates is None else [*direct, *fitted]
     if len(tables := [inputs.aligned(table) for table in wanted if table is not None]) < len(wanted):
+        warn(f"there is no change, since wave {settings.previous} failed or has not been run.")
         return {"changes": pd.DataFrame(columns=list(types_of("changes")))}
     correlation = settings.wave_correlation or correlation_of(inputs.recurrence.values())
     columns = difference(tables[:2], tables[2:], correlation, settings.level)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ...methods.survey.sample import sample_of
+from ...methods.survey.linearised import measured
 from ...schemas.names import AREA
 from ...schemas.stages import DirectSettings
 from ..inputs import AreaInputs
@@ -17,6 +17,6 @@ class Inputs(AreaInputs):
 
 
 def run(settings: DirectSettings, inputs: Inputs) -> Tables:
-    sample = sample_of(inputs.survey, AREA, inputs.ids, settings.indicator, settings.design)
+    sample = measured(inputs.survey, AREA, inputs.ids, settings.indicator, settings.design)
     columns = {"area": inputs.ids, "n": sample.n, "estimate": sample.estimate, "given_variance": float("nan")}
     return {"direct": pd.DataFrame(columns)}

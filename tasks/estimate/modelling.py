@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ...methods.area.priors import empirical_prior
+from ...methods.census.chunks import Census
 from ...methods.mapped_model import DirectData, MappedModel
 from ...methods.mixed.regional import Fits, RegionalModel
 from ...methods.space.layout import Layout
@@ -27,7 +28,7 @@ class MapInputs(AreaInputs):
 
 @dataclass(kw_only=True)
 class ModelInputs(MapInputs):
-    """A unit-level model reads the last two, and an area-level one the others."""
+    """A unit-level model reads those from `survey` on, and an area-level one the others."""
 
     variances: pd.DataFrame = field(default_factory=pd.DataFrame)
     evidence: pd.DataFrame | None = None  # a family's, in place of the variances
@@ -40,6 +41,10 @@ class ModelInputs(MapInputs):
     recurrence: dict[str, pd.DataFrame] = field(default_factory=dict)
     survey: pd.DataFrame = field(default_factory=pd.DataFrame)
     population: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # In the population's place, for a model of a census. The fit has only the first.
+    margins: pd.DataFrame = field(default_factory=pd.DataFrame)
+    bins: pd.DataFrame = field(default_factory=pd.DataFrame)
+    moments: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @dataclass(kw_only=True)
@@ -48,12 +53,16 @@ class FittedInputs(ModelInputs):
     traces: pd.DataFrame | None = None
     sites: pd.DataFrame | None = None
     candidates: pd.DataFrame | None = None
+    posterior: pd.DataFrame | None = None
+    predictor: pd.DataFrame | None = None
+    chosen: pd.DataFrame | None = None
 
     def fits_of(self, model: RegionalModel) -> Fits:
-        return model.restored(self.theta, traces=self.traces, sites=self.sites, candidates=self.candidates)
+        kept = "traces", "sites", "candidates", "posterior", "predictor", "chosen"
+        return model.restored(self.theta, **{kind: getattr(self, kind) for kind in kept})
 
 
-def _with_geography(spec: Model, inputs: MapInputs) -> pd.DataFrame:
+def with_geography(spec: Model, inputs: MapInputs) -> pd.DataFrame:
     areas = inputs.areas
     for name in sorted(set(spec.columns) & set(GEO_COLUMNS)):
         if inputs.places is None or inputs.places[name].isna().all():
@@ -64,7 +73,7 @@ def _with_geography(spec: Model, inputs: MapInputs) -> pd.DataFrame:
 
 def mapped_model(spec: Model, style: Style, inputs: MapInputs) -> MappedModel:
     layout = Layout.of(inputs.ids, inputs.weights, style == "row", inputs.places if spec.needs_points else None)
-    return MappedModel(spec, _with_geography(spec, inputs), inputs.ids, layout)
+    return MappedModel(spec, with_geography(spec, inputs), inputs.ids, layout)
 
 
 def direct_data(data: AreaData, inputs: ModelInputs) -> DirectData:
@@ -83,11 +92,14 @@ def _earlier_wave(name: str, spec: Model, data: AreaData, inputs: ModelInputs) -
     table = table[~table["area"].isin(withheld)]
     evidence = table if spec.has_family else None
     own = ModelInputs(areas=inputs.earlier_areas[name], places=inputs.places, variances=table, evidence=evidence)
-    return Wave(name, own.ids, _with_geography(spec, own), direct_data(data, own))
+    return Wave(name, own.ids, with_geography(spec, own), direct_data(data, own))
 
 
 def regional_model(settings: ModelSettings, inputs: ModelInputs, seed: int = 0) -> RegionalModel:
     model, data = mapped_model(settings.model, settings.style, inputs), settings.data
+    if not isinstance(data, AreaData) and settings.model.of_a_census:
+        census = Census(inputs.margins, lambda *_: {"bins": inputs.bins, "moments": inputs.moments})
+        return model.of_a_census(inputs.survey, AREA, data.design, data.indicator, census, seed)
     if not isinstance(data, AreaData):
         frame = PopulationFrame(inputs.population, AREA, data.stratum, data.count)
         return model.of_units(inputs.survey, AREA, data.design, data.indicator, frame, seed)

@@ -1,9 +1,11 @@
 """The PSUs that a survey shares with its previous wave."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import pandas as pd
 
+from ...methods.survey.linearised import measured
 from ...methods.survey.recurrence import correlation_of, products, psu_errors
 from ...methods.survey.sample import sample_of
 from ...schemas.columns import values_of
@@ -25,7 +27,8 @@ def run(settings: RecurrenceSettings, inputs: Inputs) -> Tables:
     for records in (*inputs.earlier_survey.values(), inputs.survey):
         try:
             with collected_warnings():  # each wave's direct estimates give these warnings and errors
-                sample = sample_of(records, AREA, inputs.ids, indicator, design, indicator.statistic == "total")
+                of = partial(sample_of, per_unit=True) if indicator.statistic == "total" else measured
+                sample = of(records, AREA, inputs.ids, indicator, design)
             errors.append(psu_errors(sample, records, design))
         except InputError:
             continue

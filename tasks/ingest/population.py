@@ -7,6 +7,7 @@ from ...schemas.names import AREA
 from ...schemas.stages import PopulationSettings
 from ..job import Tables
 from .reading import RecordsInputs, areas_of_rows, how_read, known_areas, opened, to_read
+from .thinned import thinned
 
 
 def run(settings: PopulationSettings, inputs: RecordsInputs, root: Path) -> Tables:
@@ -15,7 +16,7 @@ def run(settings: PopulationSettings, inputs: RecordsInputs, root: Path) -> Tabl
     problems = ErrorCollector()
     roles = section.settings("stratum", "cluster", "count")
     expected = [*section.area, *settings.columns, *settings.covariates]
-    table = opened(root, section.path, section, expected, known)
+    table = opened(root, section.path, section, expected, known, tuple(settings.chunk))
     needs = to_read(table, settings, inputs)
     structural = [*section.area, *roles.values()]
     table.load([*section.area, *needs], structural)
@@ -32,4 +33,10 @@ def run(settings: PopulationSettings, inputs: RecordsInputs, root: Path) -> Tabl
                 table.refuse(used & frame[name].isna(), name, "is empty", remedy)
         frame = frame[used]
     problems.raise_any()
+    if settings.chunk:
+        return {
+            "chunk": frame,
+            "thinned": thinned(frame, roles.get("count"), settings.chunk[1]),
+            "reading": how_read(table),
+        }
     return {"population": frame, "reading": how_read(table)}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ...formats.read.chunks import Chunk
 from ...formats.read.ids import KnownIds
 from ...formats.read.kinds import refuse_unused_keys
 from ...formats.read.table import Table
@@ -25,9 +26,11 @@ def known_areas(settings: MatchedFile, inputs: AreaInputs) -> KnownIds:
     return KnownIds(inputs.ids, settings.areas_path)
 
 
-def opened(root: Path, path: str, options: Reading, columns: Iterable[str], known: KnownIds | None = None) -> Table:
+def opened(
+    root: Path, path: str, options: Reading, columns: Iterable[str], known: KnownIds | None = None, chunk: Chunk = ()
+) -> Table:
     refuse_unused_keys(options, root, path)
-    table = Table(root, path, options, columns, known)
+    table = Table(root, path, options, columns, known, chunk)
     table.refuse_unused_codes()
     return table
 

@@ -11,7 +11,7 @@ from ...methods.release.checks.estimates import in_range, model_sum, zero_error
 from ...methods.release.checks.verdicts import Finding, judged
 from ...methods.release.suppression import discloses, flagged, from_direct, summary, suppression
 from ...schemas.errors import count, warn
-from ...schemas.estimation import ceiling_of
+from ...schemas.estimation import RANKED, ceiling_of
 from ...schemas.names import NAME
 from ...schemas.stages import ReleaseSettings
 from ..inputs import AreaInputs
@@ -56,7 +56,9 @@ def _benchmarked(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """With each area's region and adjustment."""
     column, ids = settings.release.benchmark, inputs.ids
-    if not column:
+    if column and settings.statistic in RANKED:
+        warn(f"a {settings.statistic} does not add up over the areas, so it is not benchmarked.")
+    if not column or settings.statistic in RANKED:
         return fitted, pd.DataFrame({"area": ids, "region": None, "adjustment": 0.0})
     region, names = (np.zeros(len(ids), int), ["all"]) if column == "all" else coded(inputs.areas[column])
     if lacking := int((region < 0).sum()):

@@ -10,8 +10,8 @@ from ...methods.arrays import positions
 from ...methods.mapped_model import DirectData
 from ...methods.release.suppression import from_direct
 from ...methods.simulation.sampling import Sampler
+from ...methods.survey.linearised import measured
 from ...methods.survey.population import PopulationFrame
-from ...methods.survey.sample import sample_of
 from ...methods.survey.variances import survey_variances
 from ...schemas.errors import InputError, collected_warnings
 from ...schemas.inputs import Design
@@ -37,7 +37,7 @@ def run(settings: DesignStudySettings, inputs: Inputs) -> Tables:
     design = sampler.design
     # A model may have stratum effects though the sample was drawn without strata.
     with_strata = design if design.stratum else design.model_copy(update={"stratum": stratum, "fpc": None})
-    truth = sample_of(universe, AREA, ids, indicator, Design()).estimate
+    truth = measured(universe, AREA, ids, indicator, Design()).estimate
     frame = PopulationFrame(universe, AREA, stratum)
     expected_n = np.bincount(positions(universe[AREA], ids), sampler.probabilities, len(ids))
     trials = Trials(ids, expected_n, settings.level)

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import pyarrow as pa
@@ -17,6 +17,7 @@ from .grid import HEAD, Header, Row, body, filled, find_header
 
 _ALIGNED = "  "
 _NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", _ALIGNED: "runs of spaces", " ": "spaces"}
+Later = tuple[bytes, Callable[[], int]]  # its lines, and how to count those before it
 csv.field_size_limit(2**24)
 
 
@@ -98,12 +99,20 @@ def _quickly(data: bytes, separator: str, below: list[Row], width: int, columns:
     return [table[names[j]].combine_chunks() for j in columns] if whole else None
 
 
-def read_delimited(data: bytes, encoding: str, options: Reading, expected: list[str]) -> Raw:
+def read_delimited(
+    data: bytes, encoding: str, options: Reading, expected: list[str], later: Later | None = None
+) -> Raw:
+    """With a `later` chunk of the file, `data` is only its start, and gives the header."""
     separator, rows, header = _layout(data, options, expected)
     width, below = len(header.names), rows[header.index + 1 :]
+    if later:
+        top = sum(map(len, itertools.islice(io.BytesIO(data), below[0][0] - 1)))
+        data = data[:top] + later[0]
 
     def slowly(columns: list[int]) -> tuple[list[list[str]], list[int]]:
-        return body(_closed(itertools.islice(_rows(data, separator), header.index + 1, None)), width, columns, "line")
+        own = itertools.islice(_rows(data, separator), header.index + 1, None)
+        skipped = later[1]() - below[0][0] + 1 if later else 0
+        return body(_closed(((number + skipped, cells), bad) for (number, cells), bad in own), width, columns, "line")
 
     def load(columns: list[int]) -> list[Cells]:
         quick = _quickly(data, separator, below, width, columns)

@@ -16,7 +16,8 @@ from ..archives import members
 from ..raw import Raw, damaged_as_error, within_limits
 from .geojson import GeoJSON
 from .grid import heading
-from .typed import read_parquet, typed
+from .parquet import read_parquet
+from .typed import typed
 
 # GDAL judges a file by its content, and some content would send it to other files or to the network.
 _STARTS = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".geojson": b"{", ".json": b"{"}

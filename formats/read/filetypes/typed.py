@@ -1,4 +1,4 @@
-"""Formats whose columns have types of their own: Parquet, Stata, SPSS and SAS."""
+"""Formats whose columns have types of their own: Stata, SPSS and SAS."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import parquet
 
 from ....schemas.inputs import Reading
 from ....schemas.precision import once_single, untruncated, widened
@@ -43,15 +42,6 @@ def typed(header: list[str], kind: str, read: Callable[[list[str]], Cells], unit
             return list(map(_as_cells, chosen))
 
     return Raw(header, load, lambda row: f"{unit} {row + 1}", [kind])
-
-
-def read_parquet(file: Path) -> Raw:
-    with damaged_as_error("Parquet"):
-        metadata = parquet.read_metadata(file)
-        within_limits(metadata.num_rows, metadata.num_columns)
-        return typed(
-            metadata.schema.to_arrow_schema().names, "Parquet", lambda names: parquet.read_table(file, columns=names)
-        )
 
 
 def _as_stored(column: Any, name: str, metadata: Any, kind: str) -> Any:

@@ -54,7 +54,9 @@ class FamilyBayes(Estimator[Posterior]):
         self.candidates = Candidates(self.observed, region, spec, self.latent_model)
         with located(place_of(region.name)):
             y = self.observed.y
-            if np.isnan(y).all() or not self.candidates.level > observed.family.likelihood.bounds[0]:
+            if np.isnan(y).all():
+                raise InputError("no area has a direct estimate to fit. Merge this region with another.")
+            if not self.candidates.level > observed.family.likelihood.bounds[0]:
                 raise InputError("no area has a direct estimate above 0 to fit. Merge this region with another.")
         self.observations = np.column_stack([region.rows, y])[~np.isnan(y + region.scale + region.x.sum(axis=1))]
 
@@ -66,7 +68,7 @@ class FamilyBayes(Estimator[Posterior]):
             latent.model.covariance.check(latent.theta(mode.point).shape)
         if not mode.converged:
             warn("the fit did not converge, and the best point found is used. Try a simpler model.")
-        if self.spec.effects in ("coordinates", "none"):
+        if self.spec.effects in ("coordinates", "none") and not (latent.free[1] or self.spec.has_time):
             warn(f'effects = "{self.spec.effects}" gives the areas no effect of their own, so its MSE is optimistic.')
         theta, weight = integrate(mode)
         sites = pd.DataFrame({"area": self.observed.ids} | vars(mode.approximation.sites))
@@ -130,7 +132,7 @@ class FamilyBayes(Estimator[Posterior]):
         results |= wald(fitted.region.coding.terms, blup.beta, blup.beta_covariance)
         last = slice(-len(self.index), None)  # wave, if there are several
         results |= inflation(latent.model.names, fitted.region.x[last][sampled[last], : len(blup.beta)])
-        return Diagnostics(residual[last], self._cook(fitted), results, curves)
+        return Diagnostics(residual[last], self._cook(fitted), results, curves, (blup.mean - blup.synthetic)[last])
 
     def _cook(self, fitted: Fitted) -> Floats:
         return studentised(fitted.latent.given(fitted.sites, fitted.centre), fitted.centre)[1]

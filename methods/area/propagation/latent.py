@@ -10,7 +10,7 @@ from ...arrays import Floats
 from ...families.links import Link
 from ...families.observed import Observed
 from ...families.sites import Sites
-from ...mixed.components import Axis, WithinArea
+from ...mixed.components import Axis, WithinArea, smallness_of
 from ...mixed.theta import Theta
 from ..blup import Blup, blup_at
 from ..model import AreaModel
@@ -31,17 +31,6 @@ class FewUnits(WithinArea):
 
     def variance(self, theta: Theta) -> Floats:
         return self.link.of_a_mean(theta["sigma2_few"] * self.variances)
-
-
-def _smallness(population: Floats) -> Floats:
-    """√(N̄/N), with N̄ the geometric mean. An area of unknown size is a usual one, and an empty one like the smallest.
-
-    Units that lie together are alike, so the variance of their mean falls more slowly than 1/N (Smith 1938).
-    """
-    if not (population > 0).any():
-        return np.ones(len(population))
-    logs = np.log(population[population > 0])
-    return np.nan_to_num(np.exp(logs.mean()) / np.maximum(population, np.exp(logs.min())), nan=1.0) ** 0.5
 
 
 def _first_sites(observed: Observed, link: Link, level: float) -> Sites:
@@ -75,7 +64,7 @@ class LatentModel:
         spread = np.sqrt(mean.var() + np.median(variance)) if use.any() else 1.0
         self.variance_unit = float((spread / np.median(scale[use])) ** 2) if use.any() else 1.0
         areas, waves = slice(-len(region.index), None), len(scale) // len(region.index)
-        smallness = _smallness(observed.population[areas])
+        smallness = smallness_of(observed.population[areas])
         few = self.variance_unit * np.nan_to_num(scale[areas]) ** 2 * smallness
         self.few_units = FewUnits(np.tile(few, waves), link)
         model = self.model = self._model(region, scale)

@@ -140,7 +140,7 @@ class PanelModel(MixedModel):
     def loglik(self, nodes: Theta) -> Floats:
         """Without a constant. Nodes share what they can of the work."""
         own = nodes.without(SIGMA2, nodes.shape_name)
-        shapes, values = np.nan_to_num(nodes.shape), np.full(len(own), -np.inf)
+        shapes, values = np.nan_to_num(nodes.shape, nan=self.shape_at(0.0)), np.full(len(own), -np.inf)
         for row in np.unique(own, axis=0):
             same = (own == row).all(axis=1)
             blocks = self._eliminated(nodes.node(np.argmax(same)))

@@ -31,6 +31,12 @@ def _room(model: PanelModel, theta: Theta) -> Floats:
     return np.nan_to_num(np.array(list(room.values())))
 
 
+def _filled(model: PanelModel, theta: Theta) -> Theta:
+    """With a possible value for each parameter that is unidentified."""
+    possible = np.where(np.array(theta.names) == theta.shape_name, model.shape_at(0.0), 0.0)
+    return replace(theta, values=np.where(np.isnan(theta.values), possible, theta.values))
+
+
 def _inverse_information(model: PanelModel, theta: Theta, room: Floats) -> tuple[Floats, Bools]:
     """J, and the parameters that it covers. The shape and then rho_t count as known if the data say too little."""
     moving, names, j = room > 0, np.array(theta.names), np.zeros((len(room),) * 2)
@@ -38,7 +44,7 @@ def _inverse_information(model: PanelModel, theta: Theta, room: Floats) -> tuple
         return j, moving
 
     def loglik(points: Floats) -> Floats:
-        return model.loglik(replace(theta, values=np.nan_to_num(theta.values) + points @ np.diag(room)[moving]))
+        return model.loglik(replace(theta, values=_filled(model, theta).values + points @ np.diag(room)[moving]))
 
     origin = np.zeros(moving.sum())
     information = np.zeros_like(j)
@@ -70,6 +76,6 @@ def expand(model: PanelModel, theta: Theta, blup: Blup) -> Expansion:
         g3 += ((up.mean - down.mean) / (2 * step)) ** 2
         bend += (up.g1 + down.g1 - 2 * blup.g1) / step**2 / 2
         if not model.restricted:  # ML's θ̂ lies below REML's by J times the slope of their likelihoods' gap
-            gaps = restricted.loglik(replace(nodes, values=np.nan_to_num(nodes.values))) - [up.loglik, down.loglik]
+            gaps = restricted.loglik(_filled(model, nodes)) - [up.loglik, down.loglik]
             bias -= (gaps[0] - gaps[1]) * (up.g1 - down.g1) / (2 * step) ** 2
     return Expansion(j, g3, g3 + bend, bias, reduced=bool((used != (room > 0)).any()))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ....schemas.errors import InputError, warn
+from ....schemas.errors import InputError, count, listing, warn
 from ....schemas.estimation import Model
 from ....schemas.formulas import Formula
 from ...arrays import Bools, Floats, Ints
@@ -37,6 +37,7 @@ class Panel(Region):
     time: str
     common: bool  # the coefficients
     correlation: float
+    telling: Bools  # the cells that are sampled, or of the last wave
 
     @property
     def rows(self) -> Ints:
@@ -48,7 +49,9 @@ class Panel(Region):
 
     def _coded(self, formula: Formula) -> "Panel":
         own = np.repeat(np.arange(len(self.waves)), len(self.index))
-        groups = [self.usable if self.common else self.usable & (own == t) for t in range(len(self.waves))]
+        groups = [
+            self.usable & self.telling if self.common else self.usable & (own == t) for t in range(len(self.waves))
+        ]
         codings = [Coding.of(formula, self.areas[rows]) if rows.any() else self.coding for rows in groups]
         x = np.zeros((len(own), max(len(coding.names) for coding in codings)))
         for t in self.used_waves:
@@ -71,6 +74,9 @@ def _usable(region: Region, window: Window, t: int, spec: Model) -> tuple[Bools,
         scale[listed] = scale_of(table[listed], ids, spec)
         x = Coding.of(region.coding.formula, table[listed]).matrix(table[listed], ids)
         complete[listed] = ~np.isnan(x.sum(axis=1) + scale[listed])
+        if t < len(window.waves) - 1 and (lacking := np.array(region.ids)[listed & ~complete]).size:
+            areas = count(len(lacking), "area")
+            warn(f"left out of wave {window.waves[t]}: {areas} without a covariate: {listing(lacking)}.")
         fitted = complete & window.sampled[t, region.index]
         if spec.coefficients == "by_wave" or not fitted.any():
             coding = Coding.of(region.coding.formula, table[complete])
@@ -100,5 +106,6 @@ def panel_of(region: Region, window: Window, spec: Model) -> Panel:
         **{name: getattr(region, name) for name in ("name", "index", "x", "coding", "backend", "fixed")}, **cells,
         waves=window.waves, codings=[], cells=np.add.outer(size * np.array(waves), region.index).ravel(),
         usable=usable.ravel(), time=time, common=spec.coefficients == "common", correlation=window.correlation,
+        telling=np.append(window.sampled[:-1, region.index], np.ones(len(region.index), dtype=bool)),
     )  # fmt: skip
     return panel._coded(region.coding.formula)

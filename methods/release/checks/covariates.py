@@ -12,6 +12,7 @@ from ....schemas.estimation import Model
 from ....schemas.expressions import Call, Column, Expression, columns_of, spelled
 from ....schemas.formulas import parse_formula
 from ....schemas.inputs import Design
+from ....schemas.names import UNITS
 from ...arrays import Bools, Floats, Ints, coded, numbers, positions, ratio
 from ...columns.design_matrix import categories
 from ...columns.evaluate import column, evaluate, is_text
@@ -149,7 +150,7 @@ def covariates(
         if is_text(ours):
             features = _categories(survey, population, len(ids))
         else:
-            features = _measurements(survey, population, len(ids), cells=bool(frame.count))
+            features = _measurements(survey, population, len(ids), cells=frame.count not in (None, UNITS))
             beyond[name] = _outside_the_sample(survey, population, len(ids))
         psu = pd.factorize(psus[used])[0]
         if gap := next(filter(None, (_gross(feature, survey, psu) for feature in features)), ""):

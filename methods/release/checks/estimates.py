@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ....schemas.errors import count, listing, warn
-from ....schemas.estimation import ceiling_of
+from ....schemas.estimation import INEQUALITY, RANKED, ceiling_of
 from ...arrays import Bools, Floats, ratio
 from .sample import Tally
 from .verdicts import Finding
@@ -22,7 +22,7 @@ def expectations_of_records(tally: Tally, statistic: str, units: Floats) -> dict
     used = known & (tally.area >= 0) & (tally.inside | total)
     y = tally.y[used] * (ceiling_of(statistic) or 1.0)
     lowest, highest, deviation = -np.inf, np.inf, np.nan
-    if len(y) and statistic != "ratio":
+    if len(y) and statistic not in ("ratio", *INEQUALITY):
         deviation = float(np.sqrt(np.cov(y, aweights=tally.weight[used], ddof=0)))
         lowest = 0.0 if y.min() >= 0 else -np.inf if total else y.min() - np.ptp(y)
         if np.isin(y, (0, 1)).all():
@@ -70,6 +70,8 @@ def model_sum(
     An area-level model gives more weight to the areas of low variance, which for a rare share or a skewed amount are
     the low ones. That bias is told, and fails only if it is gross. A model `of_units` has no such excuse.
     """
+    if statistic in RANKED:  # a small sample's is biased, so the direct estimates are no yardstick
+        return []
     total = statistic == "total"
     y, variance, weight = _beside_the_survey(direct, expected, total)
     if not (used := ~np.isnan(estimate + y + variance) & (weight > 0)).any():

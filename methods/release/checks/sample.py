@@ -13,7 +13,7 @@ from ....schemas.expressions import Column
 from ....schemas.inputs import Design
 from ...arrays import Bools, Floats, Ints, positions, ratio
 from ...columns.evaluate import column, evaluate
-from ...survey.sample import values_of
+from ...survey.measures import persons_of, unit_values, values_of
 from ...survey.weighting import count_no_units
 from .verdicts import Finding
 
@@ -65,7 +65,8 @@ class Tally:
     ) -> "Tally":
         weights = evaluate(Column(design.weight), records) if design.weight else np.ones(len(records))
         inside = values_of(indicator.where, records) if indicator.where else np.ones(len(records))
-        y = np.where(inside == 0, 0.0, values_of(indicator.variable or "", records) + 0 * inside)
+        persons = persons_of(records, indicator) ** (indicator.statistic == "total")
+        y = np.where(inside == 0, 0.0, unit_values(records, indicator, weights) * persons + 0 * inside)
         kept = weights > 0
         place, psu = positions(column(records, area), ids), pd.factorize(psus_of(records, design)[kept])[0]
         complete = ~np.isnan(y) & records[records.columns.intersection(covariates)].notna().all(axis=1).to_numpy()

@@ -1,0 +1,96 @@
+"""The census empirical best predictor (Molina and Rao 2010; Corral, Molina and Nguyen 2021)."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...schemas.estimation import POVERTY, RANKED
+from ..arrays import Floats
+from ..mixed.diagnostics import Curves
+from ..mixed.fits import Maximum
+from ..unit.maximum import at_maximum, find_unit_maximum
+from ..unit.model import UnitModel, variances_of
+from .effects import Effects
+from .errors import best_predictor
+from .estimator import CensusEstimator, CensusRegion, Chosen, Fitted
+from .misfit import Misfit
+from .reduction import Spread
+from .targets import Average, OfTheRanks, Target, integrated
+from .transforms import Transform, check_transformable, chosen_transform, normal_mixture, transform_of
+
+
+class Ebp(CensusEstimator):
+    def __init__(self, region: CensusRegion) -> None:
+        super().__init__(region)
+        check_transformable(self.spec, self.y)
+        self.weight = self.rows.weight if self.spec.weighted is False else self.sample.weight[self.sample.counted]
+        statistic, amounts = region.indicator.statistic, self.y.min() >= 0
+        least = {"gini": 0.0, "quintile_share": 1.0}.get(statistic, 0.0 if amounts else -np.inf)
+        self.bounds = least, 1.0 if statistic == "gini" and amounts else np.inf
+
+    def _highest_loglik(self, outcome: Floats) -> float:
+        model = self.model_of(outcome).independent()
+        return model.loglik(variances_of(find_unit_maximum(model, self.effects)), 0.0) + model.loglik_shift
+
+    def _maximum(self) -> tuple[UnitModel, Maximum, Chosen]:
+        chosen = chosen_transform(self.spec, self.y, self.rows.x, self.rows.weight, self._highest_loglik)
+        model = self.model_of(transform_of(self.spec, self.y, self.weight, chosen).forward(self.y))
+        return model, find_unit_maximum(model, self.effects), chosen
+
+    def _model_at(self, best: Maximum, chosen: Chosen) -> UnitModel:
+        return self.model_of(transform_of(self.spec, self.y, self.weight, chosen).forward(self.y))
+
+    def _transform(self, fitted: Fitted) -> Transform:
+        effects = fitted.effects
+        deviation = np.sqrt(effects.deviation**2 + np.average(effects.variance[self.rows.area], weights=self.weight))
+        below = normal_mixture(self._predicted(effects), deviation, self.weight)
+        return transform_of(self.spec, self.y, self.weight, fitted.chosen).calibrated(below)
+
+    def _target(self, fitted: Fitted, spread: Spread) -> Target:
+        indicator, transform = self.region.indicator, self._transform(fitted)
+        if indicator.statistic in RANKED:
+            return OfTheRanks(spread, transform, indicator.statistic, indicator.at or 0.5)
+        if indicator.statistic in POVERTY:
+            return Average.of_poverty(spread, transform, indicator.statistic, self.region.line)
+        return Average(spread, integrated(transform.inverse))
+
+    def _misfit(self, fitted: Fitted, target: Target) -> Misfit | None:
+        effects, t = fitted.effects, self._transform(fitted).forward(self.y)
+        remainder = target.remainder(
+            effects.mean, effects.deviation, self.rows.area, self.y, t, self._predicted(effects)
+        )
+        return Misfit.of(self.sample, remainder, target.spread.mean + effects.mean, self.smallness)
+
+    def _curves(self, fitted: Fitted) -> Curves:
+        """The records' residuals on the model's scale, and the survey's distribution beside the census's."""
+        effects, transform, spread = fitted.effects, self._transform(fitted), self._spread(fitted)
+        shares, weight = (np.arange(100) + 0.5) / 100, (self.sample.weight * self.sample.d)[self.sample.counted]
+        residual = (transform.forward(self.y) - self._predicted(effects)) / effects.deviation
+        values, persons = np.unique(np.quantile(self.y, shares[1:-1])), spread.share * spread.persons[spread.area]
+        deviation = np.sqrt(effects.deviation**2 + np.average(effects.variance, weights=spread.persons))
+        below = normal_mixture(spread.eta + effects.mean[spread.area], deviation, persons)
+        return {
+            ("records' residuals", "empirical"): (ndtri(shares), np.quantile(residual, shares)),
+            ("distribution", "survey"): (values, np.array([weight @ (self.y < y) for y in values]) / weight.sum()),
+            ("distribution", "predicted"): (values, below(np.array([transform.threshold(y) for y in values]))),
+        }
+
+    def squared_errors(self, fit: Maximum, seed: int, replicates: range) -> Floats:
+        """The parametric bootstrap of González-Manteiga and others (2008), with the transform held."""
+        fitted, rows, total = self._fitted(fit), self.rows, np.zeros(len(self.index))
+        model, own, spread = fitted.model, fitted.effects, self._spread(fitted)
+        target, backend = self._target(fitted, spread), at_maximum(model, fit)[0].backend
+        for replicate in replicates:
+            normal = np.random.default_rng([seed, replicate]).standard_normal
+            u = backend.draw(np.nan_to_num(fit.theta.shape), normal((model.size, 1)))[:, 0]
+            u *= model.unit * np.sqrt(fit.theta.sigma2)
+            t = rows.x @ own.beta + u[rows.area] + np.sqrt(own.of_errors) * normal(len(rows.area))
+            t += 0 if rows.psu is None else np.sqrt(own.of_psus) * normal(rows.psu.max() + 1)[rows.psu]
+            value, noise = target.at(
+                (u + np.sqrt(self._of_clusters(own.of_psus)) * normal(model.size))[:, None], own.deviation
+            )
+            truth = value[:, 0] + np.sqrt(noise[:, 0]) * normal(model.size)
+            twin = model.with_outcome(t / model.unit)
+            again = Effects.of(twin, find_unit_maximum(twin, self.effects, near=fit, tolerance=0.02).theta)
+            moved = again.beta - own.beta
+            total += (best_predictor(target, again, spread.x @ moved, spread.x_slope @ moved) - truth) ** 2
+        return total

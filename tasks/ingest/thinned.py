@@ -1,0 +1,43 @@
+"""A stand-in for a census that is read in chunks. The checks take it, and it counts each area's units exactly."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...methods.arrays import label_of
+from ...methods.columns.evaluate import is_text
+from ...schemas.errors import InputError
+from ...schemas.names import AREA, UNITS
+from ...schemas.stages import ThinnedSettings
+from ..job import Tables
+
+_ROWS = 500_000
+
+
+def thinned(chunk: pd.DataFrame, count: str | None, chunks: int) -> pd.DataFrame:
+    """Each area's rows at even steps. A row stands for the units since the last one."""
+    area = pd.factorize(chunk[AREA])[0]
+    order, rows = np.argsort(area, kind="stable"), np.bincount(area)
+    steps = -(-rows // max(_ROWS // chunks // max(len(rows), 1), 1))
+    kept = ((rows.cumsum() - 1)[area[order]] - np.arange(len(area))) % steps[area[order]] == 0
+    units = chunk[count].to_numpy()[order].cumsum() if count else np.arange(1.0, len(area) + 1)
+    return chunk.iloc[order[kept]].assign(**{UNITS: np.diff(units[kept], prepend=0)})
+
+
+@dataclass(kw_only=True)
+class Inputs:
+    thinned: Tables  # by chunk
+
+
+def run(settings: ThinnedSettings, inputs: Inputs, root: Path) -> Tables:
+    tables = [table for table in inputs.thinned.values() if len(table)]
+    if not tables:
+        raise InputError(
+            f"{settings.path}: none of its ids is in {settings.areas_path}. Name the column with the same codes."
+        )
+    for name in tables[0]:
+        for table in tables if any(is_text(table[name]) for table in tables) else []:  # some chunks held only numbers
+            table[name] = table[name].map(label_of, na_action="ignore").astype("str")
+    return {"population": pd.concat(tables)}
