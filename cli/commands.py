@@ -81,7 +81,9 @@ def init(
     /,
     *,
     example: Annotated[bool, Parameter(help="Copy the bundled example.")] = False,
-    kind: Annotated[Literal["schools", "waves"] | None, Parameter(help="Which example. By default schools.")] = None,
+    kind: Annotated[
+        Literal["schools", "waves", "poverty"] | None, Parameter(help="Which example. By default schools.")
+    ] = None,
     json: Json = False,
 ) -> int:
     """Write a commented project file from the files in a folder."""

@@ -115,6 +115,7 @@ def explain(d: Document) -> Iterator[str]:
         ends = f"{figure(change['lower'])} to {figure(change['upper'])}"
         real = "which holds 0" if change["lower"] <= 0 <= change["upper"] else "so it is real"
         yield f"\nChange since wave {change['previous_wave']}\n  {change['change']:+.6g}, interval {ends}, {real}."
+        yield from (f"  It also rests on {file['path']}  sha256 {file['sha256']}" for file in change["inputs"])
         if change["suppressed"]:
             yield "  It is suppressed, since the estimate of one of its waves is."
     yield f"\nRelease{' (of model ' + release['model'] + ')' if release['model'] else ''}"

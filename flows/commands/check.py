@@ -32,10 +32,10 @@ def _steps(file: Path) -> list[Step]:
 
 def _behind_the_areas(steps: list[Step], engine: Engine) -> Engine:
     """A fault in the list of areas must not hide those of the other files, so they are read against its ids alone."""
-    blocked = [step for step in steps if step.id.stage == "ingest" and engine.records[step.id].action == "blocked"]
+    blocked = [step for step in steps if step.files and engine.records[step.id].action == "blocked"]
     lists = [replace(step, function="ingest.ids", files=()) for step in steps if step.function == "ingest.areas"]
     lists = [replace(step, settings={"areas": step.settings["areas"]}) for step in lists]
-    return Engine(engine.cache, InProcess({"ingest"})).walk(lists + blocked if blocked else [])
+    return Engine(engine.cache, InProcess({"ingest"}, chunks=1)).walk(lists + blocked if blocked else [])
 
 
 def _of_models(steps: list[Step], engine: Engine) -> Iterator[tuple[StepId, str]]:

@@ -74,6 +74,7 @@ def _of_model(
 ) -> dict[str, Any]:
     fields = _row(tables["estimates"], area)
     fields["settings"] = {"formula": spec.formula, "effects": spec.effects, "method": spec.method} | spec.settings()
+    fields["settings"] |= {"transform": spec.transformation} if spec.estimator == "ebp" else {}
     parameters = tables["parameters"]
     choices = tables.get("choices", pd.DataFrame(columns=["group"]))
     if spec.by:
@@ -98,18 +99,32 @@ def _of_model(
     return fields
 
 
+def _steps_of(wave: PastWave, indicator: str, model: str | None) -> list[StepRecord]:
+    steps = [step for step in wave.steps if step.id.indicator in (None, indicator)]
+    return [step for step in steps if step.id.stage in ("ingest", "weights") or step.id.name in (None, model)]
+
+
+def _files(steps: list[StepRecord]) -> list[dict[str, str]]:
+    files = sorted(files_of(steps).items(), key=lambda file: natural(file[0]))
+    return [{"path": path, "sha256": digest} for path, digest in files]
+
+
 def _change(
-    warehouse: Warehouse, steps: list[StepRecord], model: str | None, area: str, releases: dict[str, str | None]
+    warehouse: Warehouse, waves: dict[str, PastWave], past: PastWave, indicator: str, model: str | None, area: str
 ) -> dict[str, Any] | None:
-    """`releases` holds each wave's table, this one's last. A change is suppressed if either of its waves is."""
+    """It is suppressed if either of its waves is. `inputs` are the files that it reads beyond the estimate's."""
+    steps = _steps_of(past, indicator, model)
     digests = (step.outputs.get("changes") for step in steps if step.id.name == model)
     table = frames(warehouse, {"changes": next(filter(None, digests), None)}).get("changes")
     if table is None or area not in set(table.dropna()["area"]):
         return None
     change = _row(table, area)
-    both = frames(warehouse, {wave: releases.get(wave) for wave in (change["previous_wave"], list(releases)[-1])})
-    hidden = [release.loc[release["quality"] == "suppressed", "area"].eq(area).any() for release in both.values()]
-    return change | {"suppressed": any(hidden)}
+    both = [past, *filter(None, [waves.get(change["previous_wave"])])]
+    releases = frames(warehouse, {wave.name: wave.output("release", "release", indicator) for wave in both})
+    hidden = [own.loc[own["quality"] == "suppressed", "area"].eq(area).any() for own in releases.values()]
+    own = files_of(past.with_earlier(steps))
+    more = [file for file in _files(_steps_of(both[-1], indicator, model)) if file["path"] not in own]
+    return change | {"suppressed": any(hidden), "inputs": more}
 
 
 def _indicator(project: Project, indicator: str | None, model: str | None) -> str:
@@ -133,11 +148,7 @@ def explain(
     area = _area(area, tables["release"])
     direct, release = _row(tables["variances"], area), _row(tables["release"], area)
     adjustment = _row(tables["adjustments"], area)
-    steps = [step for step in past.steps if step.id.indicator in (None, indicator)]
-    steps = [step for step in steps if step.id.stage in ("ingest", "weights") or step.id.name in (None, model)]
-    so_far = [own for name, own in waves.items() if natural(name) <= natural(past.name)]
-    releases = {own.name: own.output("release", "release", indicator) for own in so_far}
-    files = sorted(files_of(past.with_earlier(steps)).items(), key=lambda file: natural(file[0]))
+    steps = _steps_of(past, indicator, model)
     return {
         "run": past.run.run,
         "wave": past.name,
@@ -148,11 +159,11 @@ def explain(
         "name": release.pop("name"),
         "estimate": direct["estimate"],
         "mse": direct["variance"],
-        "inputs": [{"path": path, "sha256": digest} for path, digest in files],
+        "inputs": _files(past.with_earlier(steps)),
         "direct": {key: direct[key] for key in [*OUTPUTS["direct"], "model_estimate"] if key in direct},
         **(_of_model(warehouse, past, project.model_for(model, indicator), tables, area) if model else {}),
         "release": release | {"model": published, "reason": adjustment.pop("suppression")},
-        "change": _change(warehouse, steps, model, area, releases),
+        "change": _change(warehouse, waves, past, indicator, model, area),
         "checks": checks_of(warehouse.small_tables, steps),
         "benchmark": adjustment if adjustment["region"] else None,
         "started": past.run.started,

@@ -19,7 +19,7 @@ class PastWave:
     name: str
     run: RunRecord
     steps: list[StepRecord]
-    others: list[StepRecord]  # of its run, and then of those that published the other waves
+    of_the_run: list[StepRecord]
 
     @cached_property
     def project(self) -> Project:
@@ -27,7 +27,7 @@ class PastWave:
 
     def with_earlier(self, steps: list[StepRecord]) -> list[StepRecord]:
         """Some of the wave's steps, and those of earlier waves that they rest on."""
-        return [*steps, *from_other_waves(steps, self.others)]
+        return [*steps, *from_other_waves(steps, self.of_the_run)]
 
     def step(self, stage: str, indicator: str | None = None, name: str | None = None) -> StepRecord | None:
         wanted = StepId(stage, None, indicator, name)
@@ -53,10 +53,10 @@ def published_by(warehouse: Warehouse, number: int | None) -> dict[str, PastWave
     if not sources:
         raise InputError(f"nothing had been published by run {last}. `smallarea history` lists the runs.")
     steps = {run: warehouse.steps(run) for run in set(sources.values())}
-    published, every = {}, [step for run in sorted(steps, reverse=True) for step in steps[run]] * (len(steps) > 1)
+    published = {}
     for wave in sorted(sources, key=natural):
         own = [step for step in steps[sources[wave]] if step.id.wave in (None, wave) and step.result]
-        published[wave] = PastWave(wave, runs[sources[wave]], own, [*steps[sources[wave]], *every])
+        published[wave] = PastWave(wave, runs[sources[wave]], own, steps[sources[wave]])
     return published
 
 

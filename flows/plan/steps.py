@@ -128,10 +128,6 @@ def warnings_of(records: Iterable[StepRecord], one_wave: bool = False) -> list[s
     return list(dict.fromkeys(with_place(step._replace(wave=None) if one_wave else step, note) for step, note in notes))
 
 
-def _previous_wave(record: StepRecord) -> str | None:
-    return record.result.ingredients["settings"].get("previous") if record.result else None
-
-
 def from_other_waves(own: list[StepRecord], every: Iterable[StepRecord]) -> list[StepRecord]:
     """The steps of other waves that some steps rest on, found by their tables' hashes."""
     readers = [record for record in own if record.id.stage != "report"]  # a page only shows the last wave's numbers
@@ -148,7 +144,6 @@ def from_other_waves(own: list[StepRecord], every: Iterable[StepRecord]) -> list
                 # Two waves can make the same table. An input from another wave has that wave in its name.
                 beside = reader.id in upstream and maker.id.wave in (None, reader.id.wave)
                 named = name.removeprefix("earlier_") == input_name(kind, maker.id.wave or "")
-                named |= name == f"previous_{kind}" and maker.id.wave == _previous_wave(reader)
                 if (beside or named) and maker.id.indicator in (None, reader.id.indicator):
                     readers += [maker] * (maker.id not in upstream)
                     upstream[maker.id] = maker

@@ -34,7 +34,7 @@ def fit_unit_model(
     transform: str | None = None, shift: float | None = None, psu_effects: bool | None = None,
     context: bool | None = None, weighted: bool | None = None,
 ) -> ModelFit:  # fmt: skip
-    """Fit a model to a survey's records, and predict each area's mean or total over its population.
+    """Fit a model to a survey's records, and predict each area's indicator over its population.
 
     Parameters
     ----------
@@ -51,10 +51,28 @@ def fit_unit_model(
         One row for each unit of the population, sampled or not; or with `count`, for each cell of units.
     count : str, optional
         The column of `population` with each cell's number of units. The cell's covariates are then their means.
-    statistic : {"mean", "proportion", "percent", "total"}
-        What to estimate.
-    estimator : {"eblup", "pseudo_eblup", "regression", "dampened", "synthetic", "direct"}
-        The first two rest on the mixed model, and the others on the design. All but the first use the weights.
+    statistic : str
+        "mean", "proportion", "percent", "total", "poverty_rate", "poverty_gap" or "poverty_severity"; for the EBP
+        also "median", "quantile", "gini" or "quintile_share".
+    line : float, str or dict, optional
+        The poverty line: a number, a column of `records`, or {"median": 0.6} for that share of the survey's median.
+    at : float, optional
+        The share below a quantile.
+    size : str, optional
+        The column of both tables with each unit's persons, if the indicator counts those.
+    estimator : {"eblup", "ebp", "pseudo_eblup", "regression", "dampened", "synthetic", "direct"}
+        The first three rest on the mixed model, and the others on the design.
+    transform : {"rank", "log", "log_shift", "box_cox", "none"}, optional
+        The scale on which the EBP's model is Gaussian. By default "rank".
+    shift : float, optional
+        What "log" and "box_cox" add to the variable first.
+    family : {"gaussian", "auto", "binomial", "gamma"}
+        The likelihood of a record.
+    link : {"auto", "logit", "log", "identity"}, optional
+        Of the binomial or the gamma.
+    psu_effects, context, weighted : bool, optional
+        An effect for each PSU; each covariate's area mean as a covariate; the weights in the fit. By default false
+        for the EBLUP, and for the EBP or a family true where the data allow.
     effects : {"iid", "sar", "car", "leroux", "distance", "none"}
         The covariance of the area effects.
     areas : DataFrame, optional
@@ -73,7 +91,7 @@ def fit_unit_model(
     rho : float, optional
         Holds ρ. By default it is estimated.
     method : {"reml", "ml"}, optional
-        By default REML.
+        By default REML. A family has only ML.
     weight : str, optional
         The column of survey weights. By default each is 1.
     stratum, psu : str, optional
@@ -116,7 +134,8 @@ def fit_unit_model(
     References
     ----------
     Battese, Harter and Fuller (1988) for the nested-error model, Coelho and Pereira (2011) for strata, slopes,
-    distance effects and the design-based estimators, and You and Rao (2002) for the pseudo-EBLUP.
+    distance effects and the design-based estimators, You and Rao (2002) for the pseudo-EBLUP, and Molina and Rao
+    (2010) for the EBP.
 
     Examples
     --------

@@ -13,7 +13,7 @@ TEXT = (EXAMPLE / "smallarea.toml").read_text(encoding="utf-8")
 @pytest.mark.parametrize(
     ("addition", "message"),
     [
-        ('efects = "sar"', r'line 37, models.plain.efects: unknown key. Did you mean "effects"\?'),
+        ('efects = "sar"', r'line 38, models.plain.efects: unknown key. Did you mean "effects"\?'),
         ('effects = "spatial"', "'iid', 'sar'"),
         ("rho = 0.5", 'rho cannot be used here: it needs effects = "sar"'),
         ('method = "hb"\nmse = "bootstrap"', "posterior variance"),
@@ -33,7 +33,7 @@ TEXT = (EXAMPLE / "smallarea.toml").read_text(encoding="utf-8")
         ('[direct]\npath = "a"\narea = "b"', "exactly one"),
         ("[release]\nlevel = 95", "less than 1"),
         ("[relase]", 'Did you mean "release"'),
-        ("formula = 'x'\n", "not valid TOML.*line 37"),
+        ("formula = 'x'\n", "not valid TOML.*line 38"),
     ],
 )
 def test_wrong_or_idle_setting_is_refused_with_its_place(addition, message):

@@ -48,4 +48,5 @@ def test_bad_earlier_wave_is_left_out_of_the_prior_with_a_warning(folder):
     assert any("wave 2" in text and "leaves out 1 earlier wave that failed: 1" in text for text in result.warnings)
     with_a_bad_wave = tables_of(folder)
     (folder / "wave1.csv").unlink()
-    assert not run_here(folder).failure and tables_of(folder) == with_a_bad_wave
+    assert not run_here(folder).failure  # wave 2's change was from wave 1 as it had been published
+    assert {name for name, _ in tables_of(folder).items() ^ with_a_bad_wave.items()} == {"output/2/changes.csv"}

@@ -1,6 +1,7 @@
 """Real processes: the embedded server, kills, two runs at once, a cluster, and the service."""
 
 import json
+import re
 import shutil
 import signal
 import sqlite3
@@ -64,7 +65,9 @@ def test_embedded_server_records_every_task_sees_no_value_and_is_stopped(example
         tasks = dict(database.execute("SELECT name, state_type FROM task_run"))
         dump = "".join(database.iterdump())
     assert tasks.pop("ingest 1999 survey") == "FAILED" and set(tasks.values()) == {"COMPLETED"}
-    assert {name.replace(" ", "/") for name in tasks if "checks of" not in name} == computed(json.loads(out)["stages"])
+    assert {name.replace(" ", "/") for name in tasks if not re.search("checks of| change$", name)} == computed(
+        json.loads(out)["stages"]
+    )
     assert "release 2000 score checks of the sample" in tasks  # a part, which `stages` does not list
     assert "waves/1999.csv" in dump and "SECRET06" not in dump and "Alameda" not in dump
 

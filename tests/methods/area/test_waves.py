@@ -188,6 +188,7 @@ def test_each_region_is_fitted_as_if_alone():
     "keys",
     [
         {"mse": "bootstrap"}, {"unsampled": "synthetic"}, {"window": 1}, {"wave_correlation": 1.0},
+        {"wave_correlation": "psu"},
         {"sampler": "gibbs", "method": "hb"}, {"rho": "reml", "method": "hb"},
     ],
     ids=str,
@@ -195,3 +196,20 @@ def test_each_region_is_fitted_as_if_alone():
 def test_what_time_cannot_do_is_refused(keys):
     with pytest.raises(InputError, match=next(iter(keys))):
         fit(Panel(0), **keys)
+
+
+def test_an_ordered_category_orders_the_waves_and_uneven_years_are_told():
+    panel, names = Panel(10, effects="iid"), ["Jan", "Feb", "Mar", "Apr"]
+    area, year = (panel.table.index.get_level_values(level) for level in (0, 1))
+    months = panel.table.set_axis(
+        pd.MultiIndex.from_arrays([area, pd.Categorical.from_codes(year - 2001, names, True)])
+    )
+    assert_allclose(fit(panel, months).changes["change"], fit(panel).changes["change"])
+    assert any("count as equal steps" in text for text in fit(panel, panel.table.rename({2001: 1990})).warnings)
+
+
+def test_a_category_that_only_an_old_unsampled_area_has_stops_nothing():
+    panel = Panel(11, effects="iid", common=True)
+    table = panel.table.assign(kind=np.resize(["a", "b"], len(panel.table)))
+    table.loc[("a0", 2001), ["kind", "y"]] = "gone", np.nan
+    assert fit_area_model(table, "x + kind", **panel.arguments).changes["se"].gt(0).all()

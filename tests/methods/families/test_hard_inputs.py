@@ -134,3 +134,52 @@ def test_what_a_family_cannot_do_is_refused(keys):
     areas = pd.DataFrame({"y": [1.0, 2, 3, 4], "psi": 1.0})
     with pytest.raises(InputError, match=next(iter(keys))):
         fit_area_model(areas, estimate="y", variance="psi", family="gamma", **keys)
+
+
+def amounts(seed=0, m=60, have=1.0):
+    """Ready-made means of exponential amounts, which this share of the units have."""
+    rng = np.random.default_rng(seed)
+    x, n = rng.normal(size=m), rng.integers(3, 30, m)
+    mu = np.exp(3 + 0.4 * x + 0.2 * rng.normal(size=m))
+    samples = [rng.exponential(mean, size) * (rng.random(size) < have) for mean, size in zip(mu, n, strict=True)]
+    columns = {"y": [own.mean() for own in samples], "psi": [own.var(ddof=1) / len(own) for own in samples]}
+    return pd.DataFrame({"x": x, "n": n, "truth": have * mu} | columns)
+
+
+def auto(table, **options):
+    return fit_area_model(table, "x", estimate="y", variance="psi", **{"family": "auto", "n": "n"} | options)
+
+
+@pytest.mark.parametrize(
+    ("y", "psi", "told"),
+    [(20, 1e6, "far larger"), (0.1, 20, "far larger"), (0, 0, "whole sample is 0"), (-3, 30, "negative direct")],
+)
+def test_one_odd_area_is_named_and_spares_the_others(y, psi, told):
+    table = amounts()
+    odd = table["n"].idxmax()
+    fit = auto(table.assign(y=table["y"].mask(table.index == odd, y), psi=table["psi"].mask(table.index == odd, psi)))
+    expected = auto(table.assign(y=table["y"].mask(table.index == odd))).estimates.drop(odd)
+    assert_allclose(fit.estimates.drop(odd)[["estimate", "se"]], expected[["estimate", "se"]], rtol=0.05)
+    assert any(told in text and str(odd) in text for text in fit.warnings)
+
+
+def test_an_amount_that_most_units_lack_keeps_its_level():
+    table = amounts(1, 200, have=0.1)
+    found = auto(table).estimates
+    assert found["estimate"].sum() == pytest.approx(table["y"].sum(), rel=0.15)
+    assert table["truth"].between(found["lower"], found["upper"]).mean() > 0.88
+
+
+def test_shares_of_zero_without_n_stay_in_the_fit():
+    rng, table = np.random.default_rng(2), amounts(2, 200)
+    y = rng.binomial(table["n"], 0.04) / table["n"]
+    fit = auto(table.assign(y=y, psi=y * (1 - y) / (table["n"] - 1)), n=None, statistic="proportion")
+    assert fit.estimates["sampled"].all() and any("Give n" in text for text in fit.warnings)
+    assert fit.estimates["estimate"].mean() == pytest.approx(np.average(y, weights=table["n"]), rel=0.15)
+
+
+def test_a_ready_made_full_count_is_exact():
+    table = amounts().eval("units = 50 * n")
+    table.loc[0, "units"] = table.loc[0, "n"]
+    found = auto(table, population="units", finite_population=True).estimates.loc[0]
+    assert (found["estimate"], found["se"]) == (pytest.approx(table.loc[0, "y"]), 0)

@@ -59,6 +59,7 @@ def test_a_corrected_wave_recomputes_just_the_windows_that_hold_it(island):
     result = run_here(island)
     numbers = {name for name in computed(result.stages) if name != "report/2023"}  # it marks what 2022 suppressed
     assert {name.split("/")[1] for name in numbers} == {"2020", "2021", "2022"} and len(fits(result)) == 3
+    assert "2021" in {row["wave"] for row in command("diff", island, "--json").json["moved_changes"]}
 
 
 def test_a_bad_wave_is_left_out_of_the_later_windows_with_a_warning(island):
@@ -69,6 +70,10 @@ def test_a_bad_wave_is_left_out_of_the_later_windows_with_a_warning(island):
     )
     changes = read(island / "output/2023/changes.csv").query("model == 'over_time'")
     assert set(changes["previous_wave"]) == {2021} and changes["se"].gt(0).all()
+    assert any("no change, since wave 2022 failed" in text for text in result.warnings)
+    qualities = [read(island / f"output/{wave}/release.csv")["quality"] == "suppressed" for wave in (2021, 2023)]
+    page = (island / "output/2023/report.html").read_text(encoding="utf-8")
+    assert (qualities[0] & ~qualities[1]).any() and f"two waves is: {(qualities[0] | qualities[1]).sum()}." in page
 
 
 def test_a_project_gives_the_numbers_of_a_notebook(five_waves):
@@ -142,6 +147,7 @@ def test_explain_splits_an_estimate_among_the_waves_and_names_their_files(five_w
     qualities = [read(five_waves / f"output/{w}/release.csv").set_index("area")["quality"] for w in (2022, 2023)]
     assert found["change"]["suppressed"] == ("suppressed" in [quality["D05"] for quality in qualities])
     assert "from the direct estimates of wave 2021" in command("explain", five_waves, "--area", "D05").out
+    assert "waves/2022.csv" in command("explain", five_waves, "--area", "D05", "--model", "one_year").out
     assert command("verify", five_waves).status == 0
 
 
