@@ -37,8 +37,8 @@ def coded(values: Any) -> tuple[Ints, list[str]]:
     names = [label_of(value) for value in uniques.tolist()]
     if pd.api.types.is_numeric_dtype(uniques):
         order = np.argsort(np.asarray(uniques), kind="stable")
-    elif len(set(map(len, names))) == 1 and "".join(names).isascii() and "".join(names).isdigit():
-        order = np.argsort(np.array(names), kind="stable")  # the usual codes, much faster
+    elif all(names) and "".join(names).isascii() and "".join(names).isdigit():  # the usual codes, much faster
+        order = np.lexsort([names, np.char.zfill(names, max(map(len, names)))])
     else:
         order = np.array(sorted(range(len(names)), key=lambda i: natural(names[i])), dtype=int)
     rank = np.append(np.argsort(order), -1)

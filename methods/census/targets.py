@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -103,6 +104,7 @@ class OfTheRanks(Target):
     def __init__(self, spread: Spread, transform: Transform, statistic: str, at: float) -> None:
         super().__init__(spread)
         self.transform, self.statistic, self.probability = transform, statistic, at
+        self._unstretched = lru_cache(2)(lambda deviation: self._distribution(deviation, 0.0))
 
     def _distribution(self, deviation: float, stretch: Floats | float) -> tuple[Floats, Floats]:
         """Each area's deviation of t, and its distribution function at the edges."""
@@ -157,7 +159,7 @@ class OfTheRanks(Target):
         return values - (mass * values).sum(axis=1, keepdims=True)
 
     def at(self, effects: Floats, deviation: float, stretch: Floats | float = 0.0) -> tuple[Floats, Floats]:
-        scale, below = self._distribution(deviation, stretch)
+        scale, below = self._distribution(deviation, stretch) if np.any(stretch) else self._unstretched(deviation)
         mass, values, noise = np.diff(below), np.zeros(effects.shape), np.zeros(effects.shape)
         for k, effect in enumerate(effects.T):
             values[:, k], influence = self._influence(effect, scale, below)
@@ -167,7 +169,7 @@ class OfTheRanks(Target):
     def remainder(
         self, effect: Floats, deviation: float, area: Ints, y: Floats, t: Floats, fitted: Floats
     ) -> Remainder:
-        scale, below = self._distribution(deviation, 0.0)
+        scale, below = self._unstretched(deviation)
         mass = np.diff(below)
         influence, z = self._centred(self._influence(effect, scale, below)[1], mass), self._centred(_MIDDLES, mass)
         left = influence - z * ((mass * influence * z).sum(axis=1) / (mass * z * z).sum(axis=1))[:, None]

@@ -46,7 +46,7 @@ def smooth(
     if (lacking := known & np.isnan(variance)).any():
         why = f" (a GVF needs {FEWEST_AREAS} areas with a variance and a sample size)" if fill else ""
         fate = (
-            "count as unsampled in a Gaussian model"
+            "are of no use to a Gaussian model, and there count as unsampled"
             if np.isnan(model_variance[lacking]).all()
             else "get the smoothed one in models"
         )

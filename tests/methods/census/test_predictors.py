@@ -47,8 +47,8 @@ class Country:
         spatial = {key: value for key, value in self.world.arguments.items() if key not in ("estimate", "variance")}
         return fit_unit_model(
             self.survey if survey is None else survey, formula, variable=variable, area="area",
-            population=(self.census if census is None else census).drop(columns=["t", "y"]), areas=self.world.areas[["east", "north"]],
-            **{"psu": "psu", "weight": "w"} | spatial | options,
+            population=(self.census if census is None else census).drop(columns=["t", "y"]),
+            areas=self.world.areas[["east", "north"]], **{"psu": "psu", "weight": "w"} | spatial | options,
         )  # fmt: skip
 
     def effects(self, values):

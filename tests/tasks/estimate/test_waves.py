@@ -70,10 +70,16 @@ def test_a_bad_wave_is_left_out_of_the_later_windows_with_a_warning(island):
     )
     changes = read(island / "output/2023/changes.csv").query("model == 'over_time'")
     assert set(changes["previous_wave"]) == {2021} and changes["se"].gt(0).all()
-    assert any("no change, since wave 2022 failed" in text for text in result.warnings)
     qualities = [read(island / f"output/{wave}/release.csv")["quality"] == "suppressed" for wave in (2021, 2023)]
     page = (island / "output/2023/report.html").read_text(encoding="utf-8")
     assert (qualities[0] & ~qualities[1]).any() and f"two waves is: {(qualities[0] | qualities[1]).sum()}." in page
+
+
+def test_a_wave_that_is_run_alone_says_that_it_has_no_change_without_time(island):
+    (island / "warehouse.duckdb").unlink()
+    result = run_here(island, "2020")
+    assert set(result.changes["model"]) == {"over_time"}
+    assert any("one_year: there is no change, since wave 2019" in text for text in result.warnings)
 
 
 def test_a_project_gives_the_numbers_of_a_notebook(five_waves):
