@@ -63,7 +63,7 @@ def _choices(tables: dict[str, Tables]) -> Block:
     cells: Cells = {name: {} for name in tables}
     for name, own in tables.items():
         for group, choice, value, _ in own.get("choices", pd.DataFrame()).itertuples(index=False):
-            cells[name][_grouped(group, choice.capitalize())] = value
+            cells[name][_grouped(group, choice)] = value
     return Block("Chosen", _rows(cells)[:_MOST_PARAMETERS], "The reasons stand with each model's checks.")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from .effects import EFFECTS
 from .errors import nearest
-from .estimation import Indicator, Model, ceiling_of
+from .estimation import RANKED, Indicator, Model, ceiling_of
 from .names import GEO_COLUMNS
 from .project import Project
 
@@ -93,8 +93,12 @@ def _indicator(project: Project, name: str, indicator: Indicator) -> Iterator[st
     if indicator.wave_correlation == "psu" and not (project.survey and project.survey.psu):
         yield 'wave_correlation = "psu" needs psu in [survey]. Name that column, or give a number.'
     population = project.areas and project.areas.population
-    if project.release.benchmark and indicator.statistic != "total" and not population:
-        yield "benchmarking weights the areas by their population. Set population in [areas]."
+    if project.release.benchmark and indicator.statistic not in ("total", *RANKED):
+        published = project.models.get(project.published_model(name) or "")
+        if indicator.size and not (published and published.of_a_census):
+            yield "with size, benchmarking needs a census's persons. Publish an EBP or a family at unit level."
+        elif not (indicator.size or population):
+            yield "benchmarking weights the areas by their population. Set population in [areas]."
     if project.release.benchmark and not project.models_of(name):
         yield "benchmarking adjusts a model's estimates, and this indicator has no model. Add one."
 

@@ -1,8 +1,9 @@
 """The sections that say what to estimate, how, and what to publish."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, WrapValidator, model_validator
 
 from . import limits
 from .effects import EFFECTS, ON_WEIGHTS, EffectsName, in_words
@@ -35,6 +36,13 @@ class RelativeLine(Section):
     median: Positive
 
 
+def _line(value: object, validate: Callable[[object], object]) -> object:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError("give a positive number, a column's name, or a share such as { median = 0.6 }.") from None
+
+
 class Indicator(Section):
     variable: ExpressionText | None = None
     denominator: ExpressionText | None = None
@@ -48,7 +56,7 @@ class Indicator(Section):
     moe_level: Share | None = None
     n: Name | None = None
     statistic: Statistic = "mean"
-    line: Positive | Name | RelativeLine | None = None
+    line: Annotated[Positive | Name | RelativeLine | None, WrapValidator(_line)] = None
     at: Share | None = None
     size: Name | None = None
     wave_correlation: Annotated[float, Field(ge=0, lt=1)] | Literal["psu"] | None = None

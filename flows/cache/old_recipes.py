@@ -20,7 +20,7 @@ _RECORDED_OTHERWISE = {
     "estimate.direct": ("design",),
     "estimate.fit": ("earlier_waves",),
     "publish.release": ("checked", "model"),
-    "publish.report": ("order", "indicators", "models", "versions"),
+    "publish.report": ("order", "indicators", "models", "versions", "previous"),
 }
 _AREA_DATA, _UNIT_DATA = ("population", "statistic", "smoothed"), ("indicator", "design")
 

@@ -87,6 +87,7 @@ def plan_model(wave: WavePlan, indicator: str, name: str, variance: StepId) -> S
             inputs | census.margins,
         )
         inputs |= census.reduced(fit, wave.project.indicators[indicator].size)
+        wave.histograms[indicator, name] = inputs["bins"]
         kept = "theta", "posterior", "predictor", "chosen"
     else:
         fit = wave.add(identity("fit"), FitSettings(model=fitted, seed=seed, earlier_waves=waves, **shared), inputs)

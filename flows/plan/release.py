@@ -53,6 +53,8 @@ def plan_release(wave: WavePlan, name: str, direct: StepId, variance: StepId, es
     inputs = {"areas": wave.files.areas(NAME, benchmark, population), "variances": Input(variance, "variances")}
     inputs |= {"estimates": estimates[published]} if published else {}
     inputs |= {input_name("withheld", step.part or ""): Input(step, "withheld") for step in checks}
+    if benchmark and project.indicators[name].size and (name, published) in wave.histograms:
+        inputs["bins"] = columns_of(wave.histograms[name, published or ""].step, "bins", "area", "persons")
     inputs["expectations"] = Input(checks[0], "expectations")
     settings = ReleaseSettings(
         release=project.release.without("model"),

@@ -21,6 +21,7 @@ class WavePlan:
         self.population = project.areas.population if project.areas else None
         self.own = [self.files.weights(matrix) for matrix in project.weights]
         self.planned = dict[StepId, StepId]()  # by their ids without a wave, for the later waves to find
+        self.histograms = dict[tuple[str, str], Input]()  # of a census, by indicator and model
         self.shown = dict[str, Input]()  # in the report
 
     def add(self, identity: StepId, settings: StageSettings, inputs: dict[str, Input]) -> StepId:

@@ -15,12 +15,23 @@ _HIDDEN = re.compile(r"\..*|_[^=]*")
 _TEXTS = {".csv", ".tsv", ".txt", ".dat", ".gz", ".bz2", ".xz", ".zst", ".zip"}
 
 
+def visible_files(folder: Path) -> list[Path]:
+    """At any depth, without those that writers leave beside the data."""
+    files = (file for file in folder.rglob("*") if file.is_file())
+    return sorted(file for file in files if not any(map(_HIDDEN.fullmatch, file.relative_to(folder).parts)))
+
+
+def _is_parquet(file: Path) -> bool:
+    """By its name, so that a damaged one is not passed over, or else by its start."""
+    if file.suffix.lower() == ".parquet":
+        return True
+    with file.open("rb") as stream:
+        return stream.read(4) == b"PAR1"
+
+
 def parquet_files(path: Path) -> list[Path]:
-    """A folder's, at any depth, without those that writers leave beside the data. Or else the file itself."""
-    if not path.is_dir():
-        return [path]
-    files = (file for file in path.rglob("*") if file.suffix.lower() in (".parquet", ".parq", ".pq") and file.is_file())
-    return sorted(file for file in files if not any(map(_HIDDEN.fullmatch, file.relative_to(path).parts)))
+    """A folder's, or else the file itself."""
+    return list(filter(_is_parquet, visible_files(path))) if path.is_dir() else [path]
 
 
 @lru_cache(100_000)

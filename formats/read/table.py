@@ -42,6 +42,23 @@ from .raw import EXACT, BadCells, Cells, Raw, damaged_as_error
 _NUMBER_LIKE = r"\D{0,4}[0-9][0-9.,' ]*\D{0,12}"
 
 
+def _chunk_of_text(file: Path, options: Reading, expected: list[str], number: int, chunks: int) -> Raw:
+    """No encoding is guessed, since each chunk might guess another."""
+    head, own = first_lines(file), b""
+    if b"\0" in head or head.count(b"\n") < 2:  # as in UTF-16, no line's end shows: the first chunk is all of it
+        head, encoding = decoded(unpacked(file), options.encoding, [])
+        return read_delimited(head, encoding, options, expected, (own, int) if number else None)
+    own, encoding = lines_of(file, number, chunks), options.encoding or "utf-8"
+    try:
+        head, own = (decoded(data, encoding, [])[0] for data in (head, own))
+    except InputError:
+        raise InputError(
+            f'it is not all {encoding} text. Set its encoding, such as "cp1252", or save it as UTF-8.'
+        ) from None
+    later = (own, partial(lines_before, file, number, chunks)) if number else None
+    return read_delimited(head if number else own, encoding, options, expected, later)
+
+
 class Table:
     """Opens a file and finds its header. `load` then reads the columns that are needed, in one pass."""
 
@@ -78,16 +95,10 @@ class Table:
             from .filetypes.spreadsheets import read_spreadsheet
 
             return read_spreadsheet(file, options, expected)
-        names, (number, chunks) = [*expected, *(known.ids if known else [])], self.chunk or (0, 1)
-        data, encoding = decoded(
-            lines_of(file, number, chunks) if self.chunk else unpacked(file), options.encoding, names
-        )
-        if not number:
-            return read_delimited(data, encoding, options, expected)
-        later = data, partial(lines_before, file, number, chunks)
-        return read_delimited(
-            decoded(first_lines(file), options.encoding, names)[0], encoding, options, expected, later
-        )
+        if self.chunk:
+            return _chunk_of_text(file, options, expected, *self.chunk)
+        data, encoding = decoded(unpacked(file), options.encoding, [*expected, *(known.ids if known else [])])
+        return read_delimited(data, encoding, options, expected)
 
     def _candidates(self, name: str) -> list[int]:
         exact = [j for j, title in enumerate(self.raw.header) if title == name]

@@ -2,6 +2,7 @@
 
 import glob
 import hashlib
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -66,6 +67,8 @@ def sha256(root: Path, path: str) -> str:
         hint = nearest(file.name, [p.name for p in file.parent.iterdir()] if file.parent.is_dir() else [])
         raise InputError(f"{path}: there is no such file.{hint} Paths are relative to the project's folder.") from None
     except (IsADirectoryError, PermissionError, ValueError) as error:
+        if os.path.isdir(file):
+            raise InputError(f"{path} cannot be read: it is a folder without Parquet files. Name a file.") from None
         raise InputError(
             f"{path} cannot be read: {getattr(error, 'strerror', error)}. Name a file that you may open."
         ) from None

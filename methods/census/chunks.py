@@ -1,15 +1,17 @@
 """What a model takes of the population: its margins before the fit, and its histograms after."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from ...schemas.errors import collected_warnings, located, warn
+from ...schemas.errors import collected_warnings, count, listing, located, warn
 from ...schemas.estimation import Model
+from ...schemas.expressions import Column
+from ...schemas.formulas import parse_formula
 from ..arrays import Ints, numbers
 from ..columns.evaluate import is_text
 from ..mixed.fits import Tables
@@ -20,6 +22,18 @@ from ..unit.data import Units, formula_of
 from ..unit.margins import Margins, margins_of
 from ..unit.regions import of_the_areas, units_of
 from .reduction import Predictor, reduced
+
+
+def _reaches(records: pd.DataFrame, population: pd.DataFrame, spec: Model) -> dict[str, tuple[float, float]]:
+    """Of each column of numbers that the formula takes as it is: as far beyond the records as those span."""
+    factors = {factor for term in parse_formula(spec.formula).terms for factor in term}
+    bare = sorted(f.name for f in factors if isinstance(f, Column) and f.name in records)
+    known = {
+        name: numbers(records[name].dropna())
+        for name in bare
+        if not (is_text(records[name]) or is_text(population[name]))
+    }
+    return {name: (x.min() - np.ptp(x), x.max() + np.ptp(x)) for name, x in known.items() if len(x) and np.ptp(x)}
 
 
 @dataclass(frozen=True)
@@ -33,17 +47,28 @@ class Chunk:
     spec: Model
     stratum: str | None
     cells: bool
+    beyond: dict[str, Ints]  # by covariate, the areas of the units that were drawn in
 
     @classmethod
     def of(
         cls, frame: PopulationFrame, records: pd.DataFrame, areas: pd.DataFrame, ids: list[str], spec: Model,
         stratum: str | None,
     ) -> Self:  # fmt: skip
-        return cls(
-            units_of(frame, records, areas, ids, spec, stratum), records, areas, ids, spec, stratum, bool(frame.count)
-        )
+        units, beyond = units_of(frame, records, areas, ids, spec, stratum), {}
+        for name, (low, high) in _reaches(records, units.table, spec).items():
+            values = numbers(units.table[name])
+            if (far := ((values < low) | (values > high)) & (units.area >= 0)).any():
+                beyond[name] = units.area[far]
+                units = replace(units, table=units.table.assign(**{name: values.clip(low, high)}))
+        return cls(units, records, areas, ids, spec, stratum, bool(frame.count), beyond)
 
     def margins(self) -> pd.DataFrame:
+        for name, area in self.beyond.items():
+            names = listing(np.array(self.ids)[np.unique(area)])
+            warn(
+                f'in {count(len(area), "row")} of the population, "{name}" lies far beyond all the records, and is '
+                f"taken as less extreme: in {names}. Look for a code that means missing."
+            )
         own = of_the_areas(self.records, self.areas, self.spec)
         numeric = [name for name in self.spec.columns if name not in own and not is_text(self.units.table[name])]
         if means := [name for name in numeric if self.cells and self._holds_means(name)]:

@@ -49,7 +49,7 @@ class Ebp(CensusEstimator):
         indicator, transform = self.region.indicator, self._transform(fitted)
         if indicator.statistic in RANKED:
             return OfTheRanks(spread, transform, indicator.statistic, indicator.at or 0.5)
-        if indicator.statistic in POVERTY:
+        if indicator.statistic in POVERTY and not self.spec.has_family:  # whose outcome is the shortfall itself
             return Average.of_poverty(spread, transform, indicator.statistic, self.region.line)
         return Average(spread, integrated(transform.inverse))
 

@@ -164,16 +164,18 @@ class CensusEstimator(Estimator[Maximum]):
         errors = Errors(target, fitted.effects, self._uncertain(fitted, nodes, spread))
         estimate, misfit = errors.estimate, self._misfit(fitted, target)
         posteriors = {"parameters": errors.posterior()} | ({"misfit": errors.posterior(misfit)} if misfit else {})
-        steps = {name: np.sqrt(own.variance + (own.mean - estimate) ** 2) for name, own in posteriors.items()}
+        mse = np.sum([*errors.terms.values()], axis=0) if bootstrap_mse is None else bootstrap_mse
+        squares = np.maximum.accumulate(
+            [mse, *(own.variance + (own.mean - estimate) ** 2 for own in posteriors.values())]
+        )
+        steps = dict(zip(posteriors, np.sqrt(squares[1:]), strict=True))
         last, se = [*posteriors.values()][-1], [*steps.values()][-1]
         known = ~np.isnan(se)
         if (undefined := ~known & (spread.persons > 0)).any():
             names = listing(np.array(self.sample.ids)[undefined])
             warn(f"no {self.region.indicator.statistic} where its denominator may be 0 or less: {names}.")
         last = Mixture(last.weight, np.where(known, last.means, 0.0), np.where(known, last.variances, 1.0))
-        columns = (
-            errors.terms | {"mse": sum(errors.terms.values())} if bootstrap_mse is None else {"mse": bootstrap_mse}
-        )
+        columns = {"mse": squares[0]} | (errors.terms if bootstrap_mse is None else {})
         columns |= {end: np.clip(last.quantile((1 + side * level) / 2), *self.bounds) for end, side in _ENDS}
         columns["synthetic"] = target.at(np.zeros((len(se), 1)), fitted.effects.deviation)[0][:, 0]
         columns = {name: np.where(known, v, np.nan) for name, v in (columns | {"estimate": estimate, "se": se}).items()}

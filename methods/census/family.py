@@ -93,7 +93,7 @@ class FamilyUnits(CensusEstimator):
         super().__init__(region)
         self.likelihood, self.bounds = likelihood, likelihood.bounds
         self.unit = (self.likelihood.name == "binomial" and ceiling_of(region.indicator.statistic)) or 1.0
-        self.y = np.clip(self.y / self.unit, *self.likelihood.bounds)
+        self.y = self.y / self.unit
         if not np.ptp(self.y):
             raise InputError("every record has the same answer, so there is nothing to fit. Use an area-level model.")
 

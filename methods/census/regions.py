@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import count, listing, located, warn
-from ...schemas.estimation import POVERTY, Indicator, Model
+from ...schemas.estimation import POVERTY, Indicator, Model, ceiling_of
 from ...schemas.inputs import Design
 from ..families.choice import Family, family_for
 from ..families.likelihood import Likelihood
@@ -67,8 +67,9 @@ def _family(sample: Sample, spec: Model, statistic: str) -> Family:
     family = family_for(
         spec.family, sample.ids, of_sample(sample, sizes_of(sample), variances, unknown, None), statistic
     )
-    is_negative = family.likelihood.name == "gamma" and (sample.y < 0).any()
-    return Family(Likelihood(), "some records are negative") if is_negative else family
+    y, (low, high) = sample.y / (ceiling_of(statistic) or 1), family.likelihood.bounds
+    beyond = f"some records lie outside the {family.likelihood.name}'s range"
+    return Family(Likelihood(), beyond) if ((y < low) | (y > high)).any() else family
 
 
 def census_estimators(

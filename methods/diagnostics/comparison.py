@@ -12,7 +12,7 @@ from ..release.suppression import quality_of
 def counterpart(name: str, models: dict[str, Model]) -> str | None:
     """The model that differs from a spatial one in having independent effects, or is nearest to that."""
     own = models[name]
-    plain = [n for n, m in models.items() if (m.effects, m.estimator, m.level) == ("iid", "eblup", own.level)]
+    plain = [n for n, m in models.items() if (m.effects, m.estimator, m.level) == ("iid", own.estimator, own.level)]
     spatial = own.needs_weights or own.needs_points
     if not (plain and spatial):
         return None

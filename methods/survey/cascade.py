@@ -94,6 +94,8 @@ def cascade(sample: Sample, options: Variance, supplied: Supplied | None, seed: 
             variance[valid], chosen[valid] = computed[valid], method
             reasons[waiting & ~valid] += f"{method}: the variance is zero; "
             constant |= waiting & ~valid
+    if methods == ["jackknife"] and sample.measure and sample.measure.roughness:
+        warn(f'the jackknife gives no variance, since {sample.measure.roughness}. Add "bootstrap" to the methods.')
     lonely = (sample.sizes == 1) & (sample.unsampled_share > 0)
     if lonely.any() and set(methods) != {"replicates"}:
         warn(f"strata with one PSU are centred on the overall mean: {listing(np.array(sample.strata)[lonely])}.")

@@ -172,7 +172,10 @@ def sample_of(
     unknown = weighted & (codes >= 0) & (inside != 0) & np.isnan(y + d + inside)
     if unknown.any() and not per_unit:
         lacking = count(int(unknown.sum()), "record has", "records have")
-        warn(f"{lacking} no outcome. Such records are left out of the estimates, and still count in the design.")
+        others = "".join(f' or no "{name}"' for name in (indicator.line_column, indicator.size) if name)
+        warn(
+            f"{lacking} no outcome{others}. Such records are left out of the estimates, and still count in the design."
+        )
     listed = weighted & (codes >= 0) & (weight > 0)
     enumerated = np.bincount(codes[listed], np.where(unknown | (abs(weight - 1) > 1e-6), np.nan, 1)[listed], len(ids))
     codes, measure = np.where(unknown | (inside == 0), -1, codes), None

@@ -22,6 +22,7 @@ from ..job import Tables
 class Inputs(AreaInputs):
     variances: pd.DataFrame
     estimates: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the published model
+    bins: pd.DataFrame | None = None  # of its census, if the indicator counts persons
     expectations: pd.DataFrame = field(default_factory=pd.DataFrame)
     withheld: dict[str, pd.DataFrame] = field(default_factory=dict)  # by the checks that need no fit
 
@@ -63,7 +64,10 @@ def _benchmarked(
     region, names = (np.zeros(len(ids), int), ["all"]) if column == "all" else coded(inputs.areas[column])
     if lacking := int((region < 0).sum()):
         warn(f'{count(lacking, "area")} without a region in "{column}" are not benchmarked.')
-    population = None if settings.statistic == "total" else inputs.column(settings.population)
+    population = inputs.column(settings.population)
+    if inputs.bins is not None:
+        population = inputs.bins.groupby("area")["persons"].sum().reindex(ids, fill_value=0).to_numpy()
+    population = None if settings.statistic == "total" else population
     ceiling = ceiling_of(settings.statistic)
     change = benchmark_adjustment(fitted["estimate"].to_numpy(), direct, region, names, population, ceiling)
     regions = np.array([*names, None])[region]

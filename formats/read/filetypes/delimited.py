@@ -105,13 +105,13 @@ def read_delimited(
     """With a `later` chunk of the file, `data` is only its start, and gives the header."""
     separator, rows, header = _layout(data, options, expected)
     width, below = len(header.names), rows[header.index + 1 :]
-    if later:
+    if later and below:
         top = sum(map(len, itertools.islice(io.BytesIO(data), below[0][0] - 1)))
         data = data[:top] + later[0]
 
     def slowly(columns: list[int]) -> tuple[list[list[str]], list[int]]:
         own = itertools.islice(_rows(data, separator), header.index + 1, None)
-        skipped = later[1]() - below[0][0] + 1 if later else 0
+        skipped = later[1]() - below[0][0] + 1 if later and below else 0
         return body(_closed(((number + skipped, cells), bad) for (number, cells), bad in own), width, columns, "line")
 
     def load(columns: list[int]) -> list[Cells]:

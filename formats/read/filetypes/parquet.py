@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from ....schemas.errors import InputError, located
-from ..chunks import Chunk, layout_of, parquet_files
+from ....schemas.errors import InputError, count, listing, located, warn
+from ..chunks import Chunk, layout_of, parquet_files, visible_files
 from ..raw import Raw, damaged_as_error, within_limits
 from .typed import typed
 
@@ -41,8 +41,20 @@ def _plain(table: Any) -> Any:
     return table.cast(pa.schema(zip(table.column_names, types, strict=True)))
 
 
+def _part(file: Path, keys: dict[str, str | None], names: list[str], start: int, end: int) -> Iterator[Any]:
+    own = [name for name in names if name in layout_of(file)[1]]
+    if lacking := [name for name in names if name not in own and name not in keys]:
+        raise InputError(f'it has no column "{lacking[0]}", which the first file has. Give all the same columns.')
+    for table in _rows(file, own, start, end):
+        for name in (name for name in names if name not in own):
+            table = table.append_column(name, pa.repeat(pa.scalar(keys[name], pa.string()), len(table)))
+        yield _plain(table)
+
+
 def read_parquet(path: Path, chunk: Chunk = ()) -> Raw:
     files, sizes = parquet_files(path), []
+    if others := sorted(file.name for file in set(visible_files(path)) - set(files)) if path.is_dir() else []:
+        warn(f"left out: {count(len(others), 'file that is', 'files that are')} not Parquet: {listing(others)}.")
     shown = [file.relative_to(path).as_posix() if file != path else "" for file in files]
     for file, name in zip(files, shown, strict=True):
         with located(name), damaged_as_error("Parquet"):
@@ -54,18 +66,16 @@ def read_parquet(path: Path, chunk: Chunk = ()) -> Raw:
     within_limits(high - low, len(header))
 
     def read(names: list[str]) -> Any:
-        tables = []
+        tables, schema = [], pa.schema([])
         for k in np.flatnonzero(np.minimum(starts[1:], high) > np.maximum(starts[:-1], low)):
-            keys, own = _keys(files[k], path), [name for name in names if name in layout_of(files[k])[1]]
-            if lacking := [name for name in names if name not in own and name not in keys]:
-                raise InputError(
-                    f'{shown[k]} has no column "{lacking[0]}", which {shown[0]} has. Give all the same columns.'
-                )
-            for table in _rows(files[k], own, low - starts[k], high - starts[k]):
-                for name in names:
-                    if name not in own:
-                        table = table.append_column(name, pa.repeat(pa.scalar(keys[name], pa.string()), len(table)))
-                tables.append(_plain(table) if len(files) > 1 else table)
+            with located(shown[k]):
+                tables += _part(files[k], _keys(files[k], path), names, low - starts[k], high - starts[k])
+                try:
+                    schema = pa.unify_schemas([schema, tables[-1].schema], promote_options="permissive")
+                except pa.ArrowTypeError as error:
+                    raise InputError(
+                        f"its types are not those of the files before it ({error}). Save all alike."
+                    ) from None
         return pa.concat_tables(tables, promote_options="permissive") if tables else dict.fromkeys(names, pa.array([]))
 
     def place(row: int) -> str:

@@ -228,11 +228,19 @@ def test_a_separating_covariate_and_a_wild_record_leave_sane_estimates():
 
 def test_a_unit_with_a_wild_covariate_is_named_and_spares_its_area():
     country = Country(12)
-    fit = country.fit(
-        census=country.census.assign(x=country.census["x"].mask(country.census.index == 5, 999)), **RATE, context=False
+    x = country.census["x"].mask(country.census.index == 305, 9999)
+    fit = country.fit(census=country.census.assign(x=x), **RATE)
+    assert_allclose(fit.estimates[["estimate", "se"]], country.fit(**RATE).estimates[["estimate", "se"]], atol=0.005)
+    assert any('1 row of the population, "x" lies far beyond' in text and "a1" in text for text in fit.warnings)
+
+
+def test_shortfalls_above_1_are_not_cut_to_suit_the_binomial():
+    country = Country(13)
+    fit = country.fit("y - 10", family="auto", statistic="poverty_gap", line=4.0)
+    expected = np.maximum(1 - (country.survey["y"] - 10) / 4, 0)
+    assert "gaussian" in fit.description and fit.estimates["estimate"].mean() == pytest.approx(
+        expected.mean(), rel=0.15
     )
-    assert_allclose(fit.estimates["estimate"], country.fit(**RATE, context=False).estimates["estimate"], atol=0.004)
-    assert any("1 unit of the population lie" in text and "a0" in text for text in fit.warnings)
 
 
 @pytest.mark.parametrize(

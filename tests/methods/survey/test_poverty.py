@@ -104,6 +104,7 @@ def test_an_area_level_model_takes_them_and_beats_them(statistic):
         ({"statistic": "poverty_rate", "line": 1e7}, "leaves everyone poor.*runs from 0 to"),
         ({"statistic": "poverty_rate", "line": "works"}, 'the line "works" is not a positive number'),
         ({"statistic": "poverty_gap"}, "needs line"),
+        ({"statistic": "poverty_gap", "line": -5}, "line: give a positive number"),
         ({"statistic": "quantile"}, "needs at"),
         ({"statistic": "median", "at": 0.3}, "at cannot be used"),
         ({"line": 500}, "line cannot be used"),

@@ -3,15 +3,19 @@
 import shutil
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from projects import command, computed, edit, read, run_here
+from projects import append, command, computed, edit, read, run_here
 
 from smallarea.cli.init.folder import copy_example
 from smallarea.formats.read import archives
+from smallarea.formats.read.table import Table
 from smallarea.methods import fit_unit_model
 from smallarea.schemas import limits
+from smallarea.schemas.errors import InputError, collected_warnings
+from smallarea.schemas.inputs import Reading
 
 
 @pytest.fixture(scope="module")
@@ -103,3 +107,43 @@ def test_a_census_that_serves_many_waves_is_read_and_stored_once(island):
         [(rows,)] = connection.execute("SELECT sum(rows) FROM store.tables WHERE kind = 'chunk'").fetchall()
     assert rows == len(pd.read_parquet(island / "census.parquet"))
     assert len(set(parts(island, "ingest"))) == len(parts(island, "ingest"))
+
+
+def test_benchmarking_weights_the_areas_by_their_persons(island):
+    append(island / "smallarea.toml", '[release]\nbenchmark = "all"\ncv_percent = [100, 200]\n')
+    result, survey = run_here(island), read(island / "survey.csv")
+    persons = pd.read_parquet(island / "census.parquet").groupby("district")["persons"].sum()
+    found = np.average(result.release.query("indicator == 'rate'")["estimate"], weights=persons)
+    assert found == pytest.approx(np.average(survey["income"] < 500, weights=survey["weight"] * survey["persons"]))
+    assert any("gini does not add up" in text for text in result.warnings)
+
+
+def test_a_folder_is_read_by_its_files_content_and_names_what_it_leaves_out(island):
+    census = pd.read_parquet(island / "census.parquet")
+    (island / "parts").mkdir()
+    census[:3000].to_parquet(island / "parts/000000_0")
+    census[3000:3500].to_parquet(island / "parts/one.parquet")
+    for name in ("_SUCCESS", "notes.txt"):
+        (island / "parts" / name).write_text("done")
+    with collected_warnings() as notes:
+        (table := Table(island, "parts", Reading(), [])).load(["persons"])
+    assert table.column("persons", "number").tolist() == census["persons"][:3500].tolist()
+    assert notes == ["parts: left out: 1 file that is not Parquet: notes.txt."]
+    census.astype({"persons": str}).to_parquet(island / "parts/two.parquet")
+    with pytest.raises(InputError, match=r"two\.parquet: its types"), collected_warnings():
+        Table(island, "parts", Reading(), []).load(["persons"])
+
+
+@pytest.mark.parametrize("encoding", ["cp1250", "utf-16"])
+def test_the_chunks_of_a_text_share_one_encoding(island, encoding):
+    places = pd.DataFrame({"kind": ["wieś", "miasto"] * 3000, "k": range(6000)})
+    places.to_csv(island / "places.csv.gz", encoding=encoding, index=False)
+
+    def chunk(k, **options):
+        (table := Table(island, "places.csv.gz", Reading(**options), ["kind"], chunk=(k, 3))).load(["kind"])
+        return table.column("kind", "label").tolist()
+
+    assert [kind for k in range(3) for kind in chunk(k, encoding=encoding)] == places["kind"].tolist()
+    if encoding == "cp1250":
+        with pytest.raises(InputError, match="Set its encoding"):
+            chunk(1)

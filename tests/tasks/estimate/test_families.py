@@ -38,7 +38,7 @@ def test_the_example_publishes_a_family_whose_intervals_hold_the_truth(shipped):
     table = release.merge(truth.rename(columns={"county": "area"}))
     assert len(table) == 114 and table["value"].between(table["lower"], table["upper"]).mean() > 0.9
     page = (shipped / "output/2000/report.html").read_text()
-    assert "Calibration" in page and "Family: binomial, since the statistic is a proportion" in page
+    assert "Calibration" in page and "family</code>: binomial, since the statistic is a proportion" in page
 
 
 @pytest.mark.parametrize("model", ["spatial", "plain", "regions", "near"])
