@@ -38,7 +38,7 @@ def coded(values: Any) -> tuple[Ints, list[str]]:
     if pd.api.types.is_numeric_dtype(uniques):
         order = np.argsort(np.asarray(uniques), kind="stable")
     elif all(names) and "".join(names).isascii() and "".join(names).isdigit():  # the usual codes, much faster
-        order = np.lexsort([names, np.char.zfill(names, max(map(len, names)))])
+        order = np.lexsort(np.array([names, np.char.zfill(names, max(map(len, names)))]))
     else:
         order = np.array(sorted(range(len(names)), key=lambda i: natural(names[i])), dtype=int)
     rank = np.append(np.argsort(order), -1)

@@ -12,7 +12,8 @@ from smallarea.formats.read.table import Table
 from smallarea.schemas.inputs import Reading
 
 pytestmark = [needs_shared, pytest.mark.slow]
-CASES = "corn grapes king_county mexico milk nhanes nyc_tracts pums recs saipe schools silesia sweden us_counties"
+CASES = "britain corn grapes king_county mexico milk nhanes nyc_tracts pums recs saipe schools"
+CASES += " silesia sweden us_counties"
 KEYS = ["wave", "indicator", "model", "area", "parameter"]
 
 
