@@ -40,7 +40,7 @@ def test_case_agrees_with_its_reference_values_and_fails_no_check(case, tmp_path
         for tolerance, rows in expected.set_index(keys).groupby("tolerance"):
             for column, values in rows.drop(columns="tolerance").items():
                 assert_allclose(
-                    found.set_index(keys).loc[values.dropna().index, column],
+                    found.set_index(keys).loc[values.dropna().index, column].astype(float),
                     values.dropna(),
                     rtol=tolerance,
                     atol=1e-12,

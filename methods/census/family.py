@@ -140,12 +140,9 @@ class FamilyUnits(CensusEstimator):
         """The records in tenths, by what the model predicts for a unit like them."""
         effects, weight = fitted.effects, self.rows.weight
         deviation = np.sqrt(effects.of_psus + effects.variance[self.rows.area])
-        mu = self._linked(fitted.chosen).observation.link.mean(
-            self._predicted(effects)[:, None] + np.outer(deviation, Z)
-        )
-        tenth = np.unique(
-            np.searchsorted(np.quantile(mu := mu @ MASS, np.arange(1, 10) / 10), mu), return_inverse=True
-        )[1]
+        link = self._linked(fitted.chosen).observation.link
+        mu = link.mean(self._predicted(effects)[:, None] + np.outer(deviation, Z)) @ MASS
+        tenth = np.unique(np.searchsorted(np.quantile(mu, np.arange(1, 10) / 10), mu), return_inverse=True)[1]
         predicted, found = (
             self.unit * np.bincount(tenth, weight * v) / np.bincount(tenth, weight) for v in (mu, self.y)
         )

@@ -26,15 +26,12 @@ class Observation:
     """Some records under a likelihood and a link."""
 
     def __init__(self, y: Floats, weight: Floats, area: Ints, likelihood: Likelihood, link: Link) -> None:
-        self.area = area
-        self.y, self.weight, self.likelihood, self.link = y, weight, likelihood, link
+        self.y, self.weight, self.area, self.likelihood, self.link = y, weight, area, likelihood, link
         self.exact = link.name == "logit" and bool(np.isin(y, (0, 1)).all())  # its likelihood is the true one
         self.level = np.array(likelihood.level(y, weight))
         self.centre, variance = float(link.eta(self.level)), float(likelihood.variance(self.level))
         dispersion = 1.0 if self.exact else float(y.var() / variance)
-        self.noise = float(
-            np.sqrt(dispersion * variance) * link.slope(self.level)
-        )  # of one record, on the link's scale
+        self.noise = float(np.sqrt(dispersion * variance) * link.slope(self.level))  # of one record's η
         self.first = RecordSites(self.centre + 0 * y, weight / self.noise**2, dispersion)
 
     def updated(self, sites: RecordSites, mean: Floats, variance: Floats, damping: float) -> RecordSites:

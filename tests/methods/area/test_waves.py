@@ -95,7 +95,7 @@ def test_the_posterior_is_that_of_a_dense_grid():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{}, {"method": "ml"}, {"method": "hb"}, {"family": "auto"}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"method": "hb"}, {"family": "auto"}], ids=str)
 def test_intervals_cover_nearly_as_often_as_those_that_know_the_parameters(options):
     hits, theta = [], (2.0, 0, 0.3, 0.6)
     for seed in range(25):

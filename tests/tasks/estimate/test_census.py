@@ -30,7 +30,7 @@ def whole(tmp_path_factory):
 @pytest.fixture
 def island(whole, tmp_path, monkeypatch):
     """With limits under which its census comes in chunks."""
-    monkeypatch.setattr(limits, "WHOLE_ROWS", 4000)
+    monkeypatch.setattr(limits, "WHOLE_ROWS", 15_000)
     monkeypatch.setattr(limits, "WHOLE_BYTES", 400_000)
     monkeypatch.setattr(archives, "_BLOCK", 2**12)
     return shutil.copytree(whole[0], tmp_path / "island", ignore=shutil.ignore_patterns("*.duckdb", "output"))
@@ -76,7 +76,9 @@ def test_explain_and_the_report_show_the_model_and_verify_repeats_it(whole):
 
 
 @pytest.mark.parametrize("name", ["shuffled.parquet", "folder", "census.csv", "census.csv.gz"])
-def test_a_census_in_chunks_gives_the_numbers_of_a_whole_one(whole, island, name):
+def test_a_census_in_chunks_gives_the_numbers_of_a_whole_one(whole, island, name, monkeypatch):
+    if name == "shuffled.parquet":  # too many for one sum
+        monkeypatch.setattr(limits, "WHOLE_ROWS", 4000)
     saved(island, name)
     result = run_here(island)
     assert not result.failure and len(parts(island, "ingest")) > 3 and result.warnings == whole[1].warnings
