@@ -64,10 +64,9 @@ def test_a_corrected_wave_recomputes_just_the_windows_that_hold_it(island):
 
 def test_a_bad_wave_is_left_out_of_the_later_windows_with_a_warning(island):
     edit(island / "waves/2022.csv", "district,", "county,")
-    # So that some areas are suppressed in 2021 alone.
-    read(island / "waves/2021.csv").query("district > 'D40'").to_csv(island / "waves/2021.csv", index=False)
-    limit = read(island / "output/2023/release.csv")["cv_percent"].median()
-    append(island / "smallarea.toml", f"[release]\ncv_percent = [1, {limit}]\n")
+    records = read(island / "waves/2021.csv")  # a low rate has a high CV, so some areas are suppressed in 2021 alone
+    records["unemployed"] *= records.index % 4 == 0
+    records.to_csv(island / "waves/2021.csv", index=False)
     result = run_here(island)
     assert "2022.csv" in str(result.failure) and any(
         "wave 2022 failed, and is left out" in text for text in result.warnings
