@@ -119,7 +119,7 @@ def explain(d: Document) -> Iterator[str]:
         if change["suppressed"]:
             yield "  It is suppressed, since the estimate of one of its waves is."
     yield f"\nRelease{' (of model ' + release['model'] + ')' if release['model'] else ''}"
-    if d["benchmark"]:
+    if d["benchmark"] and d["benchmark"]["region"]:
         added = f"adds {figure(d['benchmark']['adjustment'])}, and the square of that to se²"
         yield f"  Benchmarking to the region {d['benchmark']['region']} {added}."
     if release["quality"] == "suppressed":

@@ -9,7 +9,7 @@ from ...formats.read.ids import KnownIds
 from ...methods.arrays import label_of
 from ...schemas.columns import OUTPUTS
 from ...schemas.errors import InputError, listing, nearest
-from ...schemas.estimation import Model
+from ...schemas.estimation import RANKED, Model
 from ...schemas.names import AREA, folded, natural
 from ...schemas.project import Project
 from ...warehouse.records import StepRecord
@@ -148,12 +148,12 @@ def explain(
     area = _area(area, tables["release"])
     direct, release = _row(tables["variances"], area), _row(tables["release"], area)
     adjustment = _row(tables["adjustments"], area)
-    steps = _steps_of(past, indicator, model)
+    steps, statistic = _steps_of(past, indicator, model), project.indicators[indicator].statistic
     return {
         "run": past.run.run,
         "wave": past.name,
         "indicator": indicator,
-        "statistic": project.indicators[indicator].statistic,
+        "statistic": statistic,
         "model": model,
         "area": area,
         "name": release.pop("name"),
@@ -165,7 +165,7 @@ def explain(
         "release": release | {"model": published, "reason": adjustment.pop("suppression")},
         "change": _change(warehouse, waves, past, indicator, model, area),
         "checks": checks_of(warehouse.small_tables, steps),
-        "benchmark": adjustment if adjustment["region"] else None,
+        "benchmark": adjustment if project.release.benchmark and statistic not in RANKED else None,
         "started": past.run.started,
         "user": past.run.user,
         "trigger": past.run.trigger,

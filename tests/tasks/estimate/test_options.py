@@ -280,3 +280,13 @@ def test_missing_variance_gets_the_gvf_with_n_and_counts_as_unsampled_without(ex
 def test_weights_far_from_the_population_get_a_warning(example):
     edit(example / "smallarea.toml", 'population = "schools"', 'population = "ell"')
     assert "the weights add up to" in command("check", example).out
+
+
+def test_explain_keeps_its_benchmark_for_an_area_without_a_region(example, ready_made, prefect):
+    ready_made.assign(side=np.where(ready_made.index == "06001", "", "west")).to_csv(example / "counties.csv")
+    append(example / "smallarea.toml", 'n = "n"\n[release]\nbenchmark = "side"')
+    run(example)
+    found = command("explain", example, "--area", "06001", "--json").json["benchmark"]
+    assert found["adjustment"] == 0 and not found["region"]
+    assert "Benchmarking to the region" not in command("explain", example, "--area", "06001").out
+    assert "Benchmarking to the region west" in command("explain", example, "--area", "06005").out
