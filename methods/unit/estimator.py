@@ -21,9 +21,7 @@ class Records:
     """A region's records in the sample's order. Those outside it have area −1 and rows of zeros."""
 
     sample: Sample
-    z: Floats
     x: Floats
-    group: Ints
     rows: Rows  # the counted ones, as a mixed model takes them
     choices: list[Choice]
 

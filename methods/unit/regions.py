@@ -131,7 +131,7 @@ class UnitSurvey:
                 "are too small, most of all in well-sampled areas. "
                 + ("psu_effects = true allows for that." if has_key else "An area-level model allows for the design.")
             )
-        return Records(kept, spread(z), spread(x), spread(group), Rows(z, x, area, group, weight, psu), options.choices)
+        return Records(kept, spread(x), Rows(z, x, area, group, weight, psu), options.choices)
 
 
 def unit_estimators(
