@@ -1,4 +1,4 @@
-"""Writes jags.csv: two small cases and their posteriors by JAGS 4, with the model as docs/methods.md gives it.
+"""Writes jags.csv: two small cases and their posteriors by JAGS 4, with the model of docs/methods/bayes.md.
 
 python tests/reference/make_jags.py
 """

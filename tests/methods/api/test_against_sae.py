@@ -11,7 +11,7 @@ from smallarea.methods import fit_area_model, fit_unit_model
 SAE = pd.read_csv(ROOT / "tests/reference/sae.csv", index_col=["case", "quantity", "name"])["value"].sort_index()
 SCHOOLS = read(ROOT / "examples/studies/population.csv")
 SAMPLE = SCHOOLS.iloc[::12]
-# docs/methods.md promises the likelihood's maximum to six digits.
+# docs/methods/area.md promises the likelihood's maximum to six digits.
 SIX_DIGITS = 1e-6
 
 

@@ -65,7 +65,7 @@ def stored(folder, kind):
 
 
 def dense_g(folder, model, areas, fitted):
-    """The covariance of the effects of one region of a model in MODELS, by docs/methods.md."""
+    """The covariance of the effects of one region of a model in MODELS, by docs/methods/area.md."""
     shapes = geopandas.read_file(folder / "counties.geojson").set_index("county")
     places = stored(folder, "places").loc[areas.index]
 
