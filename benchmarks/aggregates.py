@@ -27,8 +27,9 @@ from smallarea.methods.survey.population import PopulationFrame
 from smallarea.methods.survey.variances import ready_variances
 from smallarea.methods.threads import one_thread
 from smallarea.methods.windows import Wave, over_waves
-from smallarea.schemas.estimation import Indicator, Model
+from smallarea.schemas.indicators import Indicator
 from smallarea.schemas.inputs import Design
+from smallarea.schemas.models import Model
 
 AREAS, RHO = 120, 0.7
 _rng = np.random.default_rng(0)

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..schemas.estimation import GammaPrior, Indicator, Model
+from ..schemas.indicators import Indicator
 from ..schemas.inputs import Design
+from ..schemas.model_keys import GammaPrior
+from ..schemas.models import Model
 from .area.bayes import AreaBayes
 from .area.eblup import AreaEblup
 from .area.exclusion import excluded

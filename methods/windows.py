@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..schemas.errors import InputError, collected_warnings, count, listing, located, warn
-from ..schemas.estimation import Model
+from ..schemas.models import Model
 from ..schemas.names import MODEL_INPUTS, are_uneven
 from .area.regions import Region
 from .area.waves.family import PanelFamily

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..schemas.estimation import Model
+from ..schemas.models import Model
 from .pages import figure, p_value
 from .terms import Codebook, parameter
 

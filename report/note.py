@@ -6,8 +6,9 @@ It is public. So it quotes no condition, path, warning or check's message, any o
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from ..schemas.estimation import RANKED, Model, RelativeLine
 from ..schemas.formulas import parse_formula
+from ..schemas.indicators import RANKED, RelativeLine
+from ..schemas.models import Model
 from ..schemas.names import ALL, DEFAULT_WAVE
 from ..schemas.project import Project
 from .released import Released, ReleasedWave

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ..schemas.stages import PageSettings
+from ..schemas.stages.publish import PageSettings
 from .words import Words
 
 

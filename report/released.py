@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ..schemas.estimation import Indicator, Model
+from ..schemas.indicators import Indicator
+from ..schemas.models import Model
 from ..schemas.project import Project
 
 

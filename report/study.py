@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..schemas.stages import PageSettings
+from ..schemas.stages.publish import PageSettings
 from .charts import Chart, Series, chart
 from .pages import render
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ..schemas.columns import QUALITIES
 from ..schemas.names import natural
 from ..schemas.project import Project
-from ..schemas.stages import ReportSettings
+from ..schemas.stages.publish import ReportSettings
 from .changes import judged, series
 from .charts import interval_chart
 from .comparison import blocks

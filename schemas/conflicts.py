@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 from .derivations import WAVE, wave_key
 from .effects import EFFECTS
 from .errors import nearest
-from .estimation import RANKED, Indicator, Model, ceiling_of
+from .indicators import RANKED, Indicator, ceiling_of
 from .inputs import names_in
+from .models import Model
 from .names import GEO_COLUMNS
 from .project import Project
 

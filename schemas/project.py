@@ -6,13 +6,16 @@ from pydantic import Field
 
 from .about import About
 from .derivations import sources
-from .estimation import BenchmarkTo, Indicator, Model, Release, Variance
 from .expressions import Kind, as_written, parse_expression
 from .formulas import parse_formula
+from .indicators import Indicator
 from .inputs import Areas, Covariates, Design, Direct, Population, Survey, Weights, crossed_name, names_in
+from .models import Model
 from .names import GEO_COLUMNS
+from .release import BenchmarkTo, Release
 from .section import Section
 from .simulation import Simulation
+from .variance import Variance
 
 MAP_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".geoparquet")
 # Whether one of these holds a map shows on reading it.

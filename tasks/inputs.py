@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..methods.arrays import Floats, coded
-from ..schemas.estimation import Model
+from ..schemas.models import Model
 from ..schemas.names import AREA
-from ..schemas.stages import UnitCounts
+from ..schemas.stages.base import UnitCounts
 
 
 @dataclass(kw_only=True)

@@ -10,7 +10,7 @@ from importlib import import_module
 import pytest
 from projects import ROOT
 
-from smallarea.schemas import stages
+from smallarea.schemas.stages import estimate, ingest, publish, study
 
 MAY_IMPORT = {
     "schemas": set(),
@@ -83,7 +83,8 @@ def test_no_modules_import_each_other_in_a_circle(folder):
 
 
 def test_every_kind_of_settings_has_a_stage_that_takes_it():
-    kinds = [kind for kind in vars(stages).values() if isinstance(kind, type) and "function" in vars(kind)]
+    names = [kind for module in (ingest, estimate, publish, study) for kind in vars(module).values()]
+    kinds = {kind for kind in names if isinstance(kind, type) and "function" in vars(kind)}
     assert len(kinds) == sum("\ndef run(" in file.read_text(encoding="utf-8") for file in ROOT.glob("tasks/*/*.py"))
     for kind in kinds:
         assert typing.get_type_hints(import_module(f"smallarea.tasks.{kind.function}").run)["settings"] is kind

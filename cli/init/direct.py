@@ -1,6 +1,6 @@
 """The indicators of a table of ready-made estimates."""
 
-from ...schemas.estimation import SPREADS
+from ...schemas.indicators import SPREADS
 from .draft import Draft, toml
 from .names import ESTIMATE, OUTCOME, PERCENT, RESULT, SAMPLE_SIZE, is_named, says, words
 from .outcomes import MOST_INDICATORS, write_limits

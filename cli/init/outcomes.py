@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from ...schemas.estimation import ceiling_of
+from ...schemas.indicators import ceiling_of
 from ...schemas.labels import is_no_answer, wording
 from .design import Design
 from .draft import Draft, quoted, toml

@@ -10,7 +10,8 @@ from ...formats.read.ids import KnownIds
 from ...methods.arrays import label_of
 from ...schemas.columns import OUTPUTS
 from ...schemas.errors import InputError, listing, nearest
-from ...schemas.estimation import RANKED, Model
+from ...schemas.indicators import RANKED
+from ...schemas.models import Model
 from ...schemas.names import AREA, folded, natural
 from ...schemas.project import Project
 from ...warehouse.records import StepRecord

@@ -1,9 +1,9 @@
 """The steps that pass a census through a model, chunk by chunk."""
 
-from ...schemas.estimation import Model
 from ...schemas.inputs import crossed_name
+from ...schemas.models import Model
 from ...schemas.names import input_name
-from ...schemas.stages import MarginsSettings, ReductionSettings, SumsSettings
+from ...schemas.stages.estimate import MarginsSettings, ReductionSettings, SumsSettings
 from ...warehouse.records import StepId
 from .selection import Sources
 from .steps import Input, chunk_part

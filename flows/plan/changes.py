@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...schemas.names import input_name
-from ...schemas.stages import ChangeSettings, RecurrenceSettings
+from ...schemas.stages.estimate import ChangeSettings, RecurrenceSettings
 from ...warehouse.records import StepId
 from .steps import Input, columns_of
 from .wave import WavePlan

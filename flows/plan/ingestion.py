@@ -3,26 +3,25 @@
 from functools import cached_property
 
 from ...formats.read.waves import of_wave
-from ...schemas.estimation import SHARES, Model, Statistic
 from ...schemas.expressions import Column, Kind, Scale, merged, of_kind, parse_expression
+from ...schemas.indicators import SHARES, Statistic
 from ...schemas.inputs import Design, GivenDesign, Neighbours, Population, Reading, names_in
+from ...schemas.models import Model
 from ...schemas.names import AREA, EVERY, GEO_COLUMNS, PLACE_COLUMNS, UNITS, input_name
 from ...schemas.project import Project
 from ...schemas.simulation import Universe
-from ...schemas.stages import (
+from ...schemas.stages.base import StageSettings, Style, UnitCounts
+from ...schemas.stages.estimate import WeightsSettings
+from ...schemas.stages.ingest import (
     AreasSettings,
     CommonSettings,
     GivenSettings,
     LinksSettings,
     MapSettings,
     PopulationSettings,
-    StageSettings,
-    Style,
     SurveySettings,
     TargetsSettings,
     ThinnedSettings,
-    UnitCounts,
-    WeightsSettings,
 )
 from ...warehouse.records import StepId
 from .steps import Input, Plan, Step, chunk_part, columns_of

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from ...schemas.estimation import OF_THE_SAMPLE, Model
 from ...schemas.inputs import crossed_name
+from ...schemas.model_keys import OF_THE_SAMPLE
+from ...schemas.models import Model
 from ...schemas.names import MODEL_INPUTS, input_name
 from ...schemas.project import MAP_SUFFIXES
-from ...schemas.stages import (
+from ...schemas.stages.estimate import (
     AreaData,
     BootstrapSettings,
     DiagnosticsSettings,

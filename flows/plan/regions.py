@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from ...schemas.estimation import RANKED, Model
+from ...schemas.indicators import RANKED
+from ...schemas.models import Model
 from ...schemas.names import REPLICATE
-from ...schemas.stages import RegionsDirectSettings, RegionsGivenSettings, RegionsSettings
+from ...schemas.stages.estimate import RegionsDirectSettings, RegionsGivenSettings, RegionsSettings
 from ...warehouse.records import StepId
 from .steps import Input, columns_of
 from .wave import WavePlan

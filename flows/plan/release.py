@@ -1,8 +1,8 @@
 """The steps that check and release one indicator."""
 
-from ...schemas.estimation import Model
+from ...schemas.models import Model
 from ...schemas.names import AREA, NAME, input_name
-from ...schemas.stages import CovariateCheckSettings, ReleaseSettings, SampleCheckSettings
+from ...schemas.stages.publish import CovariateCheckSettings, ReleaseSettings, SampleCheckSettings
 from ...warehouse.records import StepId
 from .changes import SAMPLE_CHECKS
 from .ingestion import design_columns

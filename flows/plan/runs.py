@@ -5,15 +5,15 @@ from pathlib import Path
 from ...schemas.formulas import parse_formula
 from ...schemas.names import AREA, REPLICATE, input_name
 from ...schemas.project import Project
-from ...schemas.stages import (
+from ...schemas.stages.estimate import (
     ComparisonSettings,
     DirectSettings,
     GivenDirectSettings,
     GivenVarianceSettings,
     NamedModel,
-    ReportSettings,
     VarianceSettings,
 )
+from ...schemas.stages.publish import ReportSettings
 from ...warehouse.records import StepId
 from .changes import plan_change, plan_recurrence
 from .models import plan_model

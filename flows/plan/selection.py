@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ...schemas.estimation import Model
+from ...schemas.models import Model
 from ...schemas.names import AREA, LEARNED, input_name
-from ...schemas.stages import LearnedSettings, LearnerSettings, NamedMatrix, SelectionSettings, UnitData
+from ...schemas.stages.estimate import LearnedSettings, LearnerSettings, NamedMatrix, SelectionSettings, UnitData
 from ...warehouse.records import StepId
 from .ingestion import design_columns
 from .steps import Input, chunk_part, columns_of
@@ -36,7 +36,7 @@ class Sources:
 
     def as_fitted(self, data: UnitData, model: Model) -> tuple[UnitData, Input]:
         """With the records. All the indicators of an EBP's variable then share one result."""
-        data = data.model_copy(update={"indicator": data.indicator.as_fitted_by(model)})
+        data = data.model_copy(update={"indicator": model.fitted_to(data.indicator)})
         return data, self.survey(*design_columns(data.design), *data.indicator.columns, *model.columns)
 
     def settled(self, inputs: dict[str, Input]) -> dict[str, Input]:

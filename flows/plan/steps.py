@@ -14,7 +14,7 @@ from ...formats.read.waves import of_wave
 from ...schemas.derivations import WAVE, in_wave
 from ...schemas.errors import NO_MATCH, InputError, count
 from ...schemas.names import DEFAULT_WAVE, input_name, natural
-from ...schemas.stages import StageSettings
+from ...schemas.stages.base import StageSettings
 from ...warehouse.records import StepId, StepRecord
 
 

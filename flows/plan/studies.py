@@ -7,15 +7,15 @@ from functools import partial
 
 from ...formats.read.waves import of_wave
 from ...schemas.errors import InputError
-from ...schemas.estimation import Model
 from ...schemas.expressions import merged
+from ...schemas.models import Model
 from ...schemas.names import AREA, derived_seed, input_name
 from ...schemas.project import Project
 from ...schemas.simulation import Simulation
-from ...schemas.stages import (
+from ...schemas.stages.estimate import NamedModel
+from ...schemas.stages.study import (
     DesignStudySettings,
     ModelStudySettings,
-    NamedModel,
     StudyBatch,
     StudyPageSettings,
     StudySummarySettings,

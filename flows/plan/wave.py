@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from ...schemas.estimation import Indicator
+from ...schemas.indicators import Indicator
 from ...schemas.inputs import Design
 from ...schemas.names import AREA, EVERY, derived_seed, input_name
 from ...schemas.project import Project
-from ...schemas.stages import StageSettings
+from ...schemas.stages.base import StageSettings
 from ...warehouse.records import StepId
 from .ingestion import IngestionSteps, design_columns
 from .steps import Input, Plan, Step, columns_of

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import InputError, listing, located
-from ...schemas.estimation import Indicator, Model, ceiling_of
 from ...schemas.expressions import Column
+from ...schemas.indicators import Indicator, ceiling_of
+from ...schemas.models import Model
 from ..area.priors import empirical_prior
 from ..columns.evaluate import evaluate
 from ..mapped_model import DirectData

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ...schemas.effects import ON_WEIGHTS, in_words
 from ...schemas.errors import InputError, collected_warnings, listing, located, warn
-from ...schemas.estimation import Model
 from ...schemas.expressions import Column
+from ...schemas.models import Model
 from ...schemas.section import Section
 from ..arrays import coded
 from ..columns.evaluate import column, evaluate

@@ -7,8 +7,9 @@ import pandas as pd
 
 from ...schemas.columns import DIRECT
 from ...schemas.errors import InputError
-from ...schemas.estimation import Indicator, Variance
+from ...schemas.indicators import Indicator
 from ...schemas.inputs import GivenDesign
+from ...schemas.variance import Variance
 from ..arrays import numbers
 from ..release.checks.sample import uncounted_total
 from ..release.checks.verdicts import warn_of_failures

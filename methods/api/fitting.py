@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ...schemas.estimation import Model, Release
+from ...schemas.models import Model
 from ...schemas.names import LEARNED
+from ...schemas.release import Release
 from ..arrays import positions
 from ..mixed.regional import Predictions, RegionalModel, parameter_table
 from ..selection.whole import Settled

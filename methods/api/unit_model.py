@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 
 from ...schemas.errors import InputError, located
-from ...schemas.estimation import Indicator, Model
+from ...schemas.indicators import Indicator
 from ...schemas.inputs import Design, GivenDesign, crossed_name
+from ...schemas.models import Model
 from ..release.checks.covariates import covariates
 from ..release.checks.sample import Tally, reliance_of, weight_sum
 from ..release.checks.verdicts import Finding, warn_of_failures

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import count, warn
-from ...schemas.estimation import Model
+from ...schemas.models import Model
 from ..arrays import Bools, Floats
 from ..diagnostics.statistics import Result
 from ..families.gaussian import Outcome

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import warn
-from ...schemas.estimation import Model
+from ...schemas.models import Model
 from ..arrays import Floats
 from ..families.gaussian import Outcome
 from ..intervals import SE_LEVEL, normal_quantile

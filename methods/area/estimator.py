@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...schemas.errors import located
-from ...schemas.estimation import Model
+from ...schemas.models import Model
 from ..families.gaussian import Outcome
 from ..mixed.estimator import Estimator, Fit
 from ..mixed.prediction import Prediction

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import InputError, count, listing, located, warn
-from ...schemas.estimation import OF_THE_SAMPLE
 from ...schemas.expressions import columns_of, parse_expression
+from ...schemas.model_keys import OF_THE_SAMPLE
 from ..arrays import Bools
 from ..columns.evaluate import evaluate
 

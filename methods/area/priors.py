@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from ...schemas.errors import InputError, count, warn
-from ...schemas.estimation import GammaPrior, Model
+from ...schemas.model_keys import GammaPrior
+from ...schemas.models import Model
 from ..arrays import Floats
 from ..mixed.model import MixedModel
 from .model import AreaModel

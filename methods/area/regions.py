@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import InputError, count, listing, located, warn
-from ...schemas.estimation import Model
 from ...schemas.expressions import Column
 from ...schemas.formulas import parse_formula
+from ...schemas.models import Model
 from ..arrays import Floats, Ints
 from ..columns.design_matrix import Coding
 from ..columns.evaluate import evaluate

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import collected_warnings, count, listing, located, warn
-from ...schemas.estimation import Model
 from ...schemas.expressions import Column
 from ...schemas.formulas import parse_formula
+from ...schemas.models import Model
 from ..arrays import Ints, numbers
 from ..columns.evaluate import is_text
 from ..mixed.fits import Tables

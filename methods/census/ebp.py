@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from ...schemas.estimation import POVERTY, RANKED
+from ...schemas.indicators import POVERTY, RANKED
 from ..arrays import Floats
 from ..mixed.diagnostics import Curves
 from ..mixed.fits import Maximum

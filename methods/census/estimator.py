@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import listing, warn
-from ...schemas.estimation import Indicator, ceiling_of
+from ...schemas.indicators import Indicator, ceiling_of
 from ..arrays import Floats, Ints, ratio
 from ..mixed.backends.choice import backend_for
 from ..mixed.components import smallness_of

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ...schemas.errors import InputError
-from ...schemas.estimation import ceiling_of
+from ...schemas.indicators import ceiling_of
 from ..arrays import Floats, ratio
 from ..families.likelihood import Likelihood
 from ..mixed.diagnostics import Curves

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...schemas.estimation import QUANTILES
+from ...schemas.indicators import QUANTILES
 from ..arrays import Floats, Sparse
 from ..mixed.regional import Fits, RegionalModel
 from ..mixed.sums import with_interval, within

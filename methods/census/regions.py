@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import count, listing, located, warn
-from ...schemas.estimation import POVERTY, Indicator, Model, ceiling_of
+from ...schemas.indicators import POVERTY, Indicator, ceiling_of
 from ...schemas.inputs import Design
+from ...schemas.models import Model
 from ..families.choice import Family, family_for
 from ..families.likelihood import Likelihood
 from ..mixed.regional import place_of, split

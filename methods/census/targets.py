@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ...schemas.estimation import POVERTY, QUANTILES
+from ...schemas.indicators import POVERTY, QUANTILES
 from ..arrays import Floats, Ints, ratio
 from .reduction import Spread
 from .transforms import Transform

@@ -9,7 +9,7 @@ import scipy
 from scipy.special import boxcox, ndtr, ndtri
 
 from ...schemas.errors import InputError, count, secret
-from ...schemas.estimation import Model
+from ...schemas.models import Model
 from ..arrays import Floats
 
 _POWERS = (0.0, 2.0)  # below 0, the predicted incomes would have no mean

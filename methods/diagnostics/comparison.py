@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.columns import QUALITIES
-from ...schemas.estimation import Model
+from ...schemas.models import Model
 from ..arrays import cv_percent, ratio
 from ..release.suppression import Limits
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...schemas.errors import warn
-from ...schemas.estimation import ceiling_of
+from ...schemas.indicators import ceiling_of
 from ..survey.evidence import Evidence
 
 _RARE, _FEW_EVENTS = 0.1, 10.0  # the share, and how often a usual area's sample shows it

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...schemas.errors import InputError, count, listing
-from ...schemas.estimation import ceiling_of
+from ...schemas.indicators import ceiling_of
 from ..arrays import Bools, Floats, above_rounding, ratio
 from ..survey.evidence import Evidence
 from ..survey.wild import are_few, beyond_a_gap

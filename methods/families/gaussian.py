@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...schemas.errors import InputError, count, listing, warn
-from ...schemas.estimation import Model, ceiling_of
+from ...schemas.indicators import ceiling_of
+from ...schemas.models import Model
 from ...schemas.names import MODEL_INPUTS
 from ..arrays import Floats, Ints
 from .sites import Sites

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import InputError, count, listing, warn
-from ...schemas.estimation import Model, ceiling_of
+from ...schemas.indicators import ceiling_of
+from ...schemas.models import Model
 from ..arrays import Bools, Floats, Ints, above_rounding, ratio
 from ..survey.evidence import Evidence
 from ..survey.wild import are_few, beyond_a_gap

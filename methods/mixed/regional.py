@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...schemas.columns import types_of, values_of
 from ...schemas.errors import listing, located, secret, warn
-from ...schemas.estimation import Model
+from ...schemas.models import Model
 from ...schemas.names import derived_seed
 from ..arrays import Floats, Ints, Sparse, coded, cv_percent, ratio
 from ..columns.evaluate import column

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import chdtr
 
 from ...schemas.errors import InputError, collected_warnings, count, listing, warn
-from ...schemas.estimation import Model
 from ...schemas.formulas import Formula, Term, columns_in, parse_formula, written
+from ...schemas.models import Model
 from ..area.propagation.candidates import AS_GIVEN, RESCALED
 from ..area.propagation.candidates import Candidates as Scales
 from ..area.propagation.latent import LatentModel

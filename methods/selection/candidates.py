@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import InputError, listing, warn
-from ...schemas.estimation import Model
 from ...schemas.expressions import Call, Column
 from ...schemas.formulas import Formula, Term, columns_in, parse_formula, written
+from ...schemas.models import Model
 from ...schemas.names import EVERY, GEO_COLUMNS, can_be_a_term
 from ..arrays import Bools, Floats, Ints, coded, numbers, ratio
 from ..columns.design_matrix import Coding, categories, orthonormaliser

@@ -10,8 +10,8 @@ from scipy.special import softmax
 
 from ...schemas.columns import values_of
 from ...schemas.errors import InputError, listing, located, warn
-from ...schemas.estimation import Model
 from ...schemas.formulas import Formula, written
+from ...schemas.models import Model
 from ..arrays import Bools, ratio
 from ..mixed.backends.choice import backend_for
 from ..mixed.covariance.choice import covariance_of, fixed_shape

@@ -10,9 +10,10 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
 from ...schemas.errors import InputError, collected_warnings, count
-from ...schemas.estimation import Indicator, Model
 from ...schemas.formulas import parse_formula
+from ...schemas.indicators import Indicator
 from ...schemas.inputs import Design
+from ...schemas.models import Model
 from ...schemas.names import LEARNED
 from ..arrays import Floats, Ints, positions
 from ..census.regions import fitted_sample

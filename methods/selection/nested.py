@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ...schemas.estimation import Model
+from ...schemas.models import Model
 from ..arrays import Floats, Ints, ratio, sums_by
 from .working import Working, independent_effects
 

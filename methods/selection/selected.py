@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...schemas.estimation import Model
 from ...schemas.formulas import parse_formula
+from ...schemas.models import Model
 from ..area.regions import scale_of
 from ..columns.evaluate import is_text
 from ..mapped_model import MappedModel

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import InputError, collected_warnings
-from ...schemas.estimation import Indicator, Model
 from ...schemas.expressions import spelled
 from ...schemas.formulas import Formula, Term, columns_in
+from ...schemas.indicators import Indicator
 from ...schemas.inputs import Design
+from ...schemas.models import Model
 from ..arrays import Bools, Floats, Ints, coded, ratio, sums_by
 from ..census.regions import fitted_sample
 from ..columns.design_matrix import Coding, categories

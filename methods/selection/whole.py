@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from ...schemas.estimation import Indicator, Model
+from ...schemas.indicators import Indicator
 from ...schemas.inputs import Design
+from ...schemas.models import Model
 from ..mapped_model import DirectData, MappedModel
 from ..mixed.regional import RegionalModel
 from ..survey.population import PopulationFrame
@@ -49,7 +50,7 @@ def on_units(
     frame: PopulationFrame, layouts: Layouts | None = None, roles: Collection[str] = (),
 ) -> tuple[Settled, pd.DataFrame, PopulationFrame]:  # fmt: skip
     """With the records and the population, to which a learner adds its column."""
-    settled, spec, of = Settled(model), model.spec, (records, area, design, indicator.as_fitted_by(model.spec))
+    settled, spec, of = Settled(model), model.spec, (records, area, design, model.spec.fitted_to(indicator))
     if spec.chooses or layouts:
         layouts = layouts or {"": model.layout}
         settled = _settled(model, layouts, of_units(spec, model.areas, model.ids, layouts, *of, frame, roles))

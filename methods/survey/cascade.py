@@ -7,8 +7,8 @@ import numpy as np
 
 from ...schemas import limits
 from ...schemas.errors import listing, warn
-from ...schemas.estimation import Variance
 from ...schemas.inputs import Replicates
+from ...schemas.variance import Variance
 from ..arrays import Bools, Floats, above_rounding, ratio
 from .bootstrap import bootstrap_variance
 from .brr import brr_variance

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import collected_warnings
-from ...schemas.estimation import Indicator, Variance
+from ...schemas.indicators import Indicator
 from ...schemas.inputs import Design
 from ...schemas.names import AREA
+from ...schemas.variance import Variance
 from ..arrays import Floats, Ints
 from .variances import survey_variances
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...schemas.estimation import Indicator
+from ...schemas.indicators import Indicator
 from ..arrays import Floats, numbers
 from ..intervals import normal_quantile
 

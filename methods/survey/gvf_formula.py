@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import collected_warnings, count, listing, located, warn
-from ...schemas.estimation import Variance
 from ...schemas.formulas import parse_formula
+from ...schemas.variance import Variance
 from ..arrays import Bools, Floats
 from ..columns.design_matrix import Coding, orthonormaliser
 from ..columns.evaluate import evaluate

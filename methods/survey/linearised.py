@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...schemas.estimation import QUANTILES, RANKED, Indicator
+from ...schemas.indicators import QUANTILES, RANKED, Indicator
 from ...schemas.inputs import Design
 from ..arrays import Floats, ratio
 from ..intervals import SE_LEVEL, student_quantile

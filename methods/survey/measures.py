@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import InputError, count, secret
-from ...schemas.estimation import POVERTY, QUANTILES, SHARES, Indicator, RelativeLine, ceiling_of
 from ...schemas.expressions import Column, parse_expression
+from ...schemas.indicators import POVERTY, QUANTILES, SHARES, Indicator, RelativeLine, ceiling_of
 from ..arrays import Floats, Ints
 from ..columns.evaluate import evaluate
 from .ranked import Ranked

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import InputError, count, listing, warn
-from ...schemas.estimation import RANKED, Indicator, RelativeLine
 from ...schemas.expressions import Column, parse_expression
+from ...schemas.indicators import RANKED, Indicator, RelativeLine
 from ...schemas.inputs import Design
 from ..arrays import Bools, Floats, Ints, coded, order_by, positions, ratio
 from ..columns.evaluate import column, evaluate

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...schemas.errors import InputError, count, listing, warn
-from ...schemas.estimation import RANKED, ceiling_of
+from ...schemas.indicators import RANKED, ceiling_of
 from ..arrays import Bools
 from .sample import Sample
 

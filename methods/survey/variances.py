@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import collected_warnings, count, listing, warn
-from ...schemas.estimation import RANKED, Indicator, Variance, ceiling_of
+from ...schemas.indicators import RANKED, Indicator, ceiling_of
 from ...schemas.inputs import Design
 from ...schemas.names import REPLICATE, natural
+from ...schemas.variance import Variance
 from ..arrays import Bools, Floats, above_rounding, numbers, ratio
 from .cascade import Cascade, Supplied, cascade
 from .evidence import Evidence, as_observed, of_estimates, of_sample, tamed

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import InputError, count, listing
-from ...schemas.estimation import Model
 from ...schemas.expressions import Call, Column, Expression, columns_of, spelled
 from ...schemas.formulas import Formula, parse_formula
+from ...schemas.models import Model
 from ..arrays import Floats, Ints, coded, positions, sums_by
 from ..columns.design_matrix import Coding, categories
 from ..columns.evaluate import column, evaluate

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...schemas.estimation import ceiling_of
+from ...schemas.indicators import ceiling_of
 from ..arrays import Floats, Ints, ratio
 from ..intervals import interval
 from ..mixed.estimator import Estimator

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import InputError, count, warn
-from ...schemas.estimation import Model
+from ...schemas.models import Model
 from ..arrays import Floats, Ints, ratio
 from ..mixed.prediction import Choice
 from ..survey.sample import Sample

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import InputError, count, listing, located, warn
-from ...schemas.estimation import Indicator, Model
 from ...schemas.expressions import Column, of_kind
+from ...schemas.indicators import Indicator
 from ...schemas.inputs import Design
+from ...schemas.models import Model
 from ...schemas.names import LABEL
 from ..arrays import Floats, Ints, positions
 from ..columns.design_matrix import Coding

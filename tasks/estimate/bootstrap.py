@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...schemas.stages import BootstrapSettings
+from ...schemas.stages.estimate import BootstrapSettings
 from ..job import Tables
 from .modelling import FittedInputs, regional_model
 

@@ -8,7 +8,7 @@ from ...methods.release.changes import difference
 from ...methods.survey.recurrence import correlation_of
 from ...schemas.columns import types_of
 from ...schemas.errors import warn
-from ...schemas.stages import ChangeSettings
+from ...schemas.stages.estimate import ChangeSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 

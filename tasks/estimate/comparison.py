@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...methods.diagnostics.comparison import compared
 from ...methods.release.suppression import Limits
-from ...schemas.stages import ComparisonSettings
+from ...schemas.stages.estimate import ComparisonSettings
 from ..job import Tables
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from ...methods.families.advice import advise_a_family
 from ...methods.space.layout import matrix_of
 from ...methods.survey.evidence import Evidence
-from ...schemas.stages import AreaData, DiagnosticsSettings
+from ...schemas.stages.estimate import AreaData, DiagnosticsSettings
 from ..job import Tables
 from .modelling import FittedInputs, regional_model
 

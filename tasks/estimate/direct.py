@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...methods.survey.linearised import measured
 from ...schemas.names import AREA
-from ...schemas.stages import DirectSettings
+from ...schemas.stages.estimate import DirectSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 

@@ -2,7 +2,7 @@
 
 from ...methods.mixed.regional import fit_tables
 from ...schemas.errors import count, warn
-from ...schemas.stages import FitSettings
+from ...schemas.stages.estimate import FitSettings
 from ..job import Tables
 from .modelling import ModelInputs, regional_model
 

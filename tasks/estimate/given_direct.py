@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...methods.survey.given import given_variance
 from ...schemas.names import AREA, LABEL, NO_ERROR
-from ...schemas.stages import GivenDirectSettings
+from ...schemas.stages.estimate import GivenDirectSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 

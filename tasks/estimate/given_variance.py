@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...methods.survey.gvf_formula import GvfFormula
 from ...methods.survey.variances import ready_variances
-from ...schemas.stages import GivenVarianceSettings
+from ...schemas.stages.estimate import GivenVarianceSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 

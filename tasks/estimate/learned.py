@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...methods.survey.population import PopulationFrame
 from ...schemas.names import AREA
-from ...schemas.stages import LearnedSettings
+from ...schemas.stages.estimate import LearnedSettings
 from ..job import Tables
 from . import learner
 

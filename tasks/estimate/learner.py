@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...methods.selection.learner import Learner
 from ...schemas.names import AREA
-from ...schemas.stages import LearnerSettings
+from ...schemas.stages.estimate import LearnerSettings
 from ..inputs import as_selected
 from ..job import Tables
 from .modelling import MapInputs, with_geography

@@ -7,7 +7,7 @@ import pandas as pd
 from ...methods.census.chunks import Chunk
 from ...methods.survey.population import PopulationFrame
 from ...schemas.names import AREA
-from ...schemas.stages import MarginsSettings
+from ...schemas.stages.estimate import MarginsSettings
 from ..inputs import as_selected
 from ..job import Tables
 from .modelling import MapInputs, with_geography

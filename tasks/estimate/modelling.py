@@ -16,9 +16,10 @@ from ...methods.survey.population import PopulationFrame
 from ...methods.survey.recurrence import correlation_of
 from ...methods.windows import Wave, over_waves
 from ...schemas.errors import InputError, count, listing, warn
-from ...schemas.estimation import Model
+from ...schemas.models import Model
 from ...schemas.names import AREA, GEO_COLUMNS
-from ...schemas.stages import AreaData, ModelSettings, Style
+from ...schemas.stages.base import Style
+from ...schemas.stages.estimate import AreaData, ModelSettings
 from ..inputs import AreaInputs
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...methods.mixed.regional import parameter_table
 from ...schemas.columns import values_of
-from ...schemas.stages import MseSettings
+from ...schemas.stages.estimate import MseSettings
 from ..job import Tables
 from .modelling import FittedInputs, regional_model
 

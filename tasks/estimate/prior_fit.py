@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...schemas.stages import PriorFitSettings
+from ...schemas.stages.estimate import PriorFitSettings
 from ..job import Tables
 from .modelling import ModelInputs, direct_data, mapped_model
 

@@ -9,7 +9,7 @@ from ...methods.survey.recurrence import correlation_of, products, psu_errors
 from ...schemas.columns import values_of
 from ...schemas.errors import InputError, collected_warnings, warn
 from ...schemas.names import AREA
-from ...schemas.stages import RecurrenceSettings
+from ...schemas.stages.estimate import RecurrenceSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 

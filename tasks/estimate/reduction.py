@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ...schemas.stages import ReductionSettings
+from ...schemas.stages.estimate import ReductionSettings
 from ..job import Tables
 from . import margins
 

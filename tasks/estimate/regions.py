@@ -8,8 +8,8 @@ import pandas as pd
 from ...methods.census.pooled import pooled
 from ...methods.mixed.sums import region_sums
 from ...methods.release.regions import Regions
-from ...schemas.estimation import RANKED
-from ...schemas.stages import AreaData, RegionsSettings
+from ...schemas.indicators import RANKED
+from ...schemas.stages.estimate import AreaData, RegionsSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 from .modelling import FittedInputs, regional_model

@@ -10,7 +10,7 @@ from ...methods.release.regions import regions_in
 from ...methods.survey.domains import of_regions, with_fitted
 from ...schemas.columns import types_of
 from ...schemas.names import AREA
-from ...schemas.stages import RegionsDirectSettings
+from ...schemas.stages.estimate import RegionsDirectSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...methods.release.regions import Regions, summed
-from ...schemas.estimation import RANKED
-from ...schemas.stages import RegionsGivenSettings
+from ...schemas.indicators import RANKED
+from ...schemas.stages.estimate import RegionsGivenSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 

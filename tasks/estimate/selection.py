@@ -8,7 +8,8 @@ from ...methods.selection.areas import of_areas
 from ...methods.selection.units import of_units
 from ...methods.survey.population import PopulationFrame
 from ...schemas.names import AREA
-from ...schemas.stages import AreaData, SelectionSettings, Style
+from ...schemas.stages.base import Style
+from ...schemas.stages.estimate import AreaData, SelectionSettings
 from ..job import Tables
 from .modelling import ModelInputs, direct_data, layout_of, with_geography
 

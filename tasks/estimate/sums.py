@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ...schemas.columns import types_of
-from ...schemas.stages import SumsSettings
+from ...schemas.stages.estimate import SumsSettings
 from ..job import Tables
 
 

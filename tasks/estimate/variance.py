@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...methods.survey.variances import survey_variances
 from ...schemas.names import AREA
-from ...schemas.stages import VarianceSettings
+from ...schemas.stages.estimate import VarianceSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 

@@ -8,7 +8,7 @@ import shapely
 from ...methods.space.layout import matrix_of, points_of
 from ...methods.space.weights import weights_table
 from ...schemas.columns import types_of
-from ...schemas.stages import WeightsSettings
+from ...schemas.stages.estimate import WeightsSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 

@@ -11,7 +11,7 @@ from ...schemas.errors import ErrorCollector, InputError, count, listing, neares
 from ...schemas.expressions import Kind
 from ...schemas.inputs import Covariates
 from ...schemas.names import AREA, EVERY, LABEL, NAME, WRITTEN, can_be_a_term
-from ...schemas.stages import AreasSettings
+from ...schemas.stages.ingest import AreasSettings
 from ..inputs import NoInputs
 from ..job import Tables
 from .derived import DerivedTable

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...schemas.errors import collected_warnings
-from ...schemas.stages import CommonSettings
+from ...schemas.stages.ingest import CommonSettings
 from ..inputs import NoInputs
 from ..job import Tables
 from .derived import DerivedTable

@@ -8,10 +8,10 @@ from ...formats.read.table import Table
 from ...methods.arrays import cv_percent
 from ...methods.survey.given import given_variance
 from ...schemas.errors import ErrorCollector, InputError, count, warn
-from ...schemas.estimation import Indicator, ceiling_of
 from ...schemas.expressions import Scale, merged
+from ...schemas.indicators import Indicator, ceiling_of
 from ...schemas.names import AREA, LABEL, NO_ERROR
-from ...schemas.stages import GivenSettings
+from ...schemas.stages.ingest import GivenSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 from .reading import areas_of_rows, how_read, known_areas, opened, refuse_repeats

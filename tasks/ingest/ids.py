@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...schemas.errors import InputError
 from ...schemas.names import AREA
-from ...schemas.stages import AreaIdsSettings
+from ...schemas.stages.ingest import AreaIdsSettings
 from ..inputs import NoInputs
 from ..job import Tables
 from .derived import DerivedTable

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...formats.read.kinds import refuse_unused_keys
 from ...formats.read.links import read_links
-from ...schemas.stages import LinksSettings
+from ...schemas.stages.ingest import LinksSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 from .derived import DerivedTable

@@ -15,7 +15,7 @@ from ...methods.space.shapes import one_each
 from ...report.outlines import outlines
 from ...schemas.errors import InputError, count, listing, located, warn
 from ...schemas.inputs import Areas
-from ...schemas.stages import MapSettings
+from ...schemas.stages.ingest import MapSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 from .map_table import map_table

@@ -6,7 +6,7 @@ from ...methods.survey.crossing import with_crossed
 from ...schemas.errors import ErrorCollector
 from ...schemas.inputs import names_in
 from ...schemas.names import AREA
-from ...schemas.stages import PopulationSettings
+from ...schemas.stages.ingest import PopulationSettings
 from ..job import Tables
 from .reading import RecordsInputs, areas_of_rows, for_the_dot, how_read, known_areas, opened, spare_columns, to_read
 from .thinned import thinned

@@ -15,7 +15,7 @@ from ...schemas.errors import ErrorCollector, InputError, count, listing, warn
 from ...schemas.expressions import Kind, merged
 from ...schemas.inputs import Reading
 from ...schemas.names import EVERY, can_be_a_term
-from ...schemas.stages import MatchedFile, RecordsFile
+from ...schemas.stages.ingest import MatchedFile, RecordsFile
 from ..inputs import AreaInputs
 from .derived import DerivedTable
 

@@ -10,7 +10,7 @@ from ...schemas.errors import ErrorCollector, located
 from ...schemas.expressions import Scale, merged, of_kind
 from ...schemas.inputs import names_in
 from ...schemas.names import AREA
-from ...schemas.stages import SurveySettings
+from ...schemas.stages.ingest import SurveySettings
 from ..job import Tables
 from .reading import RecordsInputs, areas_of_rows, for_the_dot, how_read, known_areas, opened, spare_columns, to_read
 

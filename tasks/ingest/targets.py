@@ -7,10 +7,10 @@ import pandas as pd
 from ...formats.read.ids import KnownIds
 from ...methods.release.regions import regions_in
 from ...schemas.errors import ErrorCollector, InputError, listing, warn
-from ...schemas.estimation import ceiling_of
 from ...schemas.expressions import Scale, of_kind
+from ...schemas.indicators import ceiling_of
 from ...schemas.names import ALL
-from ...schemas.stages import TargetsSettings
+from ...schemas.stages.ingest import TargetsSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 from .reading import how_read, opened

@@ -10,7 +10,7 @@ from ...methods.arrays import label_of
 from ...methods.columns.evaluate import is_text
 from ...schemas.errors import InputError
 from ...schemas.names import AREA, UNITS
-from ...schemas.stages import ThinnedSettings
+from ...schemas.stages.ingest import ThinnedSettings
 from ..job import Tables
 
 _ROWS = 500_000

@@ -8,7 +8,7 @@ from ...methods.release.checks.covariates import covariates
 from ...methods.release.checks.verdicts import judged
 from ...methods.survey.population import PopulationFrame
 from ...schemas.names import AREA
-from ...schemas.stages import CovariateCheckSettings
+from ...schemas.stages.publish import CovariateCheckSettings
 from ..inputs import AreaInputs, as_selected
 from ..job import Tables
 

@@ -14,9 +14,9 @@ from ...methods.release.regions import Regions, regions_in
 from ...methods.release.suppression import Limits, discloses, flagged, from_direct, summary, suppression
 from ...schemas.columns import types_of
 from ...schemas.errors import count, warn
-from ...schemas.estimation import RANKED, ceiling_of
+from ...schemas.indicators import RANKED, ceiling_of
 from ...schemas.names import NAME
-from ...schemas.stages import ReleaseSettings
+from ...schemas.stages.publish import ReleaseSettings
 from ..inputs import AreaInputs
 from ..job import Tables
 

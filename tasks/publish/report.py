@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...report.wave import WaveTables, wave_page
-from ...schemas.stages import ReportSettings
+from ...schemas.stages.publish import ReportSettings
 from ..job import Tables
 
 

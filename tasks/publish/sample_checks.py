@@ -10,7 +10,7 @@ from ...methods.release.checks.sample import Tally, reliance_of, sample_size, we
 from ...methods.release.checks.verdicts import judged
 from ...schemas.errors import collected_warnings
 from ...schemas.names import AREA
-from ...schemas.stages import SampleCheckSettings
+from ...schemas.stages.publish import SampleCheckSettings
 from ..inputs import AreaInputs, as_selected
 from ..job import Tables
 

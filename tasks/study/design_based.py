@@ -16,10 +16,10 @@ from ...methods.survey.linearised import measured
 from ...methods.survey.population import PopulationFrame
 from ...methods.survey.variances import survey_variances
 from ...schemas.errors import InputError, collected_warnings
-from ...schemas.estimation import Indicator
+from ...schemas.indicators import Indicator
 from ...schemas.inputs import Design
 from ...schemas.names import AREA
-from ...schemas.stages import DesignStudySettings
+from ...schemas.stages.study import DesignStudySettings
 from ..inputs import AreaInputs
 from ..job import Tables
 from .trials import StudyInputs, Trials

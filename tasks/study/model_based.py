@@ -23,7 +23,7 @@ from ...methods.windows import Wave
 from ...schemas import limits
 from ...schemas.errors import InputError
 from ...schemas.names import MODEL_INPUTS
-from ...schemas.stages import ModelStudySettings
+from ...schemas.stages.study import ModelStudySettings
 from ..job import Tables
 from .trials import StudyInputs, Trials
 

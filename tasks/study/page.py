@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...report.study import StudyTables, study_page
-from ...schemas.stages import StudyPageSettings
+from ...schemas.stages.study import StudyPageSettings
 from ..job import Tables
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ...methods.simulation.measures import summarise
-from ...schemas.stages import StudySummarySettings
+from ...schemas.stages.study import StudySummarySettings
 from ..job import Tables
 
 

@@ -11,8 +11,8 @@ from ...methods.arrays import Floats
 from ...methods.mapped_model import MappedModel
 from ...methods.mixed.regional import RegionalModel
 from ...schemas.errors import InputError, collected_warnings, warn
-from ...schemas.estimation import Model
-from ...schemas.stages import NamedModel
+from ...schemas.models import Model
+from ...schemas.stages.estimate import NamedModel
 from ..estimate.modelling import MapInputs, mapped_model
 from ..job import Tables
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ....schemas.errors import InputError
-from ....schemas.estimation import Model
+from ....schemas.models import Model
 from ...families.observed import Observed
 from ...mixed.backends.diagonal import DiagonalBackend
 from ...mixed.covariance.base import Covariance

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ....schemas.errors import InputError, located, warn
-from ....schemas.estimation import Model
+from ....schemas.models import Model
 from ...arrays import Floats
 from ...diagnostics.statistics import Result, inflation, wald
 from ...families.observed import Observed

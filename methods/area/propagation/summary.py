@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ....schemas.estimation import Model
+from ....schemas.models import Model
 from ...columns.design_matrix import Coding
 from ...families.gamma import Gamma
 from ...families.links import BentIdentity

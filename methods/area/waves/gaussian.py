@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....schemas.errors import InputError, count, located, warn
-from ....schemas.estimation import Model
+from ....schemas.models import Model
 from ...arrays import Floats
 from ...diagnostics.statistics import Result, inflation, wald
 from ...families.gaussian import Outcome

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ....schemas.errors import InputError, count, listing, warn
-from ....schemas.estimation import Model
 from ....schemas.formulas import Formula
+from ....schemas.models import Model
 from ...arrays import Bools, Floats, Ints
 from ...columns.design_matrix import Coding, orthonormaliser
 from ...columns.rescaling import rescaled

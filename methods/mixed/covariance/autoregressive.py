@@ -7,7 +7,7 @@ from scipy.sparse import linalg as iterative
 
 from ....schemas.effects import EFFECTS
 from ....schemas.errors import InputError
-from ....schemas.estimation import Model
+from ....schemas.models import Model
 from ...arrays import Floats, Sparse, lapack
 from ...space.layout import Layout, is_symmetric
 from .base import SMALL_MAP, Covariance

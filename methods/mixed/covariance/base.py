@@ -6,7 +6,7 @@ import numpy as np
 
 from ....schemas import limits
 from ....schemas.errors import InputError
-from ....schemas.estimation import Model
+from ....schemas.models import Model
 from ...arrays import Floats
 from ...space.layout import Layout
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ....schemas.estimation import Model
+from ....schemas.models import Model
 from ...space.layout import Layout
 from .autoregressive import WIDE_GRID, Autoregressive, links_of, stable_range
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from ....schemas.effects import EFFECTS
-from ....schemas.estimation import Model
+from ....schemas.models import Model
 from ...space.layout import Layout
 from .base import Covariance
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....schemas.errors import InputError
-from ....schemas.estimation import Model
+from ....schemas.models import Model
 from ...arrays import Floats
 from ...space.layout import Layout
 from .base import Covariance, places_of

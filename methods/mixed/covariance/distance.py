@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ....schemas.errors import InputError
-from ....schemas.estimation import Model
+from ....schemas.models import Model
 from ...arrays import Floats
 from ...space.layout import Layout, distance_matrix
 from .base import Covariance, places_of

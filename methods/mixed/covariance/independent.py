@@ -1,6 +1,6 @@
 """Independent effects (Fay and Herriot 1979)."""
 
-from ....schemas.estimation import Model
+from ....schemas.models import Model
 from ...space.layout import Layout
 from .base import Covariance
 

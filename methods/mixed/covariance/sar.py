@@ -2,7 +2,7 @@
 
 from scipy import sparse
 
-from ....schemas.estimation import Model
+from ....schemas.models import Model
 from ...arrays import ratio
 from ...space.layout import Layout
 from .autoregressive import GRID, Autoregressive, links_of, stable_range

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ....schemas.errors import InputError, collected_warnings, listing, secret
-from ....schemas.estimation import Model
 from ....schemas.expressions import Call, Column, Expression, columns_of, spelled
 from ....schemas.formulas import parse_formula
 from ....schemas.inputs import Design
+from ....schemas.models import Model
 from ....schemas.names import UNITS
 from ...arrays import Bools, Floats, Ints, coded, numbers, positions, ratio
 from ...columns.design_matrix import categories

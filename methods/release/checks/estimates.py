@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ....schemas.errors import count, listing, warn
-from ....schemas.estimation import INEQUALITY, RANKED, ceiling_of
+from ....schemas.indicators import INEQUALITY, RANKED, ceiling_of
 from ...arrays import Bools, Floats, ratio
 from .sample import Tally
 from .verdicts import Finding

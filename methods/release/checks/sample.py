@@ -8,9 +8,10 @@ import pandas as pd
 from scipy.special import gammainc, gammaincc
 
 from ....schemas.errors import count, listing, warn
-from ....schemas.estimation import Indicator, Model
 from ....schemas.expressions import Column
+from ....schemas.indicators import Indicator
 from ....schemas.inputs import Design
+from ....schemas.models import Model
 from ...arrays import Bools, Floats, Ints, positions, ratio
 from ...columns.evaluate import column, evaluate
 from ...survey.measures import persons_of, unit_values, values_of

@@ -17,8 +17,10 @@ from smallarea.methods.release.suppression import from_direct
 from smallarea.methods.space.layout import Layout
 from smallarea.methods.survey.variances import survey_variances
 from smallarea.schemas.errors import collected_warnings
-from smallarea.schemas.estimation import Indicator, Model, Variance
+from smallarea.schemas.indicators import Indicator
 from smallarea.schemas.inputs import Design
+from smallarea.schemas.models import Model
+from smallarea.schemas.variance import Variance
 
 
 def test_with_many_areas_the_interval_is_the_plain_one():

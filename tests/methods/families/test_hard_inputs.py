@@ -11,8 +11,10 @@ from smallarea.methods.mapped_model import DirectData, MappedModel
 from smallarea.methods.space.layout import Layout
 from smallarea.methods.survey.variances import survey_variances
 from smallarea.schemas.errors import InputError, collected_warnings
-from smallarea.schemas.estimation import Indicator, Model, Variance
+from smallarea.schemas.indicators import Indicator
 from smallarea.schemas.inputs import Design
+from smallarea.schemas.models import Model
+from smallarea.schemas.variance import Variance
 
 IDS = [f"{i:02}" for i in range(40)]
 X = np.linspace(-2, 2, 40)

@@ -17,7 +17,7 @@ from smallarea.methods.mixed.components import Axis, WithinArea
 from smallarea.methods.mixed.covariance.choice import covariance_of
 from smallarea.methods.mixed.fits import Maximum, Posterior
 from smallarea.methods.space.layout import Layout
-from smallarea.schemas.estimation import Model
+from smallarea.schemas.models import Model
 
 
 class Scatter(WithinArea):

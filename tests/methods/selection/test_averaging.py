@@ -14,7 +14,7 @@ from smallarea.methods.selection import averaging
 from smallarea.methods.selection.nested import Nested
 from smallarea.methods.selection.working import ALWAYS, FLAT, Working
 from smallarea.methods.space.layout import Layout
-from smallarea.schemas.estimation import Model
+from smallarea.schemas.models import Model
 
 
 @pytest.mark.parametrize("effects", ["iid", "sar"])

@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from smallarea.methods import fit_unit_model
 from smallarea.methods.selection.learner import Learner
 from smallarea.schemas.errors import InputError
-from smallarea.schemas.estimation import Indicator, Model
+from smallarea.schemas.indicators import Indicator
 from smallarea.schemas.inputs import Design
+from smallarea.schemas.models import Model
 
 
 def register(mean, seed=0, m=40):

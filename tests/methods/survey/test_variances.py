@@ -7,8 +7,9 @@ from projects import EXAMPLE, ROOT, read
 from smallarea.methods import InputError, direct_estimates
 from smallarea.methods.survey.brr import balanced_signs
 from smallarea.methods.survey.variances import survey_variances
-from smallarea.schemas.estimation import Indicator, Variance
+from smallarea.schemas.indicators import Indicator
 from smallarea.schemas.inputs import Design
+from smallarea.schemas.variance import Variance
 
 DESIGN = {"area": "county", "weight": "weight", "stratum": "stratum", "psu": "psu"}
 WAVE = read(EXAMPLE / "waves/2000.csv").assign(psus=lambda t: np.where(t["stratum"] == "rest", 2000, 10))

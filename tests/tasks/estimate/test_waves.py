@@ -125,7 +125,7 @@ def test_direct_estimates_change_with_the_correlation_of_their_errors(island):
 def test_the_correlation_is_the_share_of_psus_that_recur_times_their_own(tmp_path, kept):
     from smallarea.methods.survey.recurrence import correlation_of, products, psu_errors
     from smallarea.methods.survey.sample import sample_of
-    from smallarea.schemas.estimation import Indicator
+    from smallarea.schemas.indicators import Indicator
     from smallarea.schemas.inputs import Design
 
     rng, design, psu = np.random.default_rng(0), Design(stratum="area", psu="psu"), np.tile(np.arange(60), 50)
