@@ -30,6 +30,10 @@ def _contract(kind: str) -> pa.DataFrameSchema:
     return pa.DataFrameSchema(columns, name=kind, strict=kind in FIXED, ordered=kind in FIXED)
 
 
+def empty(kind: str) -> pd.DataFrame:
+    return pd.DataFrame(columns=list(types_of(kind)))
+
+
 def validated(kind: str, table: pd.DataFrame) -> pd.DataFrame:
     """A table in its contract's types, where an empty text is a missing one. A breach is a fault of ours."""
     contract, table = _contract(kind), table.reset_index(drop=True)

@@ -42,6 +42,10 @@ class AreaInputs:
     def column(self, name: str | None) -> Floats | None:
         return self.areas[name].to_numpy() if name else None
 
+    def persons(self, bins: pd.DataFrame) -> Floats:
+        """Each area's, from the histograms of a census."""
+        return bins.groupby("area")["persons"].sum().reindex(self.ids, fill_value=0).to_numpy()
+
     def units(self, counts: UnitCounts, census: pd.DataFrame | None) -> Floats:
         """Each area's number of units, or NaN."""
         if counts.source == "areas":

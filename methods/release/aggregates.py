@@ -41,6 +41,20 @@ def warn_of_disclosure(regions: Regions, published: Bools, hidden: Bools, ids: F
         )
 
 
+def warn_of_benchmarks(
+    regions: Regions, direct: pd.DataFrame, published: Floats, hidden: Bools, withheld: Bools
+) -> None:
+    """`regions` add up to their direct estimates, which anyone can work out unless one of their areas is `hidden`."""
+    y, n = direct["estimate"].to_numpy(), direct["n"].to_numpy()
+    few = regions.members @ np.where(np.isnan(y), 0, n) < FEWEST_RECORDS
+    if (told := (withheld | few | regions.of_one_sample(y, published)) & (regions.members @ hidden == 0)).any():
+        warn(
+            f"the benchmarked areas add up to the direct estimate of {_named(regions, told)}, which is suppressed, or "
+            f"is that of one area or of fewer than {FEWEST_RECORDS} records. If it is confidential, benchmark to "
+            "larger regions."
+        )
+
+
 def warn_of_gaps(regions: Regions, estimate: Floats) -> None:
     if (lacking := np.isnan(estimate)).any():
         warn(f"no aggregate where an area lacks its estimate or its population: {_named(regions, lacking)}.")

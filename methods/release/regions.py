@@ -44,6 +44,10 @@ class Regions:
         weights.eliminate_zeros()
         return sparse.csr_array(weights if total else sparse.diags_array(ratio(1.0, weights.sum(axis=1))) @ weights)
 
+    def named(self, names: pd.Series) -> Self:
+        rows = np.flatnonzero(self.labels["region"].isin(names))
+        return replace(self, labels=self.labels.iloc[rows].reset_index(drop=True), members=self.members[rows])
+
     def among(self, areas: Bools) -> Self:
         return replace(self, members=sparse.csr_array(self.members @ sparse.diags_array(1.0 * areas)))
 
@@ -54,6 +58,11 @@ class Regions:
 
     def aligned(self, table: pd.DataFrame) -> pd.DataFrame:
         return self.labels.merge(table, "left", on=["level", "region"])
+
+    def of_one_sample(self, direct: Floats, published: Floats) -> Bools:
+        """The regions with one sampled area, whose direct estimate is not what is `published` for it."""
+        sampled, unpublished = ~np.isnan(direct), ~np.isclose(direct, published, rtol=1e-9, atol=0)
+        return (self.members @ sampled == 1) & (self.members @ (sampled & unpublished) == 1)
 
     def given_away(self, published: Bools, hidden: Bools) -> Bools:
         """The hidden areas that follow from the published regions and the other areas, by adding and subtracting."""

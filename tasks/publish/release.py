@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from ...methods.arrays import Bools, Floats
-from ...methods.release.aggregates import published_regions, warn_of_disclosure, warn_of_gaps
+from ...methods.release.aggregates import published_regions, warn_of_benchmarks, warn_of_disclosure, warn_of_gaps
 from ...methods.release.benchmarking import adjusted, benchmark_adjustment
 from ...methods.release.checks.estimates import in_range, model_sum, zero_error
 from ...methods.release.checks.verdicts import Finding, judged
 from ...methods.release.regions import Regions, regions_in
 from ...methods.release.suppression import Limits, discloses, flagged, from_direct, summary, suppression
-from ...schemas.columns import types_of
 from ...schemas.errors import count, warn
 from ...schemas.indicators import RANKED, ceiling_of
 from ...schemas.names import NAME
 from ...schemas.stages.publish import ReleaseSettings
+from ...schemas.tables import empty
 from ..inputs import AreaInputs
 from ..job import Tables
 
@@ -57,8 +57,15 @@ def run(settings: ReleaseSettings, inputs: Inputs) -> Tables:
     before = flagged(unmodelled, limits, hidden, ceiling)
     shown, withheld = reasons == "", check.notna().to_numpy()
     marks = {"shown": shown, "withheld": withheld, "hidden": ~shown & final["estimate"].notna().to_numpy()}
+    adjustment = adjustments["adjustment"].to_numpy()
+    aggregates = _aggregates(adjustment, factors, marks, limits, settings, inputs)
+    if len(factors) and not settings.target:
+        regions = _benchmarked_regions(factors, settings, inputs)
+        in_the_sum = direct["estimate"].notna().to_numpy() | (adjustment != 0)
+        suppressed = (regions.aligned(aggregates)["quality"] == "suppressed").to_numpy()
+        warn_of_benchmarks(regions, direct, release["estimate"].to_numpy(), marks["hidden"] & in_the_sum, suppressed)
     return verdicts | {
-        "aggregates": _aggregates(adjustments["adjustment"].to_numpy(), factors, marks, limits, settings, inputs),
+        "aggregates": aggregates,
         "factors": factors,
         "release": pd.concat([pd.DataFrame({"area": ids, "name": inputs.areas[NAME]}), release], axis=1),
         "adjustments": adjustments.assign(suppression=reasons),
@@ -74,13 +81,13 @@ def _benchmarked(
     if column and settings.statistic in RANKED:
         warn(f"a {settings.statistic} does not add up over the areas, so it is not benchmarked.")
     if not column or settings.statistic in RANKED:
-        return fitted, pd.DataFrame({"area": ids, "region": None, "adjustment": 0.0}), _empty("factors")
+        return fitted, pd.DataFrame({"area": ids, "region": None, "adjustment": 0.0}), empty("factors")
     region, names = regions_in(inputs.areas, column)
     if lacking := int((region < 0).sum()):
         warn(f'{count(lacking, "area")} without a region in "{column}" are not benchmarked.')
     population = inputs.column(settings.population)
     if inputs.bins is not None:
-        population = inputs.bins.groupby("area")["persons"].sum().reindex(ids, fill_value=0).to_numpy()
+        population = inputs.persons(inputs.bins)
     population = None if settings.statistic == "total" else population
     ceiling = ceiling_of(settings.statistic)
     given = None
@@ -93,8 +100,8 @@ def _benchmarked(
     return adjusted(fitted, change), pd.DataFrame({"area": ids, "region": regions, "adjustment": change}), factors
 
 
-def _empty(kind: str) -> pd.DataFrame:
-    return pd.DataFrame(columns=list(types_of(kind)))
+def _benchmarked_regions(factors: pd.DataFrame, settings: ReleaseSettings, inputs: Inputs) -> Regions:
+    return Regions.of(inputs.areas, [settings.release.benchmark or ""]).named(factors["region"])
 
 
 def _aggregates(
@@ -107,7 +114,7 @@ def _aggregates(
 ) -> pd.DataFrame:
     """They move with their areas' benchmarking. Where no model gives them, they are the direct estimates."""
     if inputs.regional_direct is None:
-        return _empty("aggregates")
+        return empty("aggregates")
     regions, statistic = Regions.of(inputs.areas, settings.release.aggregate), settings.statistic
     for level in settings.release.aggregate:
         if lacking := int((regions_in(inputs.areas, level)[0] < 0).sum()):
@@ -120,10 +127,9 @@ def _aggregates(
         moved = np.nan_to_num(regions.weights(size, statistic == "total") @ adjustment)
         final = adjusted(regions.aligned(inputs.regional), moved)
         if settings.target:
-            given = Regions.of(inputs.areas, [settings.release.benchmark or ""]).among(size != 0)
-            parts = given.members[np.flatnonzero(given.labels["region"].isin(factors["region"]))]
+            given = _benchmarked_regions(factors, settings, inputs).among(size != 0)
             exact = final.assign(se=0.0, lower=final["estimate"], upper=final["estimate"])
-            final = final.mask(pd.Series(regions.made_of(parts)), exact, axis=0)
+            final = final.mask(pd.Series(regions.made_of(given.members)), exact, axis=0)
         warn_of_gaps(regions, final["estimate"].to_numpy())
     elif statistic in RANKED and (settings.model or direct["estimate"].isna().all()):
         fate = "there is no aggregate" if direct["estimate"].isna().all() else "the aggregates are the direct estimates"
