@@ -16,7 +16,7 @@ from .execution.session import Request, Session, opened
 from .execution.settling import wait_until_settled
 from .orchestration.connection import await_task_runs, connected_to, drain
 from .orchestration.server import PrefectApi
-from .plan.steps import warnings_of
+from .plan.messages import warnings_of
 
 __all__ = ["pipeline"]
 

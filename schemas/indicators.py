@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, ValidationError, WrapValidator, model_validator
 
 from .effects import in_words
-from .expressions import Kind, columns_of, merged, of_kind, parse_expression
+from .expressions import Kind, Scale, columns_of, merged, of_kind, parse_expression
 from .section import ExpressionText, Name, Positive, Section, Share
 from .variance import Methods
 
@@ -24,6 +24,11 @@ SPREADS = ("variance", "se", "cv_percent", "moe")
 def ceiling_of(statistic: str) -> float | None:
     """The value that a share cannot exceed."""
     return 1.0 if statistic in POVERTY else {"proportion": 1.0, "percent": 100.0}.get(statistic)
+
+
+def scale_of(statistic: str) -> Scale:
+    """How a figure of it that is written as 12% is read."""
+    return "percent" if statistic == "percent" else "fraction" if ceiling_of(statistic) else "plain"
 
 
 def _ordered(limits: list[float]) -> list[float]:
@@ -72,6 +77,11 @@ class Indicator(Section):
     def spread(self) -> str:
         """The key under which a ready-made estimate's precision is given."""
         return next(key for key in SPREADS if getattr(self, key))
+
+    @property
+    def measured(self) -> Self:
+        """Without the keys that move no direct estimate."""
+        return self.without("label", "unit", "model", "variance_methods", "wave_correlation", "se_limits")
 
     @property
     def line_column(self) -> str | None:

@@ -54,8 +54,8 @@ class Model(ModelKeys):
         self.refuse(self.sampler == "gibbs", "draws", 'quadrature draws nothing, so set sampler = "gibbs"')
         self.refuse(bayes or self.rho != "reml", "rho", '"reml" needs method = "hb"')
         self.refuse(not bayes or self.mse == "analytic", "mse", "under hb it is the posterior variance")
-        only_a_family = bayes and self.effects in ("coordinates", "none")
-        self.refuse(self.has_family or self.has_time or not only_a_family, "effects", "hb lacks these")
+        if bayes and self.effects in ("coordinates", "none"):
+            self.refuse(self.has_family or self.has_time, "effects", 'under "hb" these need a family or time')
         self.refuse(self.by or self.prior != "empirical", "prior", "it is fitted to the regions, so set by")
         of_units = "estimator strata slopes stratum_slopes error_by psu_effects context weighted"
         self.refuse(unit, of_units, 'it needs level = "unit"')
@@ -73,21 +73,23 @@ class Model(ModelKeys):
                 f'family = "{self.family}" is fitted by method = "{method}". Remove method, or remove family.'
             )
         plain = 'it needs family = "gaussian"'
+        self.refuse(self.estimator == "eblup", "estimator", "a family has its own predictor. Remove one of the two")
+        self.refuse(self.mse == "analytic", "mse", f"a family has an MSE of its own, so {plain}")
         self.refuse(not self.transform, "transform", f"a family has a link instead, so {plain}")
         self.refuse(False, "prior sampler draws", plain)
-        self.refuse(self.unsampled == "blup", "unsampled", f'"synthetic": {plain}')
+        self.refuse(self.unsampled == "blup", "unsampled", '"synthetic" needs family = "gaussian"')
         self.refuse(self.rho != "reml" and self.range != "variogram", "rho range", f"give a number, or else {plain}")
         own = "logit" if self.family == "binomial" else "log"
         self.refuse(self.link in ("auto", "identity", own), "link", f'the {self.family} takes "{own}" or "identity"')
 
     def _applies_to_time(self) -> None:
         self.refuse(self.level == "area", "time", 'it needs level = "area"')
-        one_wave = "it is for models without time"
-        self.refuse(not self.bootstraps, "mse", f"a bootstrap: {one_wave}")
-        self.refuse(self.sampler != "gibbs", "sampler", f'"gibbs": {one_wave}')
-        self.refuse(self.prior != "empirical", "prior", f'"empirical": {one_wave}')
+        one_wave = "is for models without time"
+        self.refuse(not self.bootstraps, "mse", f"a bootstrap {one_wave}")
+        self.refuse(self.sampler != "gibbs", "sampler", f'"gibbs" {one_wave}')
+        self.refuse(self.prior != "empirical", "prior", f'"empirical" {one_wave}')
         self.refuse(self.effects != "none", "prior", "the model has no lasting effects")
-        self.refuse(self.unsampled == "blup", "unsampled", f'"synthetic": {one_wave}')
+        self.refuse(self.unsampled == "blup", "unsampled", f'"synthetic" {one_wave}')
         self.refuse(self.rho != "reml" and self.range != "variogram", "rho range", "with time, give a number")
 
     def _applies_to_the_transform(self) -> None:
@@ -113,21 +115,19 @@ class Model(ModelKeys):
         self.refuse(modelled, "learner", "it needs a mixed model")
 
     def _applies_to_a_census(self) -> None:
-        linear = "it is for the linear EBLUP"
-        self.refuse(not self.has_family or self.estimator == "eblup", "estimator", "a family has its own predictor")
-        self.refuse(not self.has_family or self.mse == "analytic", "mse", "a family has only its own")
-        self.refuse(self.mse != "prasad_rao", "mse", f'"prasad_rao": {linear}')
-        self.refuse(False, "slopes error_by", linear)
-        self.refuse(self.strata != "random", "strata", f'"random": {linear}')
-        self.refuse(self.unsampled == "blup", "unsampled", f'"synthetic": {linear}')
-        self.refuse(self.range != "variogram", "range", f'"variogram": {linear}')
+        linear = "is for the linear EBLUP"
+        self.refuse(self.mse != "prasad_rao", "mse", f'"prasad_rao" {linear}')
+        self.refuse(False, "slopes error_by", f"it {linear}")
+        self.refuse(self.strata != "random", "strata", f'"random" {linear}')
+        self.refuse(self.unsampled == "blup", "unsampled", f'"synthetic" {linear}')
+        self.refuse(self.range != "variogram", "range", f'"variogram" {linear}')
 
     def _applies_to_units(self) -> None:
-        area_only = 'it needs level = "area"'
-        self.refuse(False, "scale finite_population", area_only)
-        self.refuse(self.method != "hb", "method", f"hb is not a unit-level method, {area_only}")
-        self.refuse(self.effects != "coordinates", "effects", f"coordinates: {area_only}")
-        self.refuse(self.mse != "nonparametric_bootstrap", "mse", f"this bootstrap: {area_only}")
+        area_only = 'needs level = "area"'
+        self.refuse(False, "scale finite_population", f"it {area_only}")
+        self.refuse(self.method != "hb", "method", f'"hb" {area_only}')
+        self.refuse(self.effects != "coordinates", "effects", f'"coordinates" {area_only}')
+        self.refuse(self.mse != "nonparametric_bootstrap", "mse", f"this bootstrap {area_only}")
         self.refuse(self.strata != "none", "stratum_slopes", 'it needs strata = "fixed" or "random"')
         if self.estimator in ("eblup", "ebp"):
             return

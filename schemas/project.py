@@ -86,11 +86,7 @@ class Project(Section):
     def roles(self, model: Model) -> list[str]:
         """The columns that a model's "." leaves out, since the project uses them for something else."""
         areas, direct, indicators = self.areas, self.direct, self.indicators.values()
-        names = [
-            model.by,
-            model.scale,
-            model.error_by,
-        ]
+        names = [model.by, model.scale, model.error_by]
         names += [name for section in self.covariates for name in section.id]
         if areas:
             names += [*areas.id, areas.name, areas.population, *(areas.coordinates or []), *(areas.geometry_id or [])]

@@ -9,7 +9,7 @@ from ...formats.read import project_file
 from ...schemas.project import Project
 from ...warehouse.records import RunRecord, StepId, StepRecord
 from ...warehouse.store import Warehouse
-from ..plan.steps import from_other_waves
+from ..plan.upstream import from_other_waves
 
 
 @dataclass(frozen=True)

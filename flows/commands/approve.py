@@ -17,6 +17,7 @@ from ...warehouse.journal import now
 from ...warehouse.records import Approval, Publication
 from ...warehouse.store import Warehouse
 from .. import workspace
+from ..cache.past_wave import PastWave
 from ..cache.tables import TableCache
 from ..execution.approved_files import restore, stamped
 from ..execution.engine import Engine
@@ -26,7 +27,7 @@ from ..execution.session import current_user
 from ..execution.verdicts import checks_of
 from ..plan.discovery import waves_of
 from ..plan.runs import plan_waves
-from .past import PastWave, chosen, published_by
+from .past import chosen, published_by
 
 
 def _rerun(wave: str) -> str:

@@ -16,8 +16,9 @@ from ..execution.engine import Engine
 from ..execution.performers import InProcess
 from ..execution.verdicts import checks_of
 from ..plan.discovery import waves_of
+from ..plan.messages import merged_problems, place_of, with_place
 from ..plan.runs import plan_waves
-from ..plan.steps import Step, merged_problems, place_of, with_place
+from ..plan.steps import Step
 from ..plan.studies import plan_study
 
 _BEFORE_A_FIT = ("estimate.margins", "estimate.learner", "estimate.learned")

@@ -17,10 +17,12 @@ from ...schemas.project import Project
 from ...warehouse.records import StepRecord
 from ...warehouse.store import Warehouse
 from ..cache.old_recipes import theta_of_nodes
+from ..cache.past_wave import PastWave, frames, plain
 from ..execution.verdicts import checks_of
-from ..plan.steps import files_of, warnings_of
+from ..plan.messages import warnings_of
+from ..plan.upstream import files_of
 from .derivations import made_by_the_project
-from .past import PastWave, approval_of, chosen, frames, plain, published_by
+from .past import approval_of, chosen, published_by
 
 
 def _area(text: str, release: pd.DataFrame) -> str:

@@ -17,8 +17,9 @@ from ...report.released import ReleasedWave
 from ...report.words import Words
 from ...schemas.errors import InputError, collected_warnings, warn
 from ...warehouse.store import Warehouse
+from ..cache.past_wave import PastWave, frames
 from ..execution.outputs import OUTPUT
-from .past import PastWave, chosen, frames, published_by
+from .past import chosen, published_by
 from .provenance import provenance
 from .released import released_waves
 

@@ -6,9 +6,7 @@ from ...schemas.errors import InputError, nearest
 from ...schemas.names import natural
 from ...warehouse.records import Approval
 from ...warehouse.store import Warehouse
-from ..cache.past_wave import PastWave, frames, plain
-
-__all__ = ["PastWave", "approval_of", "chosen", "frames", "plain", "published_by", "sources_by"]
+from ..cache.past_wave import PastWave
 
 
 def chosen(noun: str, name: str | None, known: Iterable[str], default: int = 0) -> str:

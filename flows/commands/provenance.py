@@ -5,7 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 from ...warehouse.records import Result, RunRecord, StepRecord
-from .past import PastWave
+from ..cache.past_wave import PastWave
 
 Document = dict[str, dict[str, Any]]
 

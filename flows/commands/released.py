@@ -13,7 +13,7 @@ from ...schemas.names import AREA
 from ...schemas.project import Project
 from ...warehouse.records import StepId
 from ...warehouse.store import Warehouse
-from .past import PastWave, frames
+from ..cache.past_wave import PastWave, frames
 
 
 def _for_the_public(
@@ -23,10 +23,7 @@ def _for_the_public(
     regions = Regions.of(areas, list(aggregates["level"].unique()))
     table = regions.aligned(aggregates).drop(columns=["direct", "direct_se"])
     direct, published = (own.set_index("area")["estimate"][areas[AREA]].to_numpy() for own in (variances, release))
-    sampled, unpublished = ~np.isnan(direct), ~np.isclose(direct, published, rtol=1e-9, atol=0)
-    only = regions.members @ np.where(sampled, direct, 0)
-    alone = (regions.members @ sampled == 1) & (regions.members @ (sampled & unpublished) == 1)
-    reveals = alone & hands_back(table, only)
+    reveals = regions.of_one_sample(direct, published) & hands_back(table, regions.members @ np.nan_to_num(direct))
     table.loc[reveals, ["estimate", "se", "lower", "upper"]] = np.nan
     return table.assign(quality=table["quality"].mask(reveals, "suppressed"))
 

@@ -1,6 +1,8 @@
 """Recomputing a past run from what the warehouse holds."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,7 @@ from ..cache.recipes import Recipe, key_of
 from ..cache.tables import TableCache
 from ..execution.approved_files import altered
 from ..execution.outputs import OUTPUT
-from ..plan.steps import is_of_a_chunk
+from ..plan.chunks import is_of_a_chunk
 
 # What another processor or BLAS can do to a result, as a share of its column's largest value.
 ROUNDING = 1e-6
@@ -84,6 +86,16 @@ def _approval_verdict(warehouse: Warehouse, approval: Approval, intact: Callable
     return "identical", "its tables and files have the hashes that were approved"
 
 
+def _with_their_tables(cache: TableCache, steps: list[StepRecord]) -> Iterator[StepRecord]:
+    """Opening the warehouse takes longer than most steps, so a wave's tables, or a chunk's, are read together."""
+    ends = [k for k, step in enumerate(steps, 1) if step.id.stage == "report" or is_of_a_chunk(step.id)]
+    for start, end in itertools.pairwise([0, *ends, len(steps)]):
+        with suppress(SmallAreaError):  # the verdict of its step names a table that is damaged
+            cache.fetch(own for step in steps[start:end] for own in (*step.inputs.values(), *step.outputs.values()))
+        yield from steps[start:end]
+        cache.tables.clear()
+
+
 def verify(root: Path, number: int | None, progress: Callable[[str, int, int], None]) -> dict[str, Any]:
     """Each step is recomputed from its own stored inputs, so a difference shows where it arises."""
     warehouse = Warehouse(root)
@@ -101,12 +113,10 @@ def verify(root: Path, number: int | None, progress: Callable[[str, int, int], N
 
     steps = [step for step in warehouse.steps(run.run) if step.action != "failed"]
     stages = []
-    for done, step in enumerate(steps):
+    for done, step in enumerate(_with_their_tables(cache, steps)):
         progress(str(step.id), done, len(steps))
         verdict, detail = _verdict(cache, step, intact)
         stages.append(step.id.fields | {"part": step.id.part, "verdict": verdict, "detail": detail})
-        if step.id.stage == "report" or is_of_a_chunk(step.id):
-            cache.tables.clear()
     for approval in warehouse.approvals():
         if approval.run == run.run or (number is None and approval.revised_in is None):
             verdict, detail = _approval_verdict(warehouse, approval, intact)

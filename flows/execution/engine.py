@@ -13,7 +13,9 @@ from ..cache.code import code_of, versions
 from ..cache.reasons import why_computed
 from ..cache.recipes import Recipe, key_of, text_of, widened
 from ..cache.tables import TableCache
-from ..plan.steps import Input, Step, files_of, from_other_waves, merged_problems, warnings_of, with_place
+from ..plan.messages import merged_problems, warnings_of, with_place
+from ..plan.steps import Input, Step
+from ..plan.upstream import files_of, from_other_waves
 from .departures import departures
 
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Container
 from typing import Any
 
-from ..plan.steps import Step, is_of_a_chunk
+from ..plan.chunks import is_of_a_chunk
+from ..plan.steps import Step
 
 
 class Finished:

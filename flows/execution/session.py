@@ -18,9 +18,9 @@ from .. import workspace
 from ..cache.code import versions
 from ..cache.past_wave import PastWave
 from ..cache.tables import TableCache
+from ..plan.chunks import is_of_a_chunk
 from ..plan.discovery import waves_of
 from ..plan.runs import plan_waves
-from ..plan.steps import is_of_a_chunk
 from ..plan.studies import plan_study
 from .approved_files import restore
 from .engine import Engine, Performer

@@ -5,8 +5,9 @@ from ...schemas.models import Model
 from ...schemas.names import input_name
 from ...schemas.stages.estimate import MarginsSettings, ReductionSettings, SumsSettings
 from ...warehouse.records import StepId
+from .chunks import chunk_part
 from .selection import Sources
-from .steps import Input, chunk_part
+from .steps import Input
 
 _AT_ONCE = 16  # tables in one sum
 
@@ -36,7 +37,7 @@ class CensusSteps:
     ) -> dict[str, Input]:
         chunks, steps = self.sources.chunks(size, *self.columns), []
         for k, chunk in enumerate(chunks):
-            part = f"{noun} of {chunk_part(k) if len(chunks) > 1 else 'the population'}"
+            part = f"{noun} of {chunk_part(k, len(chunks))}"
             steps.append(
                 self.wave.add(self.identity._replace(part=part), settings, self.inputs | inputs | {"population": chunk})
             )

@@ -24,7 +24,8 @@ from ...schemas.stages.ingest import (
     ThinnedSettings,
 )
 from ...warehouse.records import StepId
-from .steps import Input, Plan, Step, chunk_part, columns_of
+from .chunks import chunk_part
+from .steps import Input, Plan, Step, columns_of
 
 _DESIGN: dict[str, Kind] = {"weight": "number", "stratum": "label", "psu": "label", "fpc": "number", "half": "label"}
 
@@ -110,9 +111,7 @@ class IngestionSteps:
         """The survey, or the table of ready-made estimates."""
         survey, direct, indicators = self.project.survey, self.project.direct, self.project.indicators.values()
         if direct:
-            measured = [
-                indicator.without("label", "unit", "model", "wave_correlation", "se_limits") for indicator in indicators
-            ]
+            measured = [indicator.measured for indicator in indicators]
             given = GivenSettings(areas_path=self.areas_path, direct=direct, indicators=measured)
             return self._ingest("direct", given, {"areas": self.areas()}, direct.path)
         assert survey
@@ -153,7 +152,7 @@ class IngestionSteps:
             chunk=chunk or [],
             candidates=sorted(set(self.unit_columns) - {*columns, EVERY, *self._required_of_units}),
         )
-        name, part = "universe" if outcomes else "population", chunk_part(chunk[0]) if chunk else None
+        name, part = "universe" if outcomes else "population", chunk_part(*chunk) if chunk else None
         return self._ingest(name, settings, self._of_records(), section.path, part=part)
 
     @cached_property

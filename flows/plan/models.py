@@ -88,10 +88,8 @@ def plan_model(wave: WavePlan, indicator: str, name: str, variance: StepId) -> S
     seed, waves = wave.seed("fit", indicator, name) if gibbs else 0, [other.name for other in earlier]
     if model.of_a_census:
         census = CensusSteps(sources, indicator, name, model)
-        fit, inputs = (
-            _fit_of_a_census(sources, identity("fit"), fitted, shared, inputs | census.margins),
-            inputs | census.margins,
-        )
+        inputs = inputs | census.margins
+        fit = _fit_of_a_census(sources, identity("fit"), fitted, shared, inputs)
         inputs |= census.reduced(fit, wave.project.indicators[indicator].size)
         wave.histograms[indicator, name] = inputs["bins"]
         kept = "theta", "posterior", "predictor", "chosen"

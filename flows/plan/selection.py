@@ -7,8 +7,9 @@ from ...schemas.models import Model
 from ...schemas.names import AREA, LEARNED, input_name
 from ...schemas.stages.estimate import LearnedSettings, LearnerSettings, NamedMatrix, SelectionSettings, UnitData
 from ...warehouse.records import StepId
+from .chunks import chunk_part
 from .ingestion import design_columns
-from .steps import Input, chunk_part, columns_of
+from .steps import Input, columns_of
 from .wave import WavePlan
 
 _NOT_READ = "indicators weights window mse bootstrap_replicates unsampled learner prior sampler draws".split()
@@ -78,7 +79,7 @@ def _with_learner(sources: Sources, identity: StepId, model: Model, data: UnitDa
     inputs |= {"survey": own, "rounds": Input(learner, "rounds")}
     chunks, learned = wave.files.chunks(data.stratum, data.indicator.size, *model.columns), []
     for k, chunk in enumerate(chunks):
-        part = identity._replace(part=f"learner on {chunk_part(k) if len(chunks) > 1 else 'the population'}")
+        part = identity._replace(part=f"learner on {chunk_part(k, len(chunks))}")
         learned.append(Input(wave.add(part, LearnedSettings(**settings), inputs | {"population": chunk}), "population"))
     return replace(sources, learner=learner, learned=learned)
 

@@ -1,21 +1,17 @@
 """The pipeline as data: steps that name the tables, and the columns, that they read."""
 
-import itertools
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from string import digits
 from typing import Any, Literal
 
 from ...formats.read.chunks import chunk_count
 from ...formats.read.waves import of_wave
 from ...schemas.derivations import WAVE, in_wave
-from ...schemas.errors import NO_MATCH, InputError, count
-from ...schemas.names import DEFAULT_WAVE, input_name, natural
+from ...schemas.errors import InputError
 from ...schemas.stages.base import StageSettings
-from ...warehouse.records import StepId, StepRecord
+from ...warehouse.records import StepId
 
 
 @dataclass(frozen=True)
@@ -35,15 +31,6 @@ class Input:
 
 def columns_of(step: StepId, table: str, *columns: str | None) -> Input:
     return Input(step, table, tuple(sorted({name for name in columns if name})))
-
-
-def chunk_part(number: int) -> str:
-    return f"chunk {number + 1}"
-
-
-def is_of_a_chunk(step: StepId) -> bool:
-    """Whether it makes or reads one, which should not stay in memory."""
-    return bool(re.search(r"chunk [0-9]+$", step.part or ""))
 
 
 def batches(replicates: int, size: int) -> list[tuple[str, list[int]]]:
@@ -124,74 +111,3 @@ class Plan:
                 queue += [source.step for source in step.inputs.values() if source.if_failed != "remember"]
                 queue += step.reports_on
         return [self.steps[identity] for identity in sorted(wanted, key=self.positions.__getitem__)]
-
-
-def place_of(step: StepId) -> str:
-    """What goes before a step's warnings and errors. Those of ingestion name their file."""
-    if step.stage == "ingest":
-        return ""
-    owner = {"weights": "matrix", "simulation": "study"}.get(step.stage, "model")
-    parts = {"wave": step.wave if step.wave != DEFAULT_WAVE else None, "indicator": step.indicator, owner: step.name}
-    return ", ".join(f"{noun} {name}" for noun, name in parts.items() if name)
-
-
-def with_place(step: StepId, text: str) -> str:
-    return f"{place}: {text}" if (place := place_of(step)) else text
-
-
-def _is_told(step: StepId, note: str, by_step: Mapping[StepId, Sequence[str]]) -> bool:
-    """That no row has a value is told only if every chunk of a census finds so, and once, with the fullest hint."""
-    if not (is_of_a_chunk(step) and (claim := NO_MATCH.match(note))):
-        return True
-    stem = (step.part or "").rstrip(digits)
-    chunks = itertools.takewhile(by_step.__contains__, (step._replace(part=f"{stem}{k}") for k in itertools.count(1)))
-    alike = [next((own for own in by_step[chunk] if own.startswith(claim[0])), "") for chunk in chunks]
-    return all(alike) and note == max(alike, key=len, default=note)
-
-
-def warnings_of(records: Iterable[StepRecord], one_wave: bool = False) -> list[str]:
-    """Each once, after its place."""
-    by_step = {record.id: record.result.warnings for record in records if record.result}
-    notes = [(step, note) for step, own in by_step.items() for note in own if _is_told(step, note, by_step)]
-    return list(dict.fromkeys(with_place(step._replace(wave=None) if one_wave else step, note) for step, note in notes))
-
-
-def from_other_waves(own: list[StepRecord], every: Iterable[StepRecord]) -> list[StepRecord]:
-    """The steps of other waves that some steps rest on, found by their tables' hashes."""
-    readers = [record for record in own if record.id.stage != "report"]  # a page only shows the last wave's numbers
-    mine = {record.id for record in own}
-    makers: dict[str, list[tuple[str, StepRecord]]] = {}
-    for record in every:
-        for kind, digest in record.outputs.items() if record.id not in mine else []:
-            makers.setdefault(digest, []).append((kind, record))
-    upstream: dict[StepId, StepRecord] = {}
-    while readers:
-        reader = readers.pop()
-        for name, digest in reader.inputs.items():
-            for kind, maker in makers.get(digest, []):
-                # Two waves can make the same table. An input from another wave has that wave in its name.
-                beside = reader.id in upstream and maker.id.wave in (None, reader.id.wave)
-                named = name.removeprefix("earlier_") == input_name(kind, maker.id.wave or "")
-                if (beside or named) and maker.id.indicator in (None, reader.id.indicator):
-                    readers += [maker] * (maker.id not in upstream)
-                    upstream[maker.id] = maker
-                    break  # a later step that passes the same table on is not its source
-    return sorted(upstream.values(), key=lambda record: natural(record.id.wave or ""))
-
-
-def files_of(records: Iterable[StepRecord]) -> dict[str, str]:
-    return {path: digest for record in records for path, digest in record.files.items()}
-
-
-def merged_problems(problems: Iterable[tuple[StepId, str]]) -> list[str]:
-    """A fault that several waves or indicators share is told once."""
-    places: dict[str, list[StepId]] = {}
-    for step, text in problems:
-        places.setdefault(text, []).append(step)
-    merged = []
-    for text, steps in places.items():
-        others = len(set(map(place_of, steps))) - 1
-        merged.append(
-            with_place(steps[0], text) + (f" (The same holds in {count(others, 'other place')}.)" if others else "")
-        )
-    return merged

@@ -83,7 +83,7 @@ def _design_cells(project: Project, study: Simulation, files: IngestionSteps) ->
             sample_size=size,
             per_cluster=study.per_cluster,
             population=population,
-            indicator=spec.only("variable", "denominator", "where", "statistic", "line", "at", "size"),
+            indicator=spec.measured,
             variance=options,
             seed=derived_seed(project.seed, "simulation", size),
             **labels,

@@ -41,10 +41,7 @@ class WavePlan:
         return derived_seed(self.project.seed, stage, self.name, *names)
 
     def measured(self, indicator: str) -> Indicator:
-        """Without the keys that move no estimate."""
-        return self.project.indicators[indicator].without(
-            "label", "unit", "model", "variance_methods", "wave_correlation", "se_limits"
-        )
+        return self.project.indicators[indicator].measured
 
     def design_for(self, indicator: str) -> Design:
         """Without what its variance methods leave unused."""

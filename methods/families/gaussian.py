@@ -53,8 +53,8 @@ def _refuse_unusable(ids: list[str], y: Floats, name: str) -> None:
     if (bad := TRANSFORMS[name].outside(y)).any():
         raise InputError(
             f'transform = "{name}" needs direct estimates {TRANSFORMS[name].domain}, which '
-            f"{count(int(bad.sum()), 'area')} lack: {listing(np.array(ids)[bad])}. Dropping them would bias the "
-            'rest. For a proportion use transform = "arcsine"; otherwise use none.'
+            f"{count(int(bad.sum()), 'area lacks', 'areas lack')}: {listing(np.array(ids)[bad])}. "
+            'Dropping them would bias the rest. For a proportion use transform = "arcsine"; otherwise use none.'
         )
 
 

@@ -6,9 +6,9 @@ import pandas as pd
 
 from ...methods.release.changes import difference
 from ...methods.survey.recurrence import correlation_of
-from ...schemas.columns import types_of
 from ...schemas.errors import warn
 from ...schemas.stages.estimate import ChangeSettings
+from ...schemas.tables import empty
 from ..inputs import AreaInputs
 from ..job import Tables
 
@@ -29,7 +29,7 @@ def run(settings: ChangeSettings, inputs: Inputs) -> Tables:
     wanted = direct if inputs.estimates is None else [*direct, *fitted]
     if len(tables := [inputs.aligned(table) for table in wanted if table is not None]) < len(wanted):
         warn(f"there is no change, since wave {settings.previous} failed or has not been run.")
-        return {"changes": pd.DataFrame(columns=list(types_of("changes")))}
+        return {"changes": empty("changes")}
     correlation = settings.wave_correlation or correlation_of(inputs.recurrence.values())
     columns = difference(tables[:2], tables[2:], correlation, settings.level)
     return {"changes": pd.DataFrame({"area": inputs.ids, "previous_wave": settings.previous} | columns)}

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...methods.mixed.regional import parameter_table
-from ...schemas.columns import values_of
 from ...schemas.stages.estimate import MseSettings
+from ...schemas.tables import empty
 from ..job import Tables
 from .modelling import FittedInputs, regional_model
 
@@ -23,13 +23,10 @@ def run(settings: MseSettings, inputs: Inputs) -> Tables:
     batches = [inputs.aligned(batch)["squared"].to_numpy() for batch in inputs.errors.values()]
     bootstrap_mse = np.sum(batches, axis=0) / spec.bootstrap_replicates if spec.bootstraps else None
     predictions = model.predict(fits, settings.level, bootstrap_mse)
-    nothing_chosen = {"choices": pd.DataFrame(columns=values_of("choices"))} if spec.of_a_census else {}
-    return (
-        nothing_chosen
-        | {
-            "estimates": pd.DataFrame({"area": inputs.ids} | model.columns(predictions)),
-            "parameters": parameter_table(predictions),
-            "observations": pd.DataFrame({"digest": [model.digest]}),
-        }
-        | model.explanations(fits, predictions)
-    )
+    nothing_chosen = {"choices": empty("choices")} if spec.of_a_census else {}
+    tables = {
+        "estimates": pd.DataFrame({"area": inputs.ids} | model.columns(predictions)),
+        "parameters": parameter_table(predictions),
+        "observations": pd.DataFrame({"digest": [model.digest]}),
+    }
+    return nothing_chosen | tables | model.explanations(fits, predictions)

@@ -6,10 +6,10 @@ import pandas as pd
 
 from ...methods.survey.linearised import measured
 from ...methods.survey.recurrence import correlation_of, products, psu_errors
-from ...schemas.columns import values_of
 from ...schemas.errors import InputError, collected_warnings, warn
 from ...schemas.names import AREA
 from ...schemas.stages.estimate import RecurrenceSettings
+from ...schemas.tables import empty
 from ..inputs import AreaInputs
 from ..job import Tables
 
@@ -30,7 +30,7 @@ def run(settings: RecurrenceSettings, inputs: Inputs) -> Tables:
         except InputError:
             continue
     if len(errors) < 2:
-        return {"recurrence": pd.DataFrame(columns=values_of("recurrence"))}
+        return {"recurrence": empty("recurrence")}
     sums, share = products(*errors)
     if share and not settings.estimated:
         warn(

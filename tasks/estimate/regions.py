@@ -32,7 +32,7 @@ def run(settings: RegionsSettings, inputs: Inputs) -> Tables:
     if inputs.bases is not None:
         size = np.maximum(inputs.aligned(inputs.bases)["weight_sum"].fillna(0).to_numpy(), 0)
     elif not isinstance(data, AreaData) and (data.indicator.size or statistic in RANKED):
-        size = inputs.bins.groupby("area")["persons"].sum().reindex(inputs.ids, fill_value=0).to_numpy()
+        size = inputs.persons(inputs.bins)
     elif settings.units.source == "census":
         size = np.nan_to_num(size)
     regions = Regions.of(areas.areas, settings.aggregate)

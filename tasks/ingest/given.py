@@ -9,7 +9,7 @@ from ...methods.arrays import cv_percent
 from ...methods.survey.given import given_variance
 from ...schemas.errors import ErrorCollector, InputError, count, warn
 from ...schemas.expressions import Scale, merged
-from ...schemas.indicators import Indicator, ceiling_of
+from ...schemas.indicators import Indicator, ceiling_of, scale_of
 from ...schemas.names import AREA, LABEL, NO_ERROR
 from ...schemas.stages.ingest import GivenSettings
 from ..inputs import AreaInputs
@@ -45,10 +45,9 @@ def run(settings: GivenSettings, inputs: AreaInputs, root: Path) -> Tables:
 
 
 def _scales(indicators: list[Indicator]) -> dict[str, set[Scale]]:
-    of_shares: dict[str, Scale] = {"percent": "percent", "proportion": "fraction"}
     scales: dict[str, set[Scale]] = {}
     for indicator in indicators:
-        scale = of_shares.get(indicator.statistic, "plain")
+        scale = scale_of(indicator.statistic)
         scales.setdefault(indicator.estimate or "", set()).add(scale)
         scales.setdefault(getattr(indicator, indicator.spread), set()).add("percent" if indicator.cv_percent else scale)
     return scales

@@ -7,8 +7,8 @@ import pandas as pd
 from ...formats.read.ids import KnownIds
 from ...methods.release.regions import regions_in
 from ...schemas.errors import ErrorCollector, InputError, listing, warn
-from ...schemas.expressions import Scale, of_kind
-from ...schemas.indicators import ceiling_of
+from ...schemas.expressions import of_kind
+from ...schemas.indicators import ceiling_of, scale_of
 from ...schemas.names import ALL
 from ...schemas.stages.ingest import TargetsSettings
 from ..inputs import AreaInputs
@@ -21,9 +21,8 @@ def run(settings: TargetsSettings, inputs: AreaInputs, root: Path) -> Tables:
     names, codes = (regions_in(inputs.areas, settings.benchmark, labelled)[1] for labelled in (True, False))
     named = dict(zip([*codes, *names], names * 2, strict=True))  # the file may have either
     ids, known = spec.id or [], KnownIds(list(named), f'"{settings.benchmark}"')
-    of_shares: dict[float | None, Scale] = {1.0: "fraction", 100.0: "percent", None: "plain"}
     table = opened(root, spec.path, spec, [*ids, *columns], known)
-    table.load([*ids, *columns], scales={name: [of_shares[ceiling_of(s)]] for name, s in settings.statistics.items()})
+    table.load([*ids, *columns], scales={name: [scale_of(s)] for name, s in settings.statistics.items()})
     frame = table.columns(of_kind("number", *columns), problems)
     problems.raise_any()
     if settings.benchmark == ALL and table.rows == 1:

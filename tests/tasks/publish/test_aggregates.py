@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from projects import command, project, read, run_here
+from projects import command, project, read, release_of, run_here
 
 from smallarea.methods import direct_estimates
 from smallarea.methods.release.regions import Regions
@@ -152,6 +152,31 @@ def test_limits_on_the_error_publish_a_small_share_and_an_aggregate_that_gives_a
     assert [text for text in result.warnings if "give away 2 suppressed areas" in text and ": 21, 22." in text]
     assert "standard error is above 0.1" in command("explain", tmp_path, "--area", "23").out
     assert "quality ok" in command("explain", tmp_path, "--area", "0").out
+
+
+@pytest.mark.parametrize("aggregate", ["", 'release.aggregate = "side"'])
+def test_benchmarked_areas_that_add_up_to_a_withheld_figure_are_told(tmp_path, aggregate):
+    """One sampled area, two records in all, and one sampled area in a region whose areas are suppressed."""
+    data = tables()
+    sides = {0: "one", 1: "one", 2: "few", 3: "few", 4: "few", 5: "safe", 6: "safe"}
+    data["areas"] = data["areas"].assign(side=lambda t: t["area"].map(sides).fillna("rest"))
+    data["areas"].loc[6, "x"] = -9
+    survey = data["survey"].query("area not in (4, 6)")
+    data["survey"] = survey[~(survey["area"].isin([2, 3]) & survey["area"].duplicated())]
+    text = f'indicators.y.variable = "y"\nrelease.benchmark = "side"\n{aggregate}'
+    result = release_of(project(tmp_path, SURVEY + MODEL + text, **data))
+    release = result.release.set_index("area")
+    assert list(release.index[release["quality"] == "suppressed"]) == ["5", "6"]
+    revealed = np.average(release["estimate"][["0", "1"]], weights=data["areas"]["units"][:2])
+    assert revealed == pytest.approx(survey.query("area == 1")["y"].mean())
+    assert [text for text in result.warnings if "add up to the direct estimate of side few, side one, which" in text]
+
+
+@pytest.mark.parametrize("statistic", ["proportion", "poverty_rate"])
+def test_a_ready_made_share_may_be_written_in_percent(tmp_path, statistic):
+    areas = tables()["areas"].assign(y="0.8%", se="0.1%")
+    text = DIRECT + MEAN.replace("}", f', statistic = "{statistic}" }}')
+    assert_allclose(release_of(project(tmp_path, text, areas=areas)).release[["estimate", "se"]], [[0.008, 0.001]] * 24)
 
 
 def test_a_hidden_area_can_follow_from_two_levels_together():
