@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute
 from numpy.typing import NDArray
 from scipy import linalg
+from scipy.special import softmax
 
 from ..schemas.names import natural
 from ..schemas.precision import widened
@@ -88,3 +89,13 @@ def above_rounding(variance: Floats, level: Floats) -> Bools:
 
 def cv_percent(se: Any, estimate: Any) -> Floats:
     return 100 * ratio(se, abs(estimate))
+
+
+def skewness(values: Floats) -> float:
+    return float(np.mean(((values - values.mean()) / values.std()) ** 3))
+
+
+def normal_grid(reach: float, points: int) -> tuple[Floats, Floats]:
+    """Even values of a standard normal, and their masses."""
+    z = np.linspace(-reach, reach, points)
+    return z, softmax(-(z**2) / 2)

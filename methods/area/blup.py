@@ -35,9 +35,9 @@ def blup_at(model: AreaModel, theta: Theta, variances: bool = True) -> Blup:
 
 
 def blups_at(model: AreaModel, nodes: Theta) -> Blup:
-    """Runs of nodes that differ in σ² alone are taken together, as far as memory allows."""
+    """Of σ² and the shape. Runs of nodes that differ in σ² alone are taken together, as far as memory allows."""
     runs = nodes.runs(longest=min(max(2_000_000 // model.x.size, 1), 64))
-    parts = [vars(_blups(model.at(run.node(0)), run.sigma2, run.node(0).shape, True)).values() for run in runs]
+    parts = [vars(_blups(model, run.sigma2, run.node(0).shape, True)).values() for run in runs]
     return Blup(*map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -31,7 +31,7 @@ def _profile(model: AreaModel, theta: Theta) -> tuple[Floats, Floats]:
     for side in (ts[ts >= centre - 1e-9], ts[ts < centre - 1e-9][::-1]):
         u = np.log(theta.sigma2)
         for t in side:
-            along = partial(_along_variances, model.at(theta), covariance.shape(t))
+            along = partial(_along_variances, model, covariance.shape(t))
             u, values[t] = best_variance(along, u + step * np.arange(-1, 2))
     heights = np.array([values[t] for t in ts])
     return np.array([covariance.shape(t) for t in ts]), heights - heights.max()

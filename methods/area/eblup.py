@@ -36,21 +36,18 @@ class AreaEblup(AreaEstimator[Maximum]):
     def restored(self, rows: pd.DataFrame, more: Tables) -> Maximum:
         return Maximum.of(self.model.stored_theta(rows["value"].to_numpy()), rows)
 
-    def _fitted(self, fit: Maximum) -> AreaModel:
-        return self.model.as_fitted(fit).at(fit.theta)
-
     def squared_errors(self, fit: Maximum, seed: int, replicates: range) -> Floats:
         parametric, estimated = self.spec.mse == "bootstrap", self.spec.effects != "none"
-        return squared_errors(self._fitted(fit), fit, parametric, estimated, seed, replicates)
+        return squared_errors(self.model.as_fitted(fit), fit, parametric, estimated, seed, replicates)
 
     def predict(self, fit: Maximum, level: float, bootstrap_mse: Floats | None) -> Prediction:
-        return self._published(_eblup(self._fitted(fit), self.outcome, fit, self.spec, level, bootstrap_mse))
+        return self._published(_eblup(self.model.as_fitted(fit), self.outcome, fit, self.spec, level, bootstrap_mse))
 
     def diagnose(self, fit: Maximum) -> Diagnostics:
-        return diagnose(self._fitted(fit), self.region, self.outcome, fit.theta, fit)
+        return diagnose(self.model.as_fitted(fit), self.region, self.outcome, fit.theta, fit)
 
     def influence(self, fit: Maximum, prediction: Prediction) -> dict[str, Floats]:
-        model = self._fitted(fit)
+        model = self.model.as_fitted(fit)
         beta = np.array([prediction.parameters[f"beta[{name}]"][0] for name in model.names])
         return {
             "loading": np.sqrt(fit.theta.sigma2) * model.root,

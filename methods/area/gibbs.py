@@ -10,8 +10,9 @@ from ...schemas.errors import warn
 from ..arrays import Floats
 from ..mixed.diagnostics import Diagnostics
 from ..mixed.fits import Posterior
+from ..mixed.theta import log_uniform
 from .model import AreaModel
-from .priors import Prior, clamped_shape, log_uniform
+from .priors import Prior, clamped_shape
 
 CHAINS = 4
 

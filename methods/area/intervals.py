@@ -1,13 +1,11 @@
 """The standard error behind an EBLUP's interval, which allows for the uncertainty in σ², the shape and ψ."""
 
-import copy
-
 import numpy as np
 
 from ..arrays import Floats, ratio
 from ..families.gaussian import Outcome
-from ..intervals import normal_quantile, student_widening
-from ..mixed.expansion import Expansion, posterior_share
+from ..intervals import student_widening
+from ..mixed.expansion import Expansion, blended_se, posterior_share
 from ..mixed.fits import Maximum
 from .blup import Blup
 from .model import AreaModel
@@ -21,16 +19,6 @@ _DISAGREEMENT = 2.0
 _LARGE = 3.0  # times the mean effective size: such an area's own sample counts for half at least
 
 
-def _posterior_ses(model: AreaModel, best: Maximum, blup: Blup, mse: Floats, levels: set[float]) -> dict[float, Floats]:
-    """For each level, such that the normal interval holds that much of the posterior under the flat prior."""
-    if not Prior().moments(model):  # one residual degree of freedom
-        return {level: np.sqrt(mse) * student_widening(np.ones(1), 1.0, level) for level in levels}
-    flat = copy.copy(model)
-    flat.restricted, flat.synthetic_only = True, False
-    areas = area_posterior(flat, integrate(flat, Prior(), near=best)).areas
-    return {level: areas.reach(blup.mean, level) / normal_quantile(level) for level in levels}
-
-
 def with_the_parameters_error(
     model: AreaModel, best: Maximum, terms: Expansion, blup: Blup, mse: Floats, levels: set[float]
 ) -> dict[float, Floats]:
@@ -38,8 +26,12 @@ def with_the_parameters_error(
     regular = best.state == "interior" and not terms.reduced
     if not (share := posterior_share(best.theta.sigma2, terms.covariance[0, 0]) if regular else 1.0):
         return dict.fromkeys(levels, np.sqrt(mse))
-    ses = _posterior_ses(model, best, blup, mse, levels)
-    return {level: (1 - share) * np.sqrt(mse) + share * se for level, se in ses.items()}
+    if not Prior().moments(model):  # one residual degree of freedom
+        return {at: np.sqrt(mse) * (1 - share + share * student_widening(np.ones(1), 1.0, at)) for at in levels}
+    flat = model.as_restricted()
+    flat.synthetic_only = False
+    areas = area_posterior(flat, integrate(flat, Prior(), near=best)).areas
+    return {level: blended_se(mse, share, areas, blup.mean, level) for level in levels}
 
 
 def _guards(outcome: Outcome, estimate: Floats, variance: Floats, share: Floats) -> dict[str, Floats]:

@@ -11,7 +11,7 @@ from ..columns.design_matrix import orthonormaliser
 from ..families.sites import Sites
 from ..mixed.backends.interface import Backend, System
 from ..mixed.components import Coefficients, WithinArea
-from ..mixed.likelihood import log_likelihood
+from ..mixed.likelihood import gram_of_prior, log_likelihood
 from ..mixed.model import MixedModel
 from ..mixed.theta import Theta
 
@@ -38,9 +38,8 @@ class AreaModel(MixedModel):
         synthetic_only: bool = False,
     ) -> None:
         super().__init__(backend, [Coefficients("u"), *within], names, restricted, fixed)
-        self.within, self.axes = within, [axis for term in within for axis in term.axes]
+        self.within = within
         self.synthetic_only = synthetic_only
-        self.beta_prior: tuple[Floats, Floats] | None = None  # a normal's mean and precision, in the inner units
         self.known = ~np.isnan(x).any(axis=1) & ~np.isnan(scale)
         self.sampled = self.known & ~np.isnan(sites.mean + sites.variance)
         self.scale = np.where(self.known, scale, 1.0)
@@ -48,7 +47,7 @@ class AreaModel(MixedModel):
         self.basis = orthonormaliser(x[self.sampled], names, "sampled area")
         self.x = x @ self.basis
 
-        start = self.theta([1.0, *(float(axis.value(np.array(axis.start))) for axis in self.axes)], 0.0)
+        start = self.theta([1.0 for term in self.components for _ in term.names], 0.0)
         self.sites, self.nugget = sites, self._nugget(start)
         self.unit = float(np.sqrt(np.median(self._noise()[1])))
         self.to_data = self.unit * self.scale
@@ -87,7 +86,7 @@ class AreaModel(MixedModel):
 
     def at(self, theta: Theta) -> Self:
         """With the terms within the areas at this θ."""
-        if not self.axes:
+        if not any(term.names for term in self.within):
             return self
         twin = copy.copy(self)
         twin.nugget = self._nugget(theta)
@@ -117,12 +116,8 @@ class AreaModel(MixedModel):
         self.beta_prior = x.T @ (level / to_data), pulled.T @ pulled
 
     def with_prior(self, grams: Floats) -> Floats:
-        """[X y]ᵀV⁻¹[X y], to which a prior on β adds as further observations would."""
-        if self.beta_prior is None:
-            return grams
-        mean, precision = self.beta_prior
-        rows = np.column_stack([np.eye(len(mean)), mean - self.offset])
-        return grams + rows.T @ precision @ rows
+        """[X y]ᵀV⁻¹[X y], with any prior on β."""
+        return grams if self.beta_prior is None else grams + gram_of_prior(self.beta_prior, self.offset)
 
     @property
     def loglik_shift(self) -> float:

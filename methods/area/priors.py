@@ -9,7 +9,6 @@ from scipy import special
 from ...schemas.errors import InputError, count, warn
 from ...schemas.model_keys import GammaPrior
 from ...schemas.models import Model
-from ..arrays import Floats
 from ..mixed.model import MixedModel
 from .model import AreaModel
 
@@ -36,11 +35,6 @@ class Prior:
 
 def clamped_shape(model: MixedModel, t: float) -> float:
     return model.shape_at(min(max(t, model.grid[0] - _BEYOND), model.grid[-1] + _BEYOND))
-
-
-def log_uniform(t: Floats | float) -> Floats:
-    """The log density of t when tanh(t) is uniform."""
-    return -2 * np.logaddexp(t, np.negative(t))
 
 
 def check_posterior(model: AreaModel, prior: Prior) -> None:

@@ -10,10 +10,11 @@ from ..mixed.fits import Maximum, Posterior
 from ..mixed.lattice import FIVE_DIGITS, TWO_DIGITS, Lattice
 from ..mixed.mixture import Mixture
 from ..mixed.newton import maximise
+from ..mixed.theta import log_uniform
 from .blup import Blup, blups_at
 from .maximum import WorkingScale, scanned
 from .model import AreaModel
-from .priors import Prior, clamped_shape, log_uniform
+from .priors import Prior, clamped_shape
 
 
 def _seeds(model: AreaModel, rate: float, near: Maximum | None) -> Floats:
@@ -33,13 +34,10 @@ def integrate(model: AreaModel, prior: Prior, near: Maximum | None = None) -> Po
 
     def density(points: Floats) -> Floats:
         of_variance = -prior.shape * points[:, 0] - rate * np.exp(-points[:, 0])
-        of_shape = log_uniform(points[:, 1 : scale.first_axis]).sum(axis=1)
-        of_others = sum(axis.log_prior(t) for axis, t in zip(model.axes, points.T[scale.first_axis :], strict=True))
-        return scale.loglik(points) + of_variance + of_shape + of_others
+        return scale.loglik(points) + of_variance + log_uniform(points[:, 1:]).sum(axis=1)
 
     seeds = np.array([scale.point(u, t) for u, t in _seeds(model, rate, near)])
-    low = scale.point(-80.0, -20.0, [axis.low for axis in model.axes])
-    high = scale.point(80.0, 20.0, [axis.high for axis in model.axes])
+    low, high = scale.point(-80.0, -20.0), scale.point(80.0, 20.0)
     mode = maximise(density, seeds[0] if near else seeds[np.argmax(density(seeds))], low, high, accuracy.tolerance)
     if not np.isfinite(mode.value):
         raise InputError("the posterior cannot be computed for these data. Check the variances and the prior.")

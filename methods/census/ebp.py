@@ -13,8 +13,8 @@ from .effects import Effects
 from .errors import best_predictor
 from .estimator import CensusEstimator, CensusRegion, Chosen, Fitted
 from .misfit import Misfit
-from .reduction import Spread
-from .targets import Average, OfTheRanks, Remainder, Target, integrated
+from .spread import Spread
+from .targets import Average, RankStatistic, Remainder, Target, integrated
 from .transforms import Transform, check_transformable, chosen_transform, normal_mixture, transform_of
 
 
@@ -49,7 +49,7 @@ class Ebp(CensusEstimator):
     def _target(self, fitted: Fitted, spread: Spread) -> Target:
         indicator, transform = self.region.indicator, self._transform(fitted)
         if indicator.statistic in RANKED:
-            return OfTheRanks(spread, transform, indicator.statistic, indicator.at or 0.5)
+            return RankStatistic(spread, transform, indicator.statistic, indicator.at or 0.5)
         if indicator.statistic in POVERTY and not self.spec.has_family:  # whose outcome is the shortfall itself
             return Average.of_poverty(spread, transform, indicator.statistic, self.region.line)
         return Average(spread, integrated(transform.inverse))

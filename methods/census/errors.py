@@ -3,16 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
-from ..arrays import Floats, ratio
+from ..arrays import Floats, normal_grid, ratio
 from ..mixed.mixture import Mixture
 from .effects import Effects
 from .misfit import Misfit
 from .targets import Target
 
-_Z = np.linspace(-5, 5, 21)
-_MASS = softmax(-(_Z**2) / 2)
+_Z, _MASS = normal_grid(5, 21)
 _KERNEL = 0.25  # each node stands for a normal this wide, so that the mixture's quantiles are smooth
 STEP = 0.02
 # Of an indicator in its area's level, in the spread of its xβ̂ and in a unit's deviation, around the effect's mean.

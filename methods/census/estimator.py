@@ -25,10 +25,12 @@ from ..unit.data import ModelColumns
 from ..unit.diagnostics import diagnosed
 from ..unit.estimator import Records
 from ..unit.model import UnitModel
-from .effects import Effects, posterior_of, with_few
+from .effects import Effects
 from .errors import Errors, Slopes, Uncertain, slopes_of
 from .misfit import Misfit
-from .reduction import Predictor, Spread
+from .posterior import posterior_of, with_few
+from .reduction import Predictor
+from .spread import Spread
 from .targets import Target
 
 Chosen = dict[str, float]  # what a fit finds beside θ, such as a transform's parameter

@@ -21,24 +21,25 @@ from ..unit.maximum import find_unit_maximum
 from ..unit.model import UnitModel
 from .effects import Effects
 from .estimator import CensusEstimator, CensusRegion, Chosen, Fitted
-from .reduction import Spread
-from .sites import MASS, Observation, RecordSites, Z
+from .sites import MASS, ObservedRecords, RecordSites, Z
+from .spread import Spread
 from .targets import Average, Target
 
 _ROUNDS = 200
 _PRIOR = 5.0  # the deviation of a category's xβ: on the logit or the log, or else in a record's own
 
 
-class _Linked:
+class _UnderLink:
     """The model under one link."""
 
-    def __init__(self, estimator: CensusEstimator, observation: Observation) -> None:
+    def __init__(self, estimator: CensusEstimator, observation: ObservedRecords) -> None:
         self.rows, self.effects, self.observation = estimator.rows, estimator.effects, observation
         model = self.model = estimator.model_of(observation.y, observation.noise)
         self.scale = 1.0 if observation.link.name == "identity" else 1 / model.unit  # of η, in the inner units
         # As at area level, each record's xβ is near the overall level, as far as its leverage goes.
         weight = (model.x**2).sum(axis=1) / len(model.x) / (_PRIOR * self.scale) ** 2
-        model.prior = observation.centre / model.unit * model.x.mean(axis=0), model.x.T @ (weight[:, None] * model.x)
+        mean = observation.centre / model.unit * model.x.mean(axis=0)
+        model.beta_prior = mean, model.x.T @ (weight[:, None] * model.x)
 
     def given(self, sites: RecordSites) -> UnitModel:
         return self.model.with_sites(sites.mean, sites.precision)
@@ -98,12 +99,14 @@ class FamilyUnits(CensusEstimator):
             raise InputError("every record has the same answer, so there is nothing to fit. Use an area-level model.")
 
     @cached_property
-    def _links(self) -> dict[str, _Linked]:
+    def _links(self) -> dict[str, _UnderLink]:
         """A share takes the logit unless it is told otherwise."""
         links = self.likelihood.links(self.likelihood.level(self.y, self.rows.weight))
         named = "logit" if (self.spec.link, self.likelihood.name) == ("auto", "binomial") else self.spec.link
-        observations = [Observation(self.y, self.rows.weight, self.rows.area, self.likelihood, link) for link in links]
-        return {own.link.name: _Linked(self, own) for own in observations if named in ("auto", own.link.name)}
+        observations = [
+            ObservedRecords(self.y, self.rows.weight, self.rows.area, self.likelihood, link) for link in links
+        ]
+        return {own.link.name: _UnderLink(self, own) for own in observations if named in ("auto", own.link.name)}
 
     def _maximum(self) -> tuple[UnitModel, Maximum, Chosen]:
         fits = {name: linked.maximum() for name, linked in self._links.items()}
@@ -114,7 +117,7 @@ class FamilyUnits(CensusEstimator):
         chosen |= {} if linked.observation.exact else {"dispersion": sites.dispersion}
         return linked.given(sites), best, chosen
 
-    def _linked(self, chosen: Chosen) -> _Linked:
+    def _linked(self, chosen: Chosen) -> _UnderLink:
         return next(linked for name, linked in self._links.items() if f"link[{name}]" in chosen)
 
     def _model_at(self, best: Maximum, chosen: Chosen) -> UnitModel:

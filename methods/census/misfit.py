@@ -18,9 +18,8 @@ from ..survey.sizes import sizes_of
 from .targets import Remainder
 
 _DEVIATIONS = (np.arange(40) + 0.5) / 40  # of the misfit, as shares of the largest that is tried
-_POOLED = (
-    0.1  # of the usual variance joins each area's own, so that one record in an area of next to none is no outlier
-)
+# This share of the usual variance joins each area's own, so that one record in an area of next to none is no outlier.
+_POOLED = 0.1
 _FEWEST_FOR_A_LINE = 10
 
 

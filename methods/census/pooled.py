@@ -37,7 +37,7 @@ def statistic_of(y: Floats, below: Floats, statistic: str, at: float) -> tuple[f
     return float(top / bottom), (top / bottom * of_bottom - of_top) / bottom
 
 
-class _Curves:
+class _Distributions:
     """Each area's distribution at θ̂, and with its level, its spread of xβ̂ and its units' deviation moved."""
 
     def __init__(self, estimator: Any, fit: Any) -> None:
@@ -68,7 +68,7 @@ def _below(y: Floats, values: Floats, below: Floats) -> Floats:
 
 def pooled(model: RegionalModel, fits: Fits, areas: pd.DataFrame, weights: Sparse, level: float) -> dict[str, Floats]:
     """Its errors are those that the areas share, by its own slopes, and the areas' own times their shares."""
-    parts, se = [_Curves(region, fits[region.name]) for region in model.regions], areas["se"].to_numpy()
+    parts, se = [_Distributions(region, fits[region.name]) for region in model.regions], areas["se"].to_numpy()
     estimate, variance, target = np.full(weights.shape[0], np.nan), np.zeros(weights.shape[0]), parts[0].target
     for part in parts:
         apart = within(part.shared(part.own_slopes), se[part.index])[1]

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...schemas.errors import count, listing, located, warn
+from ...schemas.errors import located, warn
 from ...schemas.indicators import POVERTY, Indicator, ceiling_of
 from ...schemas.inputs import Design
 from ...schemas.models import Model
@@ -19,6 +19,7 @@ from ..survey.linearised import measured
 from ..survey.measures import line_of, persons_of, positive_column, values_of
 from ..survey.sample import Sample, counted_in_full, sample_of
 from ..survey.sizes import sizes_of
+from ..survey.wild import warn_of_tamed
 from ..unit.data import formula_of
 from ..unit.margins import Margins
 from ..unit.regions import UnitSurvey
@@ -61,12 +62,7 @@ def fitted_sample(
 def _tamed(sample: Sample) -> Sample:
     if not (without := tamed(sample)):
         return sample
-    areas = np.array(sample.ids)[np.unique(sample.area[without.y != sample.y])]
-    warn(
-        f"a few records lie over three times as far from the median as all the others, in {count(len(areas), 'area')}: "
-        f"{listing(areas)}. The fit takes them as no more extreme than those others. Check them, and list a code for "
-        "no answer under missing."
-    )
+    warn_of_tamed(np.array(sample.ids)[np.unique(sample.area[without.y != sample.y])])
     return without
 
 
@@ -87,10 +83,8 @@ def census_estimators(
 ) -> list[CensusEstimator]:  # fmt: skip
     of = records, area, ids, indicator, design
     sample, line = fitted_sample(*of, spec)
-    sample, units = (
-        replace(sample, d=np.ones(len(sample.d)), total=False, measure=None),
-        Margins(census.margins, ids).units,
-    )
+    sample = replace(sample, d=np.ones(len(sample.d)), total=False, measure=None)
+    units = Margins(census.margins, ids).units
     complete = counted_in_full(sample, units)
     exact = np.where(complete, measured(*of).estimate if complete.any() else np.nan, np.nan)
     sample = _tamed(sample) if spec.transformation in ("rank", "none") else sample  # a log tames them itself

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, normal_grid
 from ..families.likelihood import Likelihood
 from ..families.links import Link
 
-Z = np.linspace(-6, 6, 25)
-MASS = softmax(-(Z**2) / 2)
+Z, MASS = normal_grid(6, 25)
 _BLOCK = 100_000
 _LEAST = 1e-3  # of a usual record's precision, so that no site's mean runs off
 
@@ -22,7 +21,7 @@ class RecordSites:
     dispersion: float  # φ: a unit's variance over V(μ)
 
 
-class Observation:
+class ObservedRecords:
     """Some records under a likelihood and a link."""
 
     def __init__(self, y: Floats, weight: Floats, area: Ints, likelihood: Likelihood, link: Link) -> None:

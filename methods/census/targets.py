@@ -9,9 +9,10 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ...schemas.indicators import POVERTY, QUANTILES
+from ...schemas.indicators import QUANTILES
 from ..arrays import Floats, Ints, ratio
-from .reduction import Spread
+from ..survey.measures import shortfall
+from .spread import Spread
 from .transforms import Transform
 
 _REACH = 8.0  # in a unit's deviations
@@ -69,11 +70,13 @@ class Average(Target):
 
     @classmethod
     def of_poverty(cls, spread: Spread, transform: Transform, statistic: str, line: float) -> Self:
-        def of_y(y: Floats) -> Floats:
-            return np.maximum(1 - y / line, 0) ** POVERTY[statistic]
+        def of_a_poor_unit(t: Floats) -> Floats:
+            """Between two records' scores, a t below the threshold can have a y that reaches the line."""
+            return shortfall(np.minimum(transform.inverse(t), np.nextafter(line, -np.inf)), line, statistic)
 
-        moments = integrated(lambda t: of_y(transform.inverse(t)), transform.threshold(line))
-        return cls(spread, moments, lambda y: (y < line) * of_y(y))
+        return cls(
+            spread, integrated(of_a_poor_unit, transform.threshold(line)), lambda y: shortfall(y, line, statistic)
+        )
 
     def _table(self, deviation: float, *ranges: Floats) -> tuple[Floats, Floats, Floats]:
         low, high = min(map(np.min, ranges)), max(map(np.max, ranges))
@@ -98,7 +101,7 @@ class Average(Target):
         return Remainder(self.of_y(y) - expected, self.spread.average(np.interp(eta, grid, left)))
 
 
-class OfTheRanks(Target):
+class RankStatistic(Target):
     """A quantile or a measure of inequality, from each area's distribution in cells."""
 
     def __init__(self, spread: Spread, transform: Transform, statistic: str, at: float) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...schemas.expressions import Call, Column, Expression, columns_of
 from ...schemas.formulas import Formula
+from ..arrays import skewness
 from .design_matrix import categories
 from .evaluate import evaluate
 
@@ -29,13 +30,9 @@ def _rescaled(factor: Expression, table: pd.DataFrame) -> Expression:
         sides = Call("+", (factor, margin)), Call("-", (round(1 + margin, 15), factor))
         return Call("log", (Call("/", tuple(Call("()", (side,)) for side in sides)),))
     margin = 0.0 if x.min() > 0 else _margin(x.mean())
-    if abs(_skewness(np.log(x + margin))) >= _skewness(x):
+    if abs(skewness(np.log(x + margin))) >= skewness(x):
         return factor
     return Call("log", (Call("+", (factor, margin)) if margin else factor,))
-
-
-def _skewness(x: np.ndarray) -> float:
-    return float(np.mean(((x - x.mean()) / x.std()) ** 3))
 
 
 def rescaled(formula: Formula, table: pd.DataFrame) -> Formula:

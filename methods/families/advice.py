@@ -4,6 +4,7 @@ import numpy as np
 
 from ...schemas.errors import warn
 from ...schemas.indicators import ceiling_of
+from ..arrays import skewness
 from ..survey.evidence import Evidence
 
 _RARE, _FEW_EVENTS = 0.1, 10.0  # the share, and how often a usual area's sample shows it
@@ -25,8 +26,7 @@ def _skewed_amount(evidence: Evidence) -> str | None:
         return None
     several, known = (evidence.n > 1) & (y > 0), y[~np.isnan(y)]
     wide = several.any() and np.median(np.sqrt(evidence.spread[several]) / y[several]) > _WIDE
-    skewness = np.mean((known - known.mean()) ** 3) / known.std() ** 3
-    return "an amount so skewed" if wide or skewness > max(_SKEWED, 3 * np.sqrt(6 / len(known))) else None
+    return "an amount so skewed" if wide or skewness(known) > max(_SKEWED, 3 * np.sqrt(6 / len(known))) else None
 
 
 def advise_a_family(evidence: Evidence, statistic: str) -> None:

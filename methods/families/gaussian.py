@@ -45,11 +45,15 @@ class Outcome:
         return replace(self, **{name: v[index] for name, v in vars(self).items() if isinstance(v, np.ndarray)})
 
 
-def _refuse_unusable(ids: list[str], y: Floats, name: str) -> None:
+def refuse_if_none(y: Floats) -> None:
     if np.isnan(y).all():
         raise InputError(
             "no area has a direct estimate with a valid variance. Check the indicator: are all answers equal?"
         )
+
+
+def _refuse_unusable(ids: list[str], y: Floats, name: str) -> None:
+    refuse_if_none(y)
     if (bad := TRANSFORMS[name].outside(y)).any():
         raise InputError(
             f'transform = "{name}" needs direct estimates {TRANSFORMS[name].domain}, which '

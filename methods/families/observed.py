@@ -10,9 +10,9 @@ from ...schemas.indicators import ceiling_of
 from ...schemas.models import Model
 from ..arrays import Bools, Floats, Ints, above_rounding, ratio
 from ..survey.evidence import Evidence
-from ..survey.wild import are_few, beyond_a_gap
+from ..survey.wild import are_few, beyond_a_gap, warn_of_tamed
 from .choice import PRIOR_RECORDS, Family, family_for, impossible_zeros, variance_power
-from .gaussian import possible_population, to_total
+from .gaussian import possible_population, refuse_if_none, to_total
 from .likelihood import Likelihood
 
 # The effective size of a population is a guess, so some of each area is always left to be predicted.
@@ -112,22 +112,14 @@ def _dispersion(
     return np.where(np.isnan(evidence.n), alone, pooled + weight * np.nan_to_num(own - pooled)), pooled
 
 
-def _warn(ids: list[str], evidence: Evidence, y: Floats, lost: Bools, likelihood: Likelihood) -> None:
-    if (wild := abs(evidence.excess) > 0).any():
-        warn(
-            "a few records lie over three times as far from the median as all the others, in "
-            f"{count(int(wild.sum()), 'area')}: {listing(np.array(ids)[wild])}. The fit takes them as no more extreme "
-            "than those others. Check them, and list a code for no answer under missing."
-        )
+def _check_what_is_left(ids: list[str], evidence: Evidence, y: Floats, lost: Bools, likelihood: Likelihood) -> None:
+    """The areas that are `lost` had an estimate, but no size."""
     if (lost := lost & ~np.isnan(evidence.variance)).any():
         names = listing(np.array(ids)[lost])
         warn(
             f"{count(int(lost.sum()), 'area')} with neither a variance nor n of their own count as unsampled: {names}."
         )
-    if np.isnan(y).all():
-        raise InputError(
-            "no area has a direct estimate with a valid variance. Check the indicator: are all answers equal?"
-        )
+    refuse_if_none(y)
     if np.nanmin(y) == np.nanmax(y) and np.nanmax(y) in likelihood.bounds:
         warn("every record has the same answer, so the estimates only show how rare the other one must be.")
 
@@ -148,9 +140,8 @@ def observed_of(ids: list[str], evidence: Evidence, population: Floats | None, s
     else:
         dispersion, pooled = _dispersion(ids, likelihood, evidence, y, evidence.spread / unit**2)
     size = evidence.size / dispersion
-    if (
-        bare := np.isnan(size) & np.isnan(evidence.n) & np.isin(y, likelihood.bounds)
-    ).any():  # to drop them would bias all
+    bare = np.isnan(size) & np.isnan(evidence.n) & np.isin(y, likelihood.bounds)
+    if bare.any():  # to drop them would bias all
         size[bare] = _size_of_zeros(likelihood, y, size)
         warn(
             f"{count(int(bare.sum()), 'area')} with an estimate on its bound and neither a variance nor n get the "
@@ -159,7 +150,8 @@ def observed_of(ids: list[str], evidence: Evidence, population: Floats | None, s
         dispersion = np.where(bare, _median(dispersion), dispersion)
     lost = np.isnan(size) & ~np.isnan(y)
     y = np.where(lost, np.nan, y)
-    _warn(ids, evidence, y, lost, likelihood)
+    warn_of_tamed(np.array(ids)[abs(evidence.excess) > 0])
+    _check_what_is_left(ids, evidence, y, lost, likelihood)
 
     units = np.full(len(ids), np.inf)
     if spec.finite_population and population is not None:

@@ -5,12 +5,13 @@ to join X. Those are eliminated first, so that a back end sees the areas' effect
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats
 from .theta import Theta
+
+FEW = "sigma2_few"  # the variance of a further effect, which grows with an area's `smallness_of`
 
 
 class Component:
@@ -37,29 +38,8 @@ class UnitErrors(Component):
         self.names = (*(f"sigma2_e[{name}]" if name else "sigma2_e" for name in classes), *["sigma2_psu"] * of_psus)
 
 
-@dataclass(frozen=True)
-class Axis:
-    """The working scale t of a parameter, on which the optimiser and the quadrature move. By default a variance's."""
-
-    start: float = 0.0
-    low: float = -30.0
-    high: float = 30.0
-
-    def value(self, t: Floats) -> Floats:
-        return np.exp(t)
-
-    def working(self, value: float) -> float:
-        return float(np.log(value))
-
-    def log_prior(self, t: Floats) -> Floats:
-        """Uniform on the deviation."""
-        return t / 2
-
-
 class WithinArea(Component):
-    """A term of an area's mean that is independent of all the other areas'. It has an axis for each of its names."""
-
-    axes: tuple[Axis, ...] = ()
+    """A term of an area's mean that is independent of all the other areas'."""
 
     def variance(self, theta: Theta) -> Floats:
         """In each area, in the data's units."""

@@ -6,6 +6,8 @@ import numpy as np
 
 from ...schemas.errors import count, warn
 from ..arrays import Floats
+from ..intervals import normal_quantile
+from .mixture import Mixture
 
 # Where σ²'s standard error is these shares of it, the posterior and the expansion agree to about 1%.
 _HANDING_OVER = (0.2, 0.25)
@@ -30,6 +32,11 @@ class Expansion:
 def posterior_share(variance: float, error: float) -> float:
     """How far `se` comes from the posterior and not from the expansion, given a variance and the variance of that."""
     return float(np.interp(np.sqrt(error) / variance, _HANDING_OVER, (0, 1))) if variance else 1.0
+
+
+def blended_se(mse: Floats, share: float, posterior: Mixture, estimate: Floats, level: float) -> Floats:
+    """That `share` of the way from √mse to the error whose normal interval holds `level` of the posterior."""
+    return (1 - share) * np.sqrt(mse) + share * (posterior.reach(estimate, level) / normal_quantile(level))
 
 
 def analytic_mse(known: Floats, terms: Expansion, with_g4: bool, areas: int = 0) -> tuple[Floats, Floats]:

@@ -8,10 +8,12 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from ..arrays import Floats
+from .newton import maximise
 
 _STRETCH = 2.0  # in deviations: beyond it, the nodes' tails turn from normal to exponential
 _MARGIN = 1.25  # nodes that spread too far waste a little, and ones that fall short miss a tail
 _PROBE = 2.0  # in deviations: where each side's own width is measured
+_LEAST_CURVATURE = 0.3  # about what the priors give alone
 Density = Callable[[Floats], Floats]  # its log, without a constant
 
 
@@ -50,3 +52,15 @@ def weighted_nodes(density: Density, centre: Floats, covariance: Floats, count: 
     weight = softmax(density(points) + (z**2 / 2 + np.log(slopes)).sum(axis=1))
     kept = weight > 1e-6
     return points[kept], weight[kept] / weight[kept].sum()
+
+
+def covariance_at(hessian: Floats) -> Floats:
+    """Of the normal with a log density's curvature, which is kept from being flat or turned up."""
+    curvatures, axes = np.linalg.eigh(hessian)
+    return axes / np.maximum(abs(curvatures), _LEAST_CURVATURE) @ axes.T
+
+
+def nodes_around_mode(density: Density, start: Floats, low: Floats, high: Floats, count: int) -> tuple[Floats, Floats]:
+    """Points and their weights. The mode is sought from `start`, between two bounds."""
+    mode = maximise(density, start, low, high, 0.05)
+    return weighted_nodes(density, mode.point, covariance_at(mode.hessian), count)

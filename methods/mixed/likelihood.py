@@ -25,3 +25,10 @@ def least_squares(gram: Floats) -> tuple[Floats, Floats]:
     """β̂ and its covariance, from [X y]ᵀV⁻¹[X y] or a stack of them."""
     covariance = np.linalg.inv(gram[..., :-1, :-1])
     return (covariance @ gram[..., :-1, -1:])[..., 0], covariance
+
+
+def gram_of_prior(prior: tuple[Floats, Floats], offset: Floats) -> Floats:
+    """What a normal prior on β adds to [X y]ᵀV⁻¹[X y], as further observations would. X × `offset` is taken off y."""
+    mean, precision = prior
+    rows = np.column_stack([np.eye(len(mean)), mean - offset])
+    return rows.T @ precision @ rows

@@ -28,6 +28,7 @@ class MixedModel:
         self.names = names
         self.restricted = restricted
         self.fixed = fixed if self.covariance.parameter else 0.0
+        self.beta_prior: tuple[Floats, Floats] | None = None  # a normal's mean and precision, in the inner units
 
     def theta(self, variances: Floats | Sequence[float], shape: Floats | float) -> Theta:
         """From the components' parameters and the shape, or from rows of them."""
@@ -56,6 +57,12 @@ class MixedModel:
     def with_shape(self, fixed: float | None) -> Self:
         twin = copy.copy(self)
         twin.fixed = fixed
+        return twin
+
+    def as_restricted(self) -> Self:
+        """With β integrated out, as a posterior under its flat prior has it."""
+        twin = copy.copy(self)
+        twin.restricted = True
         return twin
 
     def as_fitted(self, fit: Maximum | Posterior) -> Self:

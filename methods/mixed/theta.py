@@ -44,3 +44,8 @@ class Theta:
         moves = np.flatnonzero(np.diff(self.without(SIGMA2), axis=0).any(axis=1)) + 1
         starts = np.union1d(moves, np.arange(0, len(self.values), longest))
         return [replace(self, values=rows) for rows in np.split(self.values, starts[1:])]
+
+
+def log_uniform(t: Floats | float) -> Floats:
+    """The log density of t when tanh(t) is uniform."""
+    return -2 * np.logaddexp(t, np.negative(t))

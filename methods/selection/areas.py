@@ -2,22 +2,20 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtr
 
 from ...schemas.errors import InputError, collected_warnings, count, listing, warn
 from ...schemas.formulas import Formula, Term, columns_in, parse_formula, written
 from ...schemas.models import Model
-from ..area.propagation.candidates import AS_GIVEN, RESCALED
-from ..area.propagation.candidates import Candidates as Scales
 from ..area.propagation.latent import LatentModel
 from ..area.propagation.posterior import Mode, find_mode, score_at
+from ..area.propagation.scales import AS_GIVEN, RESCALED, Scales
 from ..area.regions import regions_of, scale_of
-from ..arrays import Bools, Floats, Ints, coded, ratio
+from ..arrays import Bools, Floats, Ints, coded
 from ..columns.design_matrix import Coding, categories
 from ..columns.rescaling import rescaled
 from ..families.gaussian import Outcome
@@ -43,44 +41,9 @@ from .candidates import (
     standardised,
 )  # fmt: skip
 from .choice import Layouts, chosen, first_look, refuse_few
+from .copies import SUSPECT, Direct
 from .selected import Selection, filled
 from .working import Working, independent_effects
-
-_A_COPY, _SUSPECT = 0.05, 0.5  # a residual variance, as a share of the sampling variance
-_CLOSE_PAIRS = 20  # a true covariate puts so many in their estimates' order once in 10,000 times at most
-
-
-@dataclass(frozen=True)
-class _Direct:
-    """The sampled areas' estimates. No true covariate follows their sampling errors."""
-
-    y: Floats
-    psi: Floats
-
-    def _squares(self, x: Floats) -> tuple[float, int]:
-        x = np.column_stack([np.ones(len(x)), x - x.mean(axis=0)]) / np.sqrt(self.psi)[:, None]
-        x, y = ratio(x, np.linalg.norm(x, axis=0), 0.0), self.y / np.sqrt(self.psi)
-        beta, _, rank, _ = np.linalg.lstsq(x, y)
-        return float(np.sum((y - x @ beta) ** 2)), len(y) - int(rank)
-
-    def followed_by(self, x: Floats, share: float) -> bool:
-        squares, df = self._squares(x)
-        is_close = df > 2 and squares < share * df and chdtr(df, squares) < 1e-6
-        return is_close and squares < share * self._squares(x[:, :0])[0]
-
-    def _is_ordered_by(self, x: Floats) -> bool:
-        """Even where two estimates lie so close that their errors decide their order."""
-        order = np.argsort(self.y)
-        gaps, steps, psi = np.diff(self.y[order]), np.diff(x[order]), self.psi[order]
-        steps, close = steps[gaps > 0], (gaps**2 < (psi[1:] + psi[:-1]) / 4)[gaps > 0]
-        return bool(((steps >= 0).all() or (steps <= 0).all()) and np.count_nonzero(steps[close]) >= _CLOSE_PAIRS)
-
-    def is_copied_by(self, x: Floats) -> bool:
-        """Also on another scale, or as an end of its interval."""
-        if self.followed_by(x, _A_COPY) or (x.shape[1] == 1 and self._is_ordered_by(x[:, 0])):
-            return True
-        errors = np.sqrt(self.psi)[:, None]
-        return self.followed_by(np.column_stack([x, errors]), _A_COPY) and not self.followed_by(errors, _SUSPECT)
 
 
 class _AreaSelection:
@@ -96,7 +59,7 @@ class _AreaSelection:
         self.table = filled(areas, list(map(str, areas.columns)))
 
     @cached_property
-    def direct(self) -> list[_Direct]:
+    def direct(self) -> list[Direct]:
         """As modelled, and in the indicator's own units if those differ."""
         own, rows = self.outcome, self.sampled
         if isinstance(own, Outcome):
@@ -106,7 +69,7 @@ class _AreaSelection:
             psi = likelihood.variance(np.array(likelihood.level(own.y[rows], own.size[rows]))) / own.size
         psi = np.fmax(psi[rows], 1e-12 * (own.y[rows].var() or 1))
         factors = [1.0, *[own.multiplier[rows]] * bool(np.ptp(own.multiplier[rows]))]
-        return [_Direct(own.y[rows] * factor, psi * factor**2) for factor in factors]
+        return [Direct(own.y[rows] * factor, psi * factor**2) for factor in factors]
 
     def obstacle(self, term: Term) -> str:
         sampled, unsampled = self.sampled, ~self.sampled & ~np.isnan(self.scale)
@@ -121,7 +84,7 @@ class _AreaSelection:
             if values is not None and coded(values)[1] != coded(values[sampled])[1]:
                 return "having a category without a sample"
         rows = whole.to_numpy()[sampled]
-        if any(_Direct(own.y[rows], own.psi[rows]).is_copied_by(x[sampled][rows]) for own in self.direct):
+        if any(Direct(own.y[rows], own.psi[rows]).is_copied_by(x[sampled][rows]) for own in self.direct):
             return IS_THE_OUTCOME
         if self.spec.by and not self.admits(Formula(True, (term,))):
             return NOT_IN_EVERY_REGION
@@ -218,7 +181,7 @@ def of_areas(
     working, start = data.started(candidates)
     selection, inside = chosen(working, candidates, start, spec, ids, layouts, data.admits)
     x = Coding.of(kept := parse_formula(selection.formula), data.table).matrix(data.table, ids)[data.sampled]
-    if inside.any() and data.direct[0].followed_by(x, _SUSPECT):
+    if inside.any() and data.direct[0].followed_by(x, SUSPECT):
         warn(
             f"{kept.text} fits the direct estimates more closely than their errors allow. If one of these was made "
             "from the survey, take it out of the formula."

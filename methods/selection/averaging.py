@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..arrays import Bools, Floats
-from .working import ALWAYS, FLAT, Posterior, Working
+from .working import ALWAYS, FLAT, Regression, Working
 
 _SLABS = 4.0 ** -np.arange(3)  # a coefficient's prior variance, as a share of the outcome's
 _USUAL_SIZE = 10  # the prior mean of a model's size, among many candidates
@@ -21,10 +21,10 @@ _KEPT = 2000  # models whose algebra is remembered
 
 
 @dataclass(frozen=True)
-class Average:
+class ModelAverage:
     working: Working
     probability: Floats  # that each candidate belongs
-    draws: list[tuple[int, Posterior]]  # each with its node
+    draws: list[tuple[int, Regression]]  # each with its node
 
     @cached_property
     def beta(self) -> Floats:
@@ -61,16 +61,16 @@ class _Chain:
         # The chain keeps coming back to the same few models.
         self._fitted, self._factors = lru_cache(_KEPT)(self._fit), lru_cache(_KEPT)(self._factors_of)
 
-    def _posterior(self, node: int, slab: int) -> Posterior:
+    def _posterior(self, node: int, slab: int) -> Regression:
         return self._fitted(self.inside.tobytes(), node, slab)
 
     def _log_factors(self) -> Floats:
         return self._factors(self.inside.tobytes(), self.node, self.slab)
 
-    def _fit(self, inside: bytes, node: int, slab: int) -> Posterior:
+    def _fit(self, inside: bytes, node: int, slab: int) -> Regression:
         columns = self.working.columns_of(np.frombuffer(inside, bool))
         precision = np.where(self.working.owner[columns] == ALWAYS, FLAT, 1 / _SLABS[slab])
-        return Posterior.of(self.working.node(node)[0], columns, precision)
+        return Regression.of(self.working.node(node)[0], columns, precision)
 
     def _factors_of(self, model: bytes, node: int, at_slab: int) -> Floats:
         """Each candidate's Bayes factor, given the others as they stand.
@@ -119,7 +119,7 @@ class _Chain:
             draws = self._log_factors() + self.rng.gumbel(size=len(self.inside))
             self.inside[np.where(self.inside, -np.inf, draws).argmax()] = True
 
-    def move_the_variances(self) -> Posterior:
+    def move_the_variances(self) -> Regression:
         now, steps = self._posterior(self.node, self.slab), self.rng.choice([-1, 1], 3)
         for of_node, of_slab in steps[:, None] * np.array([[1, 0], [2, 0], [0, 1]]):
             node, slab = self.node + of_node, self.slab + of_slab
@@ -140,7 +140,7 @@ class _Chain:
                 break
 
 
-def averaged(working: Working, start: Bools, sweeps: int) -> Average:
+def averaged(working: Working, start: Bools, sweeps: int) -> ModelAverage:
     """The seed is fixed, so the same data give the same result."""
     chain, probability, draws = _Chain(working, len(start)), np.zeros(len(start)), []
     chain.climb(start)
@@ -150,4 +150,4 @@ def averaged(working: Working, start: Bools, sweeps: int) -> Average:
         if k >= 0:
             probability += expit(odds) / sweeps
             draws += [(chain.node, posterior)] * (k % max(sweeps // _DRAWS, 1) == 0)
-    return Average(working, np.minimum(probability, 1), draws)
+    return ModelAverage(working, np.minimum(probability, 1), draws)

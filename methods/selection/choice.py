@@ -16,7 +16,7 @@ from ..arrays import Bools, ratio
 from ..mixed.backends.choice import backend_for
 from ..mixed.covariance.choice import covariance_of, fixed_shape
 from ..space.layout import Layout
-from .averaging import Average, averaged
+from .averaging import ModelAverage, averaged
 from .candidates import Candidates
 from .selected import Selection
 from .working import Working
@@ -33,7 +33,7 @@ def refuse_few(sampled: Bools) -> None:
         raise InputError(f"selection needs {_FEWEST} sampled areas. Name the terms and W, or add data.")
 
 
-def nearest_model(average: Average, candidates: Candidates, admits: Admits) -> Bools:
+def nearest_model(average: ModelAverage, candidates: Candidates, admits: Admits) -> Bools:
     """The one whose own fit lies nearest to the average's regression (Barbieri and Berger 2004).
 
     The distance is in squared standard errors, and each coefficient must earn the 1 that estimating it costs. Among
@@ -124,7 +124,7 @@ def chosen(
 
 
 def _table(
-    candidates: Candidates, inside: Bools, average: Average | None, matrices: _Matrices, shifts: dict[str, float]
+    candidates: Candidates, inside: Bools, average: ModelAverage | None, matrices: _Matrices, shifts: dict[str, float]
 ) -> pd.DataFrame:
     rows = [(written(term), True, np.nan, "covariate", np.nan, "always kept") for term in candidates.always]
     if average:

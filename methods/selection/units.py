@@ -39,18 +39,12 @@ from .candidates import (
     standardised,
 )  # fmt: skip
 from .choice import Layouts, chosen, first_look, refuse_few
+from .copies import copies_the_records
 from .nested import Nested, working_outcome
 from .selected import Selection, filled
 from .working import Working
 
-_A_COPY = 1e-3  # the share of the outcome's variance that a monotone function of a covariate leaves
 _UNLIKE = "unlike in the survey and the population"
-
-
-def _in_rank_order(y: Floats, x: Floats) -> Floats:
-    """y, moved to follow x's order, rising or falling. It is y itself if y is a monotone function of x."""
-    rising = 1 if np.corrcoef(pd.Series(x).rank(), y)[0, 1] >= 0 else -1
-    return pd.Series(np.sort(y)[np.argsort(np.argsort(rising * x))]).groupby(x).transform("mean").to_numpy()
 
 
 def _miscoded(records: pd.DataFrame, population: pd.DataFrame, spec: Model) -> set[str]:
@@ -132,9 +126,7 @@ class _UnitSelection:
             return "the same in every record"
         if self.spec.by and not self.admits(Formula(True, (term,))):
             return NOT_IN_EVERY_REGION
-        x, y = x[whole], y[whole]
-        is_a_copy = x.shape[1] == 1 and np.ptp(y) and np.mean((y - _in_rank_order(y, x[:, 0])) ** 2) < _A_COPY * y.var()
-        return IS_THE_OUTCOME if is_a_copy else ""
+        return IS_THE_OUTCOME if copies_the_records(x[whole], y[whole]) else ""
 
     def admits(self, formula: Formula) -> bool:
         strata = [term for term in self.always if term not in (*formula.terms, *levels_of(self.spec.by))]

@@ -26,8 +26,8 @@ def independent_effects(areas: int) -> Backend:
 
 
 @dataclass(frozen=True)
-class Posterior:
-    """Of the coefficients of some columns, at one σ²."""
+class Regression:
+    """The posterior of the coefficients of some columns, at one σ²."""
 
     columns: Ints
     mean: Floats
@@ -60,9 +60,7 @@ class Working:
     backend: Backend
     shape: float = 0.0
     within: Floats | None = None  # the Gram matrix of [X y]
-    nugget: Floats | float = (
-        0.0  # the variance of a finite population's mean around the model's, which no term explains
-    )
+    nugget: Floats | float = 0.0  # the variance of a finite population's mean around the model's
     _nodes: dict[int, tuple[Floats, float]] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -125,7 +123,7 @@ class Working:
             gram, log = self._terms(sigma2, shape, columns)
         except np.linalg.LinAlgError:
             return -np.inf
-        return log + Posterior.of(gram, np.arange(len(columns)), np.full(len(columns), FLAT)).log_evidence
+        return log + Regression.of(gram, np.arange(len(columns)), np.full(len(columns), FLAT)).log_evidence
 
     def best_node(self, columns: Ints) -> int:
         def loss(node: float) -> float:
@@ -156,7 +154,7 @@ class Working:
         best = maximise(evidence, points[evidence(points).argmax()], low, high, tolerance=0.01)
         return replace(model, shape=shape_at(best.point[-1])), best.value
 
-    def predicted(self, node: int, posteriors: list[Posterior]) -> tuple[Floats, Floats]:
+    def predicted(self, node: int, posteriors: list[Regression]) -> tuple[Floats, Floats]:
         """Each area's mean and variance under each of some models, in rows."""
         used = np.unique(np.concatenate([own.columns for own in posteriors]))
         sigma2, scale = np.array([self.sigma2(node)]), np.nan_to_num(self.scale, nan=1.0)
@@ -170,8 +168,8 @@ class Working:
             variances.append(own_effect + (x @ own.covariance * x).sum(axis=1))
         return np.array(means), np.array(variances)
 
-    def flat(self, columns: Ints, node: int) -> Posterior:
-        return Posterior.of(self.node(node)[0], columns, np.full(len(columns), FLAT))
+    def flat(self, columns: Ints, node: int) -> Regression:
+        return Regression.of(self.node(node)[0], columns, np.full(len(columns), FLAT))
 
     def as_if_known(self, columns: Ints) -> tuple[Floats, Floats]:
         """Each area's mean and variance, if these columns were the model beyond doubt."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...schemas.errors import count, listing, warn
 from ..arrays import Bools, Floats
 
 _GAP = 3.0  # times the distance of the next value from the median
@@ -23,3 +24,13 @@ def beyond_a_gap(values: Floats, most: int = _MOST, fewest: int = _FEWEST_OTHERS
 def are_few(odd: Bools, among: Bools) -> bool:
     """Whether some values are so few that they should not decide the model of the others."""
     return 0 < odd.sum() <= min(_MOST, among.sum() / _FEWEST_OTHERS)
+
+
+def warn_of_tamed(areas: Floats) -> None:
+    """`areas` are the ids of those in which a fit draws a record in."""
+    if len(areas):
+        warn(
+            "a few records lie over three times as far from the median as all the others, in "
+            f"{count(len(areas), 'area')}: {listing(areas)}. The fit takes them as no more extreme than those others. "
+            "Check them, and list a code for no answer under missing."
+        )

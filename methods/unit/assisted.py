@@ -1,6 +1,6 @@
 """The estimators that rest on the design: Horvitz–Thompson, synthetic, regression and dampened regression."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,20 @@ from ..columns.design_matrix import orthonormaliser
 from ..intervals import normal_quantile
 from ..mixed.diagnostics import Diagnostics
 from ..mixed.fits import Maximum, Tables
-from ..mixed.prediction import Prediction, coefficients
+from ..mixed.prediction import Parameters, Prediction, coefficients
 from ..mixed.shared import SharedErrors, root_of
 from ..mixed.theta import Theta
 from ..survey.sample import Sample
 from ..survey.taylor import centred_totals, taylor_variance
 from .data import AreaSums
 from .estimator import UnitEstimator
+
+
+@dataclass(frozen=True)
+class _Assisted:
+    totals: dict[str, Floats]  # estimate, mse and synthetic
+    shared: Floats  # a root of their covariance through β̂
+    parameters: Parameters
 
 
 class DesignBased(UnitEstimator):
@@ -37,19 +44,19 @@ class DesignBased(UnitEstimator):
                     "the Horvitz–Thompson estimator uses no covariate: the formula only decides which records are"
                     " complete."
                 )
-            (total, mse), more, parameters = horvitz_thompson(sample), {}, {}
+            totals, parameters = dict(zip(("estimate", "mse"), horvitz_thompson(sample), strict=True)), {}
         else:
-            total, mse, synthetic, _, *beta = assisted_totals(sample, self.records.x, names, self.population, estimator)
-            more, parameters = {"synthetic": synthetic}, coefficients(names, *beta)
-        totals = {"estimate": total, "mse": mse, "se": np.sqrt(mse)} | more
-        return self._published(totals, normal_quantile(level) * np.sqrt(mse), parameters)
+            own = _assisted(sample, self.records.x, names, self.population, estimator)
+            totals, parameters = own.totals, own.parameters
+        se = np.sqrt(totals["mse"])
+        return self._published(totals | {"se": se}, normal_quantile(level) * se, parameters)
 
     def shared_errors(self, fit: Maximum) -> SharedErrors:
         """Those of the areas' own residuals count as independent."""
         if (estimator := self.spec.estimator) == "direct":
             return SharedErrors(np.zeros((len(self.index), 0)))
-        shared = assisted_totals(self.records.sample, self.records.x, self.columns.names, self.population, estimator)[3]
-        return SharedErrors(shared).times(self.to_output)
+        own = _assisted(self.records.sample, self.records.x, self.columns.names, self.population, estimator)
+        return SharedErrors(own.shared).times(self.to_output)
 
     def diagnose(self, fit: Maximum) -> Diagnostics:
         return Diagnostics(np.full(len(self.index), np.nan), np.full(len(self.index), np.nan))
@@ -80,13 +87,10 @@ def _weighted_basis(x: Floats, w: Floats, names: list[str]) -> Floats:
     return basis @ vectors / np.sqrt(values)
 
 
-def assisted_totals(
-    sample: Sample, x: Floats, names: list[str], population: AreaSums, estimator: str
-) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
-    """The totals, their MSE and synthetic part, a root of their covariance through β̂, and β̂ with its variances.
+def _assisted(sample: Sample, x: Floats, names: list[str], population: AreaSums, estimator: str) -> _Assisted:
+    """x is zero outside the areas.
 
-    x is zero outside the areas. The synthetic part's MSE includes its squared bias, averaged over the areas as in
-    Marker (1995).
+    The synthetic part's MSE includes its squared bias, averaged over the areas as in Marker (1995).
     """
     w, size = sample.weight * sample.counted, population.z[:, 0]
     basis = _weighted_basis(x[sample.counted], w[sample.counted], names)
@@ -116,11 +120,5 @@ def assisted_totals(
     regression_mse = np.where(sample.psus > 1, np.nan_to_num(taylor_variance(residuals)), pooled)
     mse = share**2 * regression_mse + (1 - share) ** 2 * synthetic_mse
     shared = (1 - share)[:, None] * x_total @ root_of(covariance)
-    return (
-        synthetic + share * counted * mean,
-        mse,
-        synthetic,
-        shared,
-        basis @ beta,
-        (basis @ covariance @ basis.T).diagonal(),
-    )
+    totals = {"estimate": synthetic + share * counted * mean, "mse": mse, "synthetic": synthetic}
+    return _Assisted(totals, shared, coefficients(names, basis @ beta, (basis @ covariance @ basis.T).diagonal()))

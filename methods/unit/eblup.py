@@ -13,7 +13,7 @@ from ..intervals import SE_LEVEL, normal_quantile
 from ..mixed.backends.choice import backend_for
 from ..mixed.covariance.choice import covariance_of, fixed_shape
 from ..mixed.diagnostics import Diagnostics
-from ..mixed.expansion import Expansion, analytic_mse, posterior_share
+from ..mixed.expansion import Expansion, analytic_mse, blended_se, posterior_share
 from ..mixed.fits import Maximum, Tables
 from ..mixed.prediction import Parameters, Prediction, coefficients, criteria
 from ..mixed.shared import SharedErrors, root_of
@@ -119,14 +119,13 @@ class UnitEblup(UnitEstimator):
             columns["g3"] = terms.g3
         else:
             mse = bootstrap_mse
-        se = np.sqrt(mse)
-        half_width = normal_quantile(level) * se
+        ses = dict.fromkeys({SE_LEVEL, level}, np.sqrt(mse))
         error = terms.covariance[0, 0] if self.effects else 0.0
         if error > 0 and (share := posterior_share(best.theta.sigma2, error)):
             posterior, predicted = over_the_area_variance(model, rest, best, terms), rest.z[:, 0] > 0
-            reach = {at: posterior.reach(totals.value, at) for at in {SE_LEVEL, level}}
-            se = np.where(predicted, (1 - share) * se + share * reach[SE_LEVEL] / normal_quantile(SE_LEVEL), se)
-            half_width = np.where(predicted, (1 - share) * half_width + share * reach[level], half_width)
+            for at, se in ses.items():
+                ses[at] = np.where(predicted, blended_se(mse, share, posterior, totals.value, at), se)
+        se, half_width = ses[SE_LEVEL], normal_quantile(level) * ses[level]
         parameters = self._parameters(model, best, fit, totals, terms)
         return self._published(columns | {"mse": mse, "se": se}, half_width, parameters, model.unit)
 

@@ -21,7 +21,7 @@ from ..columns.design_matrix import orthonormaliser
 from ..mixed.backends.interface import Backend
 from ..mixed.components import Coefficients, UnitErrors
 from ..mixed.fits import Maximum
-from ..mixed.likelihood import log_likelihood
+from ..mixed.likelihood import gram_of_prior, log_likelihood
 from ..mixed.model import MixedModel
 from ..mixed.shared import root_of
 from .data import AreaSums, ModelColumns
@@ -78,7 +78,6 @@ class UnitModel(MixedModel):
         self.size = self.covariance.size
         self.area, self.group, self.psu, self.classes = rows.area, rows.group, rows.psu, len(columns.groups)
         self.known_errors = False  # the weights are then precisions
-        self.prior: tuple[Floats, Floats] | None = None  # of β: a normal's mean and precision, in the inner units
         if self.psu is not None:
             psus = self.psu.max() + 1
             self.psu_area = np.zeros(psus, int)
@@ -170,9 +169,8 @@ class UnitModel(MixedModel):
                 products = (left * pz)[:, :, None] * right[:, None]
                 sums -= (self.of_areas @ products.reshape(len(pz), -1)).reshape(sums.shape)
             bb -= (left * pb).T @ pb
-        if self.prior is not None:  # it adds as further observations would
-            rows = np.column_stack([np.eye(len(self.offset)), self.prior[0] - self.offset])
-            bb += rows.T @ self.prior[1] @ rows
+        if self.beta_prior is not None:
+            bb += gram_of_prior(self.beta_prior, self.offset)
         values, vectors = np.linalg.eigh(zz) if self.r > 1 else (zz[:, 0], np.ones_like(zz))
         root = np.sqrt(values * (values > 1e-10 * values[:, -1:]))[:, :, None]
         turned = vectors.transpose(0, 2, 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ...arrays import Floats
+from ...arrays import Floats, normal_grid
 from ...diagnostics.statistics import Result
 from ...families.sites import Sites
 from ...mixed.diagnostics import Curves
@@ -14,8 +14,7 @@ from .sites import cavity, left_out_score
 from .targets import AreaMeans
 
 _LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
-_Z = np.linspace(-5, 5, 101)
-_MASS = special.softmax(-(_Z**2) / 2)
+_Z, _MASS = normal_grid(5, 101)
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,9 @@ from ...mixed.theta import Theta
 from ..blup import Blup, studentised
 from ..regions import Region
 from .calibration import LeftOut, calibration, predicted_below, predicted_mean
-from .candidates import Candidates
 from .latent import LatentModel
 from .posterior import Mode, find_mode, integrate
+from .scales import Scales
 from .summary import choices_of, parameters_of
 from .targets import AreaMeans, target_columns
 
@@ -52,17 +52,17 @@ class FamilyBayes(Estimator[Posterior]):
     def __init__(self, region: Region, observed: Observed, spec: Model) -> None:
         self.name, self.index, self.spec = region.name, region.index, spec
         self.observed = observed.part(region.rows)
-        self.candidates = Candidates(self.observed, region, spec, self.latent_model)
+        self.scales = Scales(self.observed, region, spec, self.latent_model)
         with located(place_of(region.name)):
             y = self.observed.y
             if np.isnan(y).all():
                 raise InputError("no area has a direct estimate to fit. Merge this region with another.")
-            if not self.candidates.level > observed.family.likelihood.bounds[0]:
+            if not self.scales.level > observed.family.likelihood.bounds[0]:
                 raise InputError("no area has a direct estimate above 0 to fit. Merge this region with another.")
         self.observations = np.column_stack([region.rows, y])[~np.isnan(y + region.scale + region.x.sum(axis=1))]
 
     def fit(self, seed: int) -> Posterior:
-        candidates, mode = self.candidates.compared()
+        candidates, mode = self.scales.compared()
         latent = self._chosen(candidates)[0]
         if latent.model.covariance.parameter:
             mode = find_mode(latent, mode.approximation.sites, _start(latent, mode))
@@ -80,7 +80,7 @@ class FamilyBayes(Estimator[Posterior]):
 
     def _chosen(self, candidates: pd.DataFrame) -> tuple[LatentModel, Region]:
         link, covariates = candidates.loc[candidates["chosen"], ["link", "covariates"]].iloc[0]
-        return self.candidates.latent(link, covariates), self.candidates.region_for(covariates)
+        return self.scales.latent(link, covariates), self.scales.region_for(covariates)
 
     def restored(self, rows: pd.DataFrame, more: Tables) -> Posterior:
         model = self._chosen(more["candidates"])[0].model

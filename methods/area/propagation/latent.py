@@ -10,12 +10,12 @@ from ...arrays import Floats
 from ...families.links import Link
 from ...families.observed import Observed
 from ...families.sites import Sites
-from ...mixed.components import Axis, WithinArea, smallness_of
+from ...mixed.components import FEW, WithinArea, smallness_of
 from ...mixed.shared import SharedErrors
-from ...mixed.theta import Theta
+from ...mixed.theta import Theta, log_uniform
 from ..blup import Blup, blup_at, shared_errors
 from ..model import AreaModel
-from ..priors import clamped_shape, log_uniform
+from ..priors import clamped_shape
 from ..regions import Region
 
 # The priors' deviations, in units of the direct estimates' own on the link's scale.
@@ -25,13 +25,13 @@ _OF_SIGMA, _OF_THE_REGRESSION = 2.0, 5.0
 class FewUnits(WithinArea):
     """The part of an area's effect that averages out as its population grows."""
 
-    names, axes = ("sigma2_few",), (Axis(),)
+    names = (FEW,)
 
     def __init__(self, variances: Floats, link: Link) -> None:
         self.variances, self.link = variances, link
 
     def variance(self, theta: Theta) -> Floats:
-        return self.link.of_a_mean(theta["sigma2_few"] * self.variances)
+        return self.link.of_a_mean(theta[FEW] * self.variances)
 
 
 def _first_sites(observed: Observed, link: Link, level: float) -> Sites:
@@ -123,7 +123,7 @@ class LatentModel:
 
     def reported(self, theta: Theta) -> dict[str, float]:
         """On the link's own scale."""
-        few = theta["sigma2_few"] * self.variance_unit / self.usual_diagonal
+        few = theta[FEW] * self.variance_unit / self.usual_diagonal
         total = theta.sigma2 * self.model.unit**2 + few
         values = self.model.covariance.reported(total, theta.shape)[0] if self.free[0] else {}
         return values | ({"h": few / max(total, 1e-300)} if self.free[1] else {})

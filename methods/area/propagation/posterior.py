@@ -7,13 +7,12 @@ import numpy as np
 from ....schemas.errors import InputError
 from ...arrays import Floats
 from ...families.sites import Sites
-from ...mixed.importance import node_count, weighted_nodes
+from ...mixed.importance import covariance_at, node_count, weighted_nodes
 from ...mixed.newton import derivatives
 from ...mixed.theta import Theta
 from .latent import LatentModel
 from .sites import Approximation, left_out_score, propagate
 
-_LEAST_CURVATURE = 0.3  # about what the priors give alone
 _LONGEST_STEP = 1.5
 
 
@@ -37,8 +36,7 @@ def find_mode(latent: LatentModel, sites: Sites, point: Floats) -> Mode:
         gradient, hessian = derivatives(density, point, value, step=0.01)
         if not np.isfinite(hessian).all():
             raise InputError("the posterior cannot be computed for these data. Check the covariates and W.")
-        curvatures, axes = np.linalg.eigh(hessian)
-        covariance = axes / np.maximum(abs(curvatures), _LEAST_CURVATURE) @ axes.T
+        covariance = covariance_at(hessian)
         step = covariance @ gradient
         converged = gradient @ step < 0.1
         step = step / max(abs(step).max() / _LONGEST_STEP, 1)

@@ -11,8 +11,8 @@ from ...mixed.fits import Posterior
 from ...mixed.mixture import Mixture
 from ...mixed.prediction import Choice, Parameters, coefficients
 from ..blup import Blup
-from .candidates import AS_GIVEN
 from .latent import LatentModel
+from .scales import AS_GIVEN
 
 
 def parameters_of(latent: LatentModel, fit: Posterior, nodes: Blup) -> Parameters:

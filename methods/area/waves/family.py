@@ -10,9 +10,8 @@ from ...mixed.fits import Posterior
 from ...mixed.mixture import Mixture
 from ...mixed.prediction import Prediction
 from ...mixed.shared import SharedErrors
-from ...mixed.theta import Theta
+from ...mixed.theta import Theta, log_uniform
 from ..blup import Blup
-from ..priors import log_uniform
 from ..propagation.estimator import FamilyBayes, Fitted
 from ..propagation.latent import LatentModel, log_half_normal
 from ..propagation.targets import AreaMeans

@@ -9,15 +9,14 @@ import numpy as np
 from ....schemas.errors import InputError
 from ...arrays import Floats
 from ...mixed.fits import Maximum, Posterior
-from ...mixed.importance import node_count, weighted_nodes
+from ...mixed.importance import node_count, nodes_around_mode
 from ...mixed.newton import maximise
-from ...mixed.theta import Theta
-from ..priors import Prior, clamped_shape, log_uniform
+from ...mixed.theta import Theta, log_uniform
+from ..priors import Prior, clamped_shape
 from .effects import RHO_T, SIGMA2_T
 from .model import PanelModel
 
 FARTHEST = 3.8  # atanh of rho_t's bounds
-_LEAST_CURVATURE = 0.3  # about what the priors give alone
 
 
 def _squared_sinh(s: Floats) -> Floats:
@@ -109,8 +108,5 @@ def integrate(model: PanelModel, effects: bool, prior: Prior, near: Theta | None
         start = _start(model, effects, 0.6)
         start[:2] = _squared_sinh(start[:2])
     start = np.concatenate([np.log(np.maximum(start[:2], 0.02)), np.clip(start[2:], -2, 2)])[axes.free]
-    mode = maximise(density, start, axes.low, axes.high, 0.05)
-    curvatures, directions = np.linalg.eigh(mode.hessian)
-    covariance = directions / np.maximum(abs(curvatures), _LEAST_CURVATURE) @ directions.T
-    points, weight = weighted_nodes(density, mode.point, covariance, node_count(model.covariance.size))
+    points, weight = nodes_around_mode(density, start, axes.low, axes.high, node_count(model.covariance.size))
     return Posterior(axes.theta(points), weight, held=model.fixed is not None)

@@ -1,6 +1,5 @@
 """One region's Gaussian model over waves: the EBLUP, and hierarchical Bayes."""
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +10,10 @@ from ....schemas.models import Model
 from ...arrays import Floats
 from ...diagnostics.statistics import Result, inflation, wald
 from ...families.gaussian import Outcome
-from ...intervals import SE_LEVEL, normal_quantile
+from ...intervals import SE_LEVEL
 from ...mixed.diagnostics import Diagnostics
 from ...mixed.estimator import Estimator, Fit
-from ...mixed.expansion import Expansion, analytic_mse, posterior_share
+from ...mixed.expansion import Expansion, analytic_mse, blended_se, posterior_share
 from ...mixed.fits import Maximum, Posterior, Tables
 from ...mixed.mixture import Mixture
 from ...mixed.prediction import Parameters, Prediction, coefficients, criteria
@@ -119,13 +118,11 @@ class PanelEblup(PanelEstimator[Maximum]):
         share = posterior_share(variance, terms.covariance[at, at]) if terms.covariance[at, at] else 1.0
         if not share:
             return dict.fromkeys(levels, np.sqrt(mse))
-        flat = copy.copy(self.model)
-        flat.restricted = True
+        flat = self.model.as_restricted()
         nodes = integrate(flat, self.effects, Prior(), near=fit.theta)
         at = self._over(nodes, flat)
         cells = Mixture(nodes.weight, at.mean, at.g1 + at.g2)
-        reach = {level: cells.reach(blup.mean, level) / normal_quantile(level) for level in levels}
-        return {level: (1 - share) * np.sqrt(mse) + share * se for level, se in reach.items()}
+        return {level: blended_se(mse, share, cells, blup.mean, level) for level in levels}
 
     def predict(self, fit: Maximum, level: float, bootstrap_mse: Floats | None) -> Prediction:
         blup, cells = self.model.blup(fit.theta, with_change=True), slice(len(self.outcome.y))

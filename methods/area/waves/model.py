@@ -17,7 +17,7 @@ from ...arrays import Floats, ratio
 from ...columns.design_matrix import orthonormaliser
 from ...families.sites import Sites
 from ...mixed.components import Coefficients, WithinArea
-from ...mixed.likelihood import least_squares, log_likelihood
+from ...mixed.likelihood import gram_of_prior, least_squares, log_likelihood
 from ...mixed.model import MixedModel
 from ...mixed.shared import Linked, SharedErrors, root_of
 from ...mixed.theta import SIGMA2, Theta
@@ -52,7 +52,6 @@ class PanelModel(MixedModel):
         self.in_time = WaveEffects(panel.time, self.waves)
         components = [Coefficients("u"), self.in_time, *lasting]
         super().__init__(panel.backend, components, panel.coding.names, restricted, panel.fixed)
-        self.beta_prior: tuple[Floats, Floats] | None = None  # a normal's mean and precision, in the inner units
         self.known = ~np.isnan(panel.x.sum(axis=1) + scale)
         self.sampled = self.known & ~np.isnan(sites.mean + sites.variance)
         self.scale, self.seen = np.where(self.known, scale, 1.0), self.by_area(self.sampled)
@@ -133,9 +132,8 @@ class PanelModel(MixedModel):
         crossed = self.x_times(solved)
         plain = self.x_times(self.times_x(p)) + np.diag(self.diagonals == 0)  # a column of filling keeps β at 0
         gram = np.block([[plain, crossed], [crossed.T, np.vdot(self.residual, solved)]]) - shown.T @ shown
-        if self.beta_prior is not None:  # it adds as further observations would
-            rows = np.column_stack([np.eye(len(plain)), self.beta_prior[0] - self.offset])
-            gram += rows.T @ self.beta_prior[1] @ rows
+        if self.beta_prior is not None:
+            gram += gram_of_prior(self.beta_prior, self.offset)
         return _Eliminated(c, p, root[:, 0], shown, logdet, gram)
 
     def loglik(self, nodes: Theta) -> Floats:

@@ -4,7 +4,6 @@ With J the inverse of the observed information, g3 is Σ Jₖₗ ∂ₖμ̂ ∂�
 by g3 − g4 = −½ Σ Jₖₗ ∂ₖₗg1.
 """
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -67,8 +66,7 @@ def expand(model: PanelModel, theta: Theta, blup: Blup) -> Expansion:
     room = _room(model, theta)
     j, used = _inverse_information(model, theta, room)
     g3, bend, bias = np.zeros((3, len(blup.mean)))
-    restricted = copy.copy(model)
-    restricted.restricted = True
+    restricted = model.as_restricted()
     for axis in np.linalg.cholesky(j[np.ix_(used, used)]).T:
         step = min(0.02, 0.02 / abs(axis / room[used]).max())
         nodes = replace(theta, values=theta.values + np.outer([step, -step], axis) @ np.eye(len(room))[used])

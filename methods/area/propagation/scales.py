@@ -18,7 +18,7 @@ AS_GIVEN, RESCALED = "as_given", "rescaled"
 
 
 @dataclass(frozen=True)
-class Candidates:
+class Scales:
     observed: Observed
     region: Region
     spec: Model
