@@ -36,7 +36,7 @@ FIXED = {
     "posterior": "group: text, node: integer, parameter: text!, value weight: number, state: text!, held: flag",
     **dict.fromkeys(("predictor", "chosen"), "group: text, parameter: text!, value: number"),
     "margins": "area factor: text!, level: text, total: number",
-    "bins": "area: text!, bin: integer, units persons squares first second beyond: number",
+    "bins": "area: text!, bin: integer, persons squares first second beyond: number",
     "moments": "area: text!, column: integer, total moment: number",
     "choices": "group: text, choice value reason: text!",
     "widening": "area: id, parameters variance missed_clusters unsampled disagreement heavy_tail misfit: number",

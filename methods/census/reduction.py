@@ -14,7 +14,7 @@ from ..columns.design_matrix import Coding
 from ..mixed.fits import Tables
 from ..unit.data import Units
 
-_SUMS = ["units", "persons", "squares", "first", "second", "beyond"]
+_SUMS = ["persons", "squares", "first", "second", "beyond"]
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def reduced(units: Units, size: Floats, ids: list[str], coding: Coding, predicto
     own, most = np.round(place), round((predictor.high - predictor.low) / predictor.width) + 1
     row, keys = pd.factorize(units.area * most + own.astype(int), sort=True)
     beyond, off = (eta < predictor.low) | (eta > predictor.high), place - own
-    sums = units.count, persons, persons * size, persons * off, persons * off**2, units.count * beyond
+    sums = persons, persons * size, persons * off, persons * off**2, units.count * beyond
     bins = {name: np.bincount(row, values, len(keys)) for name, values in zip(_SUMS, sums, strict=True)}
     present = np.unique(keys // most)
     of_columns = {"area": names[present].repeat(columns), "column": np.tile(np.arange(columns), len(present))}
