@@ -63,10 +63,11 @@ class Ebp(CensusEstimator):
         return Misfit.of(self.sample, self._remainder(fitted, target), level, self.smallness)
 
     def _of_the_shape(self, fitted: Fitted, target: Target) -> Floats | float:
-        """Ranks take y's shape from the sample, so every area has the error of the records' mean remainder."""
+        """Ranks take y's shape from the sample, so all the areas share the error of the part that is not linear."""
         if self.spec.transformation != "rank":
             return 0.0
-        return self._remainder(fitted, target).variances * np.sum((self.weight / self.weight.sum()) ** 2)
+        of_a_record = target.nonlinear_variance(fitted.effects.mean, fitted.effects.deviation)
+        return of_a_record * np.sum((self.weight / self.weight.sum()) ** 2)
 
     def _curves(self, fitted: Fitted) -> Curves:
         """The records' residuals on the model's scale, and the survey's distribution beside the census's."""

@@ -71,7 +71,7 @@ def pooled(model: RegionalModel, fits: Fits, areas: pd.DataFrame, weights: Spars
     parts, se = [_Distributions(region, fits[region.name]) for region in model.regions], areas["se"].to_numpy()
     estimate, variance, target = np.full(weights.shape[0], np.nan), np.zeros(weights.shape[0]), parts[0].target
     for part in parts:
-        apart = within(part.shared(part.own_slopes), se[part.index])[1]
+        apart = within(model.inflated(part.shared(part.own_slopes), part.index), se[part.index])[1]
         variance += weights[:, part.index].power(2) @ apart
     for k in range(weights.shape[0]):
         share = weights[[k]].toarray()[0]
@@ -88,6 +88,6 @@ def pooled(model: RegionalModel, fits: Fits, areas: pd.DataFrame, weights: Spars
         for part, rows in inside:
             slopes = np.zeros((3, len(part.index)))
             slopes[:, rows] = part.slopes(rows, y, gradient)
-            shared = part.shared(tuple(slopes)).times(np.ones(len(part.index)))
+            shared = model.inflated(part.shared(tuple(slopes)), part.index)
             variance[k] += shared.of_sums(share[part.index][:, None])[0]
     return with_interval(estimate, np.sqrt(variance), areas, weights, level)

@@ -1,7 +1,7 @@
 """Each area's indicator as a function of its effect, when its units' t is normal around xβ̂ plus that effect."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Self
@@ -46,6 +46,10 @@ class Target(ABC):
         self, effect: Floats, deviation: float, area: Ints, y: Floats, t: Floats, fitted: Floats
     ) -> Remainder:
         """Of some records, which have the predictions `fitted` of their t."""
+
+    @abstractmethod
+    def nonlinear_variance(self, effect: Floats, deviation: float) -> Floats:
+        """By area, of a unit's influence given its xβ̂, beyond the part that is linear in its own error."""
 
 
 def integrated(function: Callable[[Floats], Floats], limit: float = np.inf) -> Moments:
@@ -97,8 +101,15 @@ class Average(Target):
         grid, mean, variance = self._table(deviation, eta - deviation, fitted + deviation, eta, fitted)
         slope = np.gradient(mean, grid)
         expected = np.interp(fitted, grid, mean) + np.interp(fitted, grid, slope) * (t - fitted)
-        left = np.maximum(variance - (slope * deviation) ** 2, 0)
-        return Remainder(self.of_y(y) - expected, self.spread.average(np.interp(eta, grid, left)))
+        return Remainder(self.of_y(y) - expected, self._nonlinear(eta, deviation, grid, mean, variance))
+
+    def nonlinear_variance(self, effect: Floats, deviation: float) -> Floats:
+        eta = self.spread.eta + effect[self.spread.area]
+        return self._nonlinear(eta, deviation, *self._table(deviation, eta - deviation, eta + deviation))
+
+    def _nonlinear(self, eta: Floats, deviation: float, grid: Floats, mean: Floats, variance: Floats) -> Floats:
+        left = np.maximum(variance - (np.gradient(mean, grid) * deviation) ** 2, 0)
+        return self.spread.average(np.interp(eta, grid, left))
 
 
 class RankStatistic(Target):
@@ -109,16 +120,20 @@ class RankStatistic(Target):
         self.transform, self.statistic, self.probability = transform, statistic, at
         self._unstretched = lru_cache(2)(lambda deviation: self._distribution(deviation, 0.0))
 
+    def _edges(self, scale: Floats, distance: Floats, deviation: float) -> Iterator[tuple[slice, Floats]]:
+        """Some rows at a time, with their areas' edges in a unit's deviations from each row's own xβ̂."""
+        for start in range(0, len(distance), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            yield rows, (scale[self.spread.area[rows], None] * _EDGES - distance[rows, None]) / deviation
+
     def _distribution(self, deviation: float, stretch: Floats | float) -> tuple[Floats, Floats]:
         """Each area's deviation of t, and its distribution function at the edges."""
         spread = self.spread
         distance = spread.stretched(stretch) - spread.mean[spread.area]
         scale, below = np.sqrt(spread.average(distance**2) + deviation**2), np.zeros((len(spread.mean), len(_EDGES)))
-        for start in range(0, len(distance), _BLOCK):
-            area, rows = spread.area[start : start + _BLOCK], slice(start, start + _BLOCK)
-            parts = ndtr((scale[area, None] * _EDGES - distance[rows, None]) / deviation) * spread.share[rows, None]
-            firsts = np.flatnonzero(np.diff(area, prepend=-1))
-            below[area[firsts]] += np.add.reduceat(parts, firsts)
+        for rows, z in self._edges(scale, distance, deviation):
+            firsts = np.flatnonzero(np.diff(area := spread.area[rows], prepend=-1))
+            below[area[firsts]] += np.add.reduceat(ndtr(z) * spread.share[rows, None], firsts)
         below[:, 0], below[:, -1] = 0, 1
         return scale, below
 
@@ -184,3 +199,16 @@ class RankStatistic(Target):
         left = influence - z * ((mass * influence * z).sum(axis=1) / (mass * z * z).sum(axis=1))[:, None]
         cell = np.searchsorted(_EDGES[1:-1], (t - (self.spread.mean + effect)[area]) / scale[area])
         return Remainder(left[area, cell], (mass * left**2).sum(axis=1))
+
+    def nonlinear_variance(self, effect: Floats, deviation: float) -> Floats:
+        """Less than the remainder's, which also holds what the units' xβ̂ explain. The census knows those."""
+        spread, (scale, below) = self.spread, self._unstretched(deviation)
+        influence, left = (
+            self._centred(self._influence(effect, scale, below)[1], np.diff(below)),
+            np.zeros(len(spread.eta)),
+        )
+        for rows, z in self._edges(scale, spread.eta - spread.mean[spread.area], deviation):
+            own, mass = influence[spread.area[rows]], np.diff(ndtr(z))
+            slope = (own * np.diff(np.exp(-z * z / 2))).sum(axis=1) / np.sqrt(2 * np.pi)
+            left[rows] = (mass * self._centred(own, mass) ** 2).sum(axis=1) - slope**2
+        return spread.average(np.maximum(left, 0))

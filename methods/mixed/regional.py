@@ -16,6 +16,7 @@ from ..columns.evaluate import column
 from .estimator import Estimator
 from .fits import Maximum, Posterior, Tables
 from .prediction import Prediction
+from .shared import SharedErrors
 
 Fits = dict[str, Maximum | Posterior]  # by region
 Predictions = dict[str, Prediction]
@@ -114,6 +115,10 @@ class RegionalModel:
                 own = region.predict(fits[region.name], level, mse)
                 predictions[region.name] = own if self.inflation is None else own.inflated(self.inflation[region.index])
         return predictions
+
+    def inflated(self, shared: SharedErrors, index: Ints) -> SharedErrors:
+        """Of some areas, with what selection adds."""
+        return shared.times(np.ones(len(index)) if self.inflation is None else np.sqrt(self.inflation[index]))
 
     def fit_and_predict(self, spec: Model, level: float) -> tuple[Fits, Predictions]:
         self.check_predictable()

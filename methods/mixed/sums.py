@@ -49,8 +49,7 @@ def region_sums(
     """
     variance, se = np.zeros(weights.shape[0]) + added, areas["se"].to_numpy()
     for region in model.regions:
-        index, shared = region.index, region.shared_errors(fits[region.name])
-        shared = shared if model.inflation is None else shared.times(np.sqrt(model.inflation[index]))
+        index, shared = region.index, model.inflated(region.shared_errors(fits[region.name]), region.index)
         shared, apart = within(shared, se[index])
         variance += _variance_of_sums(shared, weights[:, index]) + weights[:, index].power(2) @ apart
     variance += 0 * summed(weights, se)

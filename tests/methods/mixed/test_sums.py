@@ -141,6 +141,29 @@ def test_ranks_know_the_rate_of_alike_areas_no_better_than_the_sample_does(fitte
     assert se == pytest.approx(np.sqrt(rate * (1 - rate) / 1500), rel=0.07)
 
 
+def test_ranks_know_the_gini_of_alike_areas_as_a_regression_estimator_does(fitted):
+    """Its variance is that of a unit's influence, given its covariate. A lognormal's influence has a closed form."""
+    rng, area = np.random.default_rng(0), np.repeat(np.arange(10), 3000)
+    x, e = (rng.permutation(np.resize(stats.norm.ppf((np.arange(3000) + 0.5) / 3000), len(area))) for _ in range(2))
+    units = pd.DataFrame({"area": area, "x": x, "y": np.exp(0.4 * x + 0.3 * e)})
+    keys = {"estimator": "ebp", "statistic": "gini", "effects": "none", "context": False}
+    model, fits, areas, _ = fit_unit_model(units[::2], "x", variable="y", area="area", population=units, **keys)
+    z = stats.norm.ppf((np.arange(500) + 0.5) / 500)
+    t, gini = np.add.outer(0.8 * z, 0.6 * z), 2 * stats.norm.cdf(0.5 / np.sqrt(2)) - 1
+    influence = np.exp(t / 2 - 1 / 8) * (2 * stats.norm.cdf(t) - 1 - gini) - 2 * stats.norm.cdf(t - 0.5)
+    shared = pooled(model, fits, areas.assign(se=0.0), weights_for(10, np.ones(10))[:1], 0.95)["se"][0]
+    assert shared == pytest.approx(np.sqrt(influence.var(axis=1).mean() / 15_000), rel=0.04)
+
+
+@pytest.mark.parametrize("statistic, summed", [("mean", region_sums), ("median", pooled)])
+def test_what_selection_adds_to_every_area_it_adds_to_their_region(fitted, statistic, summed):
+    units, t, s = register(World(5, 12, "iid"), np.random.default_rng(1))
+    keys = {"variable": "y", "area": "area", "population": units, "estimator": "ebp", "statistic": statistic}
+    model, fits, areas, _ = fit_unit_model(units.assign(y=np.exp(t / 4))[s], "u", **keys)
+    plain, model.inflation = summed(model, fits, areas, weights_for(12), 0.95)["se"], np.full(12, 4.0)
+    assert_allclose(summed(model, fits, areas.assign(se=2 * areas["se"]), weights_for(12), 0.95)["se"], 2 * plain)
+
+
 @pytest.mark.slow
 def test_the_intervals_of_regions_cover_at_their_rate(fitted):
     covered, weights = [], weights_for(50)[:4]
