@@ -4,13 +4,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...schemas.indicators import POVERTY, RANKED
-from ..arrays import Floats
+from ..arrays import Floats, ratio
 from ..mixed.diagnostics import Curves
 from ..mixed.fits import Maximum
 from ..unit.maximum import at_maximum, find_unit_maximum
 from ..unit.model import UnitModel, variances_of
 from .effects import Effects
-from .errors import best_predictor
+from .errors import Slopes, best_predictor
 from .estimator import CensusEstimator, CensusRegion, Chosen, Fitted
 from .misfit import Misfit
 from .spread import Spread
@@ -62,11 +62,17 @@ class Ebp(CensusEstimator):
         level = target.spread.mean + fitted.effects.mean
         return Misfit.of(self.sample, self._remainder(fitted, target), level, self.smallness)
 
-    def _of_the_shape(self, fitted: Fitted, target: Target) -> Floats | float:
-        """Ranks take y's shape from the sample, so all the areas share the error of the part that is not linear."""
+    def _of_the_shape(self, fitted: Fitted, target: Target, slopes: Slopes) -> Floats | float:
+        """Ranks take y's shape from the sample, so all the areas share the error of the records' mean influence.
+
+        The part of it that moves an area's level, or the spread of its xβ̂, is in the effects and β̂ already.
+        """
         if self.spec.transformation != "rank":
             return 0.0
-        of_a_record = target.nonlinear_variance(fitted.effects.mean, fitted.effects.deviation)
+        spread, deviation, (of_level, of_stretch, _) = target.spread, fitted.effects.deviation, slopes
+        of_eta = spread.average((spread.eta - spread.mean[spread.area]) ** 2)
+        linear = deviation**2 * (of_level**2 + ratio(of_stretch**2, of_eta, 0.0))
+        of_a_record = target.unit_variance(fitted.effects.mean, deviation) - linear
         return of_a_record * np.sum((self.weight / self.weight.sum()) ** 2)
 
     def _curves(self, fitted: Fitted) -> Curves:

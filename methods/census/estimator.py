@@ -96,7 +96,7 @@ class CensusEstimator(Estimator[Maximum]):
     def _misfit(self, fitted: Fitted, target: Target) -> Misfit | None:
         return None
 
-    def _of_the_shape(self, fitted: Fitted, target: Target) -> Floats | float:
+    def _of_the_shape(self, fitted: Fitted, target: Target, slopes: Slopes) -> Floats | float:
         """The variance that each area gets from an estimated distribution of the errors, its deviation included."""
         return 0.0
 
@@ -202,7 +202,7 @@ class CensusEstimator(Estimator[Maximum]):
         effects, deviation = fitted.effects, np.sqrt(self._uncertain(fitted, nodes, spread).of_deviation)
         target = self._target(fitted, spread)
         own = slopes_of(target, effects)
-        shape = self._of_the_shape(fitted, target) - (own[2] * deviation) ** 2
+        shape = self._of_the_shape(fitted, target, own) - (own[2] * deviation) ** 2
 
         def shared(slopes: Slopes) -> SharedErrors:
             of_level, of_stretch, of_deviation = (slope[:, None] for slope in slopes)

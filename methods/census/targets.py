@@ -48,8 +48,8 @@ class Target(ABC):
         """Of some records, which have the predictions `fitted` of their t."""
 
     @abstractmethod
-    def nonlinear_variance(self, effect: Floats, deviation: float) -> Floats:
-        """By area, of a unit's influence given its xβ̂, beyond the part that is linear in its own error."""
+    def unit_variance(self, effect: Floats, deviation: float) -> Floats:
+        """By area, of a unit's influence on the indicator, given its xβ̂."""
 
 
 def integrated(function: Callable[[Floats], Floats], limit: float = np.inf) -> Moments:
@@ -101,15 +101,13 @@ class Average(Target):
         grid, mean, variance = self._table(deviation, eta - deviation, fitted + deviation, eta, fitted)
         slope = np.gradient(mean, grid)
         expected = np.interp(fitted, grid, mean) + np.interp(fitted, grid, slope) * (t - fitted)
-        return Remainder(self.of_y(y) - expected, self._nonlinear(eta, deviation, grid, mean, variance))
+        left = np.maximum(variance - (slope * deviation) ** 2, 0)
+        return Remainder(self.of_y(y) - expected, self.spread.average(np.interp(eta, grid, left)))
 
-    def nonlinear_variance(self, effect: Floats, deviation: float) -> Floats:
+    def unit_variance(self, effect: Floats, deviation: float) -> Floats:
         eta = self.spread.eta + effect[self.spread.area]
-        return self._nonlinear(eta, deviation, *self._table(deviation, eta - deviation, eta + deviation))
-
-    def _nonlinear(self, eta: Floats, deviation: float, grid: Floats, mean: Floats, variance: Floats) -> Floats:
-        left = np.maximum(variance - (np.gradient(mean, grid) * deviation) ** 2, 0)
-        return self.spread.average(np.interp(eta, grid, left))
+        grid, _, variance = self._table(deviation, eta)
+        return self.spread.average(np.interp(eta, grid, variance))
 
 
 class RankStatistic(Target):
@@ -200,15 +198,10 @@ class RankStatistic(Target):
         cell = np.searchsorted(_EDGES[1:-1], (t - (self.spread.mean + effect)[area]) / scale[area])
         return Remainder(left[area, cell], (mass * left**2).sum(axis=1))
 
-    def nonlinear_variance(self, effect: Floats, deviation: float) -> Floats:
-        """Less than the remainder's, which also holds what the units' xβ̂ explain. The census knows those."""
+    def unit_variance(self, effect: Floats, deviation: float) -> Floats:
         spread, (scale, below) = self.spread, self._unstretched(deviation)
-        influence, left = (
-            self._centred(self._influence(effect, scale, below)[1], np.diff(below)),
-            np.zeros(len(spread.eta)),
-        )
+        influence, variance = self._influence(effect, scale, below)[1], np.zeros(len(spread.eta))
         for rows, z in self._edges(scale, spread.eta - spread.mean[spread.area], deviation):
-            own, mass = influence[spread.area[rows]], np.diff(ndtr(z))
-            slope = (own * np.diff(np.exp(-z * z / 2))).sum(axis=1) / np.sqrt(2 * np.pi)
-            left[rows] = (mass * self._centred(own, mass) ** 2).sum(axis=1) - slope**2
-        return spread.average(np.maximum(left, 0))
+            mass = np.diff(ndtr(z[:, 1:-1]), prepend=0, append=1)
+            variance[rows] = (mass * self._centred(influence[spread.area[rows]], mass) ** 2).sum(axis=1)
+        return spread.average(variance)

@@ -141,6 +141,16 @@ def test_ranks_know_the_rate_of_alike_areas_no_better_than_the_sample_does(fitte
     assert se == pytest.approx(np.sqrt(rate * (1 - rate) / 1500), rel=0.07)
 
 
+def test_ranks_know_a_rate_with_a_strong_covariate_as_a_regression_estimator_does(fitted):
+    """Given x, whether a unit is below the median has the variance arccos(R²) / 2π."""
+    x, e = np.random.default_rng(0).normal(size=(2, 20_000))
+    units = pd.DataFrame({"area": np.arange(len(x)) // 2000, "x": x, "y": np.exp(x + e / 2)})
+    keys = {"estimator": "ebp", "statistic": "poverty_rate", "line": 1.0, "effects": "none", "context": False}
+    model, fits, *_ = fit_unit_model(units[::2], "x", variable="y", area="area", population=units, **keys)
+    shared = model.regions[0].shared_errors(fits[""]).of_sums(np.full((10, 1), 0.1))
+    assert_allclose(shared, np.arccos(0.8) / (2 * np.pi) / 10_000, rtol=0.04)
+
+
 def test_ranks_know_the_gini_of_alike_areas_as_a_regression_estimator_does(fitted):
     """Its variance is that of a unit's influence, given its covariate. A lognormal's influence has a closed form."""
     rng, area = np.random.default_rng(0), np.repeat(np.arange(10), 3000)
