@@ -73,8 +73,8 @@ def numbers(column: Any) -> Floats:
 
 def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:
     """top / bottom, with a stand-in where bottom is zero."""
-    top, bottom = np.broadcast_arrays(top, bottom)
-    return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom != 0)
+    top, bottom = np.asarray(top), np.asarray(bottom)
+    return np.divide(top, bottom, out=np.full(np.broadcast(top, bottom).shape, otherwise), where=bottom != 0)
 
 
 def sums_by(group: Ints, values: Floats, size: int) -> Floats:

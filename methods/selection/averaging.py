@@ -57,7 +57,9 @@ class _Chain:
         self.blocks = [
             (own := np.flatnonzero(widths == width), first[own, None] + np.arange(width)) for width in set(widths)
         ]
-        self.node, self.slab = 0, 1
+        self.node, self.slab, others = 0, 1, np.arange(candidates)
+        # The log odds of a candidate, by the number of others in the model.
+        self.prior_odds = np.log((others + 1) / (candidates - others - 1 + max(candidates / _USUAL_SIZE - 1, 1)))
         # The chain keeps coming back to the same few models.
         self._fitted, self._factors = lru_cache(_KEPT)(self._fit), lru_cache(_KEPT)(self._factors_of)
 
@@ -81,32 +83,34 @@ class _Chain:
         gram, slab, now = self.working.node(node)[0], _SLABS[at_slab], self._fitted(model, node, at_slab)
         rows = gram[now.columns]
         pulled, residual = now.covariance @ rows, gram[-1] - now.mean @ rows
-        factors = np.empty(len(self.inside))
+        factors, is_inside = np.empty(len(self.inside)), np.frombuffer(model, bool)
         for own, block in self.blocks:
-            inside, pairs = np.frombuffer(model, bool)[own], (block[:, :, None], block[:, None, :])
-            s = gram[pairs] - np.einsum("kbi,kbj->bij", rows[:, block], pulled[:, block])
-            s += np.eye(block.shape[1]) / slab
-            r, at = residual[block], np.searchsorted(now.columns, block[inside])
+            inside, width = is_inside[own], block.shape[1]
+            r, at = residual[block], now.columns.searchsorted(block[inside])
             # For those inside, the same form holds in the covariance and the mean, with the determinant's sign turned.
-            s[inside], r[inside] = now.covariance[at[:, :, None], at[:, None, :]], now.mean[at]
-            if block.shape[1] == 1:
-                s = np.maximum(s[:, 0, 0], 1e-300)
+            r[inside] = now.mean[at]
+            if width == 1:  # the usual case, which needs no matrices
+                s = (gram.diagonal() - np.einsum("kb,kb->b", rows, pulled))[block[:, 0]] + 1 / slab
+                s[inside] = now.covariance.diagonal()[at[:, 0]]
+                s = np.maximum(s, 1e-300)
                 square, logdet = r[:, 0] ** 2 / s, np.log(s)
             else:
+                s = gram[block[:, :, None], block[:, None, :]] + np.eye(width) / slab
+                s -= np.einsum("kbi,kbj->bij", rows[:, block], pulled[:, block])
+                s[inside] = now.covariance[at[:, :, None], at[:, None, :]]
                 square, logdet = (r * np.linalg.solve(s, r[:, :, None])[:, :, 0]).sum(axis=1), np.linalg.slogdet(s)[1]
-            factors[own] = (square - np.where(inside, -logdet, logdet) - block.shape[1] * np.log(slab)) / 2
+            factors[own] = (square - np.where(inside, -logdet, logdet) - width * np.log(slab)) / 2
         return factors
 
     def _log_odds(self) -> Floats:
-        size, others = len(self.inside), self.inside.sum() - self.inside
-        return self._log_factors() + np.log((others + 1) / (size - others - 1 + max(size / _USUAL_SIZE - 1, 1)))
+        return self._log_factors() + self.prior_odds[np.count_nonzero(self.inside) - self.inside]
 
     def sweep(self, thresholds: Floats) -> Floats:
         """Each candidate in turn. The odds change only when one moves. Returns the last."""
         start = 0
         while True:
             odds = self._log_odds()
-            moves = np.flatnonzero(((odds > thresholds) != self.inside)[start:])
+            moves = ((odds > thresholds) != self.inside)[start:].nonzero()[0]
             if not len(moves):
                 return odds
             self.inside[start + moves[0]] ^= True

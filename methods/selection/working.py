@@ -99,7 +99,7 @@ class Working:
         return int(np.log1p(_WIDEST / self._typical) / self._step)
 
     def columns_of(self, inside: Bools) -> Ints:
-        return np.flatnonzero(np.append(inside, True)[self.owner])
+        return np.concatenate([inside, [True]])[self.owner].nonzero()[0]
 
     def independent(self) -> "Working":
         return replace(self, backend=independent_effects(len(self.y)), shape=0.0)

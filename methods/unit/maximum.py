@@ -7,7 +7,7 @@ from ..arrays import Floats, ratio
 from ..mixed.fits import Maximum
 from ..mixed.newton import Optimum, maximise
 from ..mixed.scan import RUNG, hills, profile
-from .model import UnitModel, symmetric, variances_of
+from .model import UnitModel, triangular, variances_of
 
 _LEAST_ERROR = 1e-4  # beside PSUs' effects, as a share of the variance around the regression
 
@@ -43,7 +43,7 @@ def _climb(model: UnitModel, variances: Floats, t: float, effects: bool, toleran
         whole = start.copy()
         whole[free] = point
         areas, strata, logs, root = np.split(whole[:-1], [*model.cuts, model.cuts[1] + model.classes])
-        low = [s * np.tril(symmetric(v, len(b))) for s, v, b in zip(scales, (areas, strata), blocks, strict=True)]
+        low = [s * triangular(v, len(b)) for s, v, b in zip(scales, (areas, strata), blocks, strict=True)]
         within = np.append(np.exp(logs), (psu_scale * root) ** 2)
         return model.joined(low[0] @ low[0].T, low[1] @ low[1].T, within), model.shape_at(whole[-1])
 

@@ -8,7 +8,7 @@ A record counts as often as its weight says, and the PSUs' effects are eliminate
 
 import copy
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Self
 
 import numpy as np
@@ -31,10 +31,26 @@ def variances_of(best: Maximum) -> Floats:
     return best.theta.without(best.theta.shape_name)
 
 
-def symmetric(values: Floats, size: int) -> Floats:
+@cache
+def _lower(size: int) -> tuple[Ints, Ints]:
+    """Kept, since finding them would take a third of a likelihood's time."""
+    return np.tril_indices(size)
+
+
+def triangular(values: Floats, size: int) -> Floats:
     matrix = np.zeros((size, size))
-    matrix[np.tril_indices(size)] = values
-    return matrix + np.tril(matrix, -1).T
+    matrix[_lower(size)] = values
+    return matrix
+
+
+def symmetric(values: Floats, size: int) -> Floats:
+    matrix = triangular(values, size)
+    matrix.T[_lower(size)] = values
+    return matrix
+
+
+def _over_classes(precisions: Floats, sums: Floats) -> Floats:
+    return (precisions @ sums.reshape(len(sums), -1)).reshape(sums.shape[1:])
 
 
 def _standardiser(z: Floats) -> Floats:
@@ -86,6 +102,7 @@ class UnitModel(MixedModel):
         self.strata = strata
         self.q = x.shape[1] - len(names)
         self.r, self.r1 = z.shape[1], self.q // strata if strata else 0
+        self.cuts = np.cumsum([size * (size + 1) // 2 for size in (self.r, self.r1)]).tolist()  # of θ into its `parts`
         self.z_basis = _standardiser(z)
         self.basis = np.sqrt(len(y)) * orthonormaliser(x[:, self.q :], names, "record")
         self.stratum_basis = np.eye(0)
@@ -161,9 +178,9 @@ class UnitModel(MixedModel):
         """Each area's root of zᵀR⁻¹z, its observations, and the cross products that are left within the areas."""
         errors = np.array(variances)
         precisions = 1 / errors[: self.classes]
-        zz, zb, bb = (np.tensordot(precisions, sums, 1) for sums in (self.zz, self.zb, self.bb))
+        zz, zb, bb = (_over_classes(precisions, sums) for sums in (self.zz, self.zb, self.bb))
         if shared := self.psu_variance(errors):
-            pz, pb = np.tensordot(precisions, self.pz, 1), np.tensordot(precisions, self.pb, 1)
+            pz, pb = _over_classes(precisions, self.pz), _over_classes(precisions, self.pb)
             left = shared / (1 + shared * pz[:, :1])  # the variance of a PSU's effect, given its records
             for sums, right in ((zz, pz), (zb, pb)):
                 products = (left * pz)[:, :, None] * right[:, None]
@@ -177,17 +194,13 @@ class UnitModel(MixedModel):
         t = ratio(turned @ zb, root, 0.0).reshape(self.size * self.r, -1)
         return root * turned, t, bb - t.T @ t
 
-    @property
-    def cuts(self) -> list[int]:
-        return np.cumsum([size * (size + 1) // 2 for size in (self.r, self.r1)]).tolist()
-
     def parts(self, variances: Floats) -> tuple[Floats, Floats, Floats]:
         """The covariance of an area's effects, that of a stratum's, and the variances of the errors and the PSUs."""
-        areas, strata, errors = np.split(variances, self.cuts)
-        return symmetric(areas, self.r), symmetric(strata, self.r1), errors
+        first, second = self.cuts
+        return symmetric(variances[:first], self.r), symmetric(variances[first:second], self.r1), variances[second:]
 
     def joined(self, areas: Floats, strata: Floats, errors: Floats) -> Floats:
-        return np.concatenate([areas[np.tril_indices(self.r)], strata[np.tril_indices(self.r1)], errors])
+        return np.concatenate([areas[_lower(self.r)], strata[_lower(self.r1)], errors])
 
     def with_prior(self, gram: Floats, strata: Floats) -> tuple[Floats, Floats]:
         """The cross products with the stratum effects standardised and their prior added, and that change."""
@@ -201,8 +214,11 @@ class UnitModel(MixedModel):
         areas, strata, errors = self.parts(variances)
         root, t, within = self.reduced(tuple(errors))
         logdet, between = self.backend.terms(shape, root @ root_of(areas), np.ones(1), t)
-        gram, q = self.with_prior(within + between[0], strata)[0], self.q
-        logdet = logdet[0] + self.logdet_within(errors) + np.linalg.slogdet(gram[:q, :q])[1]
+        logdet, gram, q = logdet[0] + self.logdet_within(errors), within + between[0], self.q
+        if not q:
+            return float(logdet), gram
+        gram = self.with_prior(gram, strata)[0]
+        logdet += np.linalg.slogdet(gram[:q, :q])[1]
         return float(logdet), gram[q:, q:] - gram[q:, :q] @ np.linalg.solve(gram[:q, :q], gram[:q, q:])
 
     def loglik(self, variances: Floats, shape: float) -> float:

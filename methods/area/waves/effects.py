@@ -17,15 +17,15 @@ class WaveEffects(Component):
     """Independent between the areas. `sigma2_t` is the variance of an innovation."""
 
     def __init__(self, time: str, waves: int) -> None:
-        self.time, self.waves = time, waves
+        self.time, self.waves, self.lags = time, waves, lags(waves)
         self.names = (SIGMA2_T, RHO_T) if time == "ar1" else (SIGMA2_T,)
 
     def covariance(self, theta: Theta) -> Floats:
         if self.time == "random_walk":
             steps = np.arange(1, self.waves + 1)
             return theta[SIGMA2_T] * np.minimum.outer(steps, steps)
-        rho = np.nan_to_num(theta[RHO_T]) if self.time == "ar1" else 0.0
-        return theta[SIGMA2_T] * rho ** lags(self.waves) / (1 - rho**2)
+        rho = theta[RHO_T] if self.time == "ar1" and not np.isnan(theta[RHO_T]) else 0.0
+        return theta[SIGMA2_T] * rho**self.lags / (1 - rho**2)
 
     def parameters(self, variance: Floats, t: Floats) -> list[Floats]:
         """From the variance of v in the first wave, and atanh ρ. A fit moves on these, which hardly trade off."""

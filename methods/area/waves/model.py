@@ -131,7 +131,8 @@ class PanelModel(MixedModel):
         shown = np.column_stack([self.times_x(sums)[:, 0], solved.sum(axis=1)]) * ratio(1.0, root, 0.0)
         crossed = self.x_times(solved)
         plain = self.x_times(self.times_x(p)) + np.diag(self.diagonals == 0)  # a column of filling keeps β at 0
-        gram = np.block([[plain, crossed], [crossed.T, np.vdot(self.residual, solved)]]) - shown.T @ shown
+        last = np.append(crossed, np.vdot(self.residual, solved))
+        gram = np.concatenate([np.concatenate([plain, crossed], axis=1), last[None]]) - shown.T @ shown
         if self.beta_prior is not None:
             gram += gram_of_prior(self.beta_prior, self.offset)
         return _Eliminated(c, p, root[:, 0], shown, logdet, gram)
@@ -140,13 +141,13 @@ class PanelModel(MixedModel):
         """Without a constant. Nodes share what they can of the work."""
         own = nodes.without(SIGMA2, nodes.shape_name)
         shapes, values = np.nan_to_num(nodes.shape, nan=self.shape_at(0.0)), np.full(len(own), -np.inf)
-        for row in np.unique(own, axis=0):
+        for row in set(map(tuple, own.tolist())):
             same = (own == row).all(axis=1)
-            blocks = self._eliminated(nodes.node(np.argmax(same)))
-            for shape in np.unique(shapes[same]):
+            blocks = self._eliminated(nodes.node(same.argmax()))
+            for shape in set(shapes[same].tolist()):
                 rows, loading = same & (shapes == shape), blocks.root[:, None, None]
                 try:
-                    logdets, grams = self.backend.terms(float(shape), loading, nodes.sigma2[rows], blocks.shown)
+                    logdets, grams = self.backend.terms(shape, loading, nodes.sigma2[rows], blocks.shown)
                 except np.linalg.LinAlgError:
                     continue
                 values[rows] = log_likelihood(logdets + blocks.logdet, grams + blocks.gram, self.restricted)
