@@ -84,11 +84,16 @@ def test_short_chains_get_a_warning():
 
 @pytest.mark.slow
 def test_intervals_cover_data_drawn_from_the_prior():
+    """Each interval counts by its chance of holding the truth, given the data and the parameters that made them."""
     rng, hits = np.random.default_rng(0), []
-    for seed in range(120):
-        world = World(seed, 16, "sar", rng.uniform(-1, 1), sigma2=1 / rng.gamma(3, 1 / 2))
-        table = bayes(world, prior={"shape": 3, "rate": 2}, level=0.9).estimates
-        hits.append(((table["lower"] < world.truth) & (world.truth < table["upper"])).mean())
+    for seed in range(30):
+        rho, sigma2 = rng.uniform(-1, 1), 1 / rng.gamma(3, 1 / 2)
+        world = World(seed, 16, "sar", rho, sigma2=sigma2)
+        table, (mean, g1, g2) = (
+            bayes(world, prior={"shape": 3, "rate": 2}, level=0.9).estimates,
+            world.blup(sigma2, rho),
+        )
+        hits.append(np.diff(stats.norm.cdf(table[["lower", "upper"]].T, mean, np.sqrt(g1 + g2)), axis=0).mean())
     assert np.mean(hits) == pytest.approx(0.9, abs=3 * stats.sem(hits))
 
 

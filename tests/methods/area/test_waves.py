@@ -97,13 +97,13 @@ def test_the_posterior_is_that_of_a_dense_grid():
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"method": "hb"}, {"family": "auto"}], ids=str)
 def test_intervals_cover_nearly_as_often_as_those_that_know_the_parameters(options):
+    """Each interval counts by its chance of holding the truth, given the data and those parameters."""
     hits, theta = [], (2.0, 0, 0.3, 0.6)
-    for seed in range(25):
+    for seed in range(15):
         panel = Panel(seed, 30, 4, "iid", theta=theta, correlation=0.4)
-        best, g1, g2 = panel.blup(theta)
-        both = targets_of(fit(panel, **options)), (best, np.sqrt(g1 + g2))
-        hits.append([(abs(mean - panel.targets @ panel.truth) < 1.96 * se).reshape(2, -1) for mean, se in both])
-    assert_allclose(*np.mean(hits, axis=(0, 3)), atol=0.025)  # of the levels and of the changes
+        (best, g1, g2), (mean, se) = panel.blup(theta), targets_of(fit(panel, **options))
+        hits.append(np.diff(stats.norm.cdf([mean - 1.96 * se, mean + 1.96 * se], best, np.sqrt(g1 + g2)), axis=0))
+    assert_allclose(np.reshape(hits, (-1, 2, 30)).mean(axis=(0, 2)), 0.95, atol=0.025)  # of the levels and the changes
 
 
 @pytest.mark.parametrize("family", ["binomial", "gamma"])

@@ -98,15 +98,33 @@ def test_estimates_and_mse_equal_the_n_by_n_formulas(effects, shape, m):
 )
 @pytest.mark.slow
 def test_analytic_mse_is_within_a_tenth_of_the_true_one(effects, shape, options):
-    world = World(1, 60, effects)
-    rng = np.random.default_rng(7)
-    claimed = []
-    true = []
-    for _ in range(60):
-        units, sampled, _ = population_of(world, rng, shape)
-        table = of_world(world, units, sampled, **options).estimates
-        claimed.append(table["mse"].mean())
-        true.append(((table["estimate"] - units.groupby("area")["y"].mean()) ** 2).mean())
+    """The true one is the BLUP's plus the squared distance from the BLUP (Kackar and Harville 1984).
+
+    The claimed one is freed of its first-order chance, a multiple of the REML score, whose mean is 0.
+    """
+    world, rng, delta = World(1, 60, effects), np.random.default_rng(7), np.array([1, 2.25, shape])
+    units, s, area = population_of(world, rng, shape)
+    x, means = np.column_stack([np.ones(len(s)), units["x"]]), np.eye(60)[area].T / 12
+
+    def known(delta):
+        """V, the BLUP's weights and its mean MSE."""
+        v = world.g(delta[0], delta[2])[area][:, area] + delta[1] * np.eye(len(s))
+        bordered = np.block([[v[s][:, s], x[s]], [x[s].T, np.zeros((2, 2))]])
+        weights = np.linalg.solve(bordered, np.vstack([v[s], x.T]) @ means.T)[:-2].T
+        errors = weights @ np.eye(len(s))[s] - means
+        return v[s][:, s], weights, (errors @ v * errors).sum() / 60
+
+    v, weights, best = known(delta)
+    moved = [known(delta + step) for step in 1e-6 * np.eye(3)[: 2 if effects == "iid" else 3]]
+    p = inv(v) - inv(v) @ x[s] @ inv(x[s].T @ inv(v) @ x[s]) @ x[s].T @ inv(v)
+    turned = np.array([p @ (own[0] - v) for own in moved])
+    factors = np.linalg.solve(np.einsum("kij,lji->kl", turned, turned), [own[2] - best for own in moved])
+    chance, claimed, true = np.tensordot(factors, turned, 1), [], []
+    for _ in range(20):
+        units = population_of(world, rng, shape)[0]
+        table, y = of_world(world, units, s, **options).estimates, units["y"].to_numpy()[s]
+        claimed.append(table["mse"].mean() - (y @ chance @ p @ y - np.trace(chance)))
+        true.append(best + ((table["estimate"] - weights @ y) ** 2).mean())
     assert np.mean(claimed) == pytest.approx(np.mean(true), rel=0.1)
 
 
