@@ -1,5 +1,6 @@
 """A Markdown extension that turns arithmatex's formulas into MathML, which browsers draw without a script."""
 
+import re
 from html import unescape
 from xml.etree.ElementTree import Element
 
@@ -7,10 +8,20 @@ from latex2mathml.converter import convert
 from markdown import Extension, Markdown
 from markdown.treeprocessors import Treeprocessor
 
+# What latex2mathml lacks or draws badly, and what it takes in its place.
+SPELLINGS = {
+    r"\\bar(?![a-z])": r"\\overline",
+    r"\\[lr]vert(?![a-z])": "|",
+    r"\\(log|exp)(?![a-z])": r"\\operatorname{\1}",
+}
+
 
 def mathml(tex: str, display: str) -> str:
+    spelt = tex
+    for pattern, spelling in SPELLINGS.items():
+        spelt = re.sub(pattern, spelling, spelt)
     try:
-        markup = convert(tex.replace("{aligned}", "{align*}"), display=display)  # it knows only the second
+        markup = convert(spelt, display=display)
     except Exception as error:  # its errors share no base, and do not name the formula
         raise ValueError(f"This formula cannot be converted: {tex}") from error
     if "\\" in markup or "<mi>&</mi>" in markup:  # what it does not know, it copies
