@@ -240,13 +240,14 @@ def serve(
     *,
     cron: Annotated[str | None, Parameter(help='A schedule in local time, such as "0 6 * * 1".')] = None,
     port: Annotated[int | None, Parameter(help="Of Prefect's server and UI, by default 4200.")] = None,
+    workers: Workers = None,
     json: Json = False,
 ) -> int:
     """Run when a wave arrives or a file changes, and on a schedule."""
     from ..flows.service.serve import serve
 
     try:
-        serve(_file(project), cron, port, lambda text: console.say(text, to_errors=json))
+        serve(_file(project), cron, port, workers, lambda text: console.say(text, to_errors=json))
     except KeyboardInterrupt:
         console.show({"stopped": True}, json, texts.serve)
     return 0

@@ -100,7 +100,7 @@ def pipeline(
 
 def run_in_flow(session: Session, api: PrefectApi) -> None:
     """For a session that a command has opened already."""
-    request, used, failure = session.request, list[PrefectTasks](), None
+    request, used, failure, patience = session.request, list[PrefectTasks](), None, 30
     name = f"{session.root.name} {request.command} {session.journal.run}"
     named = pipeline.with_options(flow_run_name=name.replace("{", "(").replace("}", ")"))
     with connected_to(api) as client:
@@ -116,10 +116,13 @@ def run_in_flow(session: Session, api: PrefectApi) -> None:
             )
         except StageFailed as failed:
             failure = failed.error
+        except KeyboardInterrupt:
+            patience = 3  # a cluster may never end some of its tasks
+            raise
         finally:
             _prepared.reset(token)
             drain()
-        if used and api.process:
-            await_task_runs(client, used[0].flow_run, used[0].started)
+            if used and api.process and api.process.poll() is None:
+                await_task_runs(client, used[0].flow_run, len(used[0].started), patience)
     if failure and not session.engine.errors:
         raise failure

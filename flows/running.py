@@ -89,11 +89,8 @@ class RunResult:
 def perform(request: Request, progress: Progress = lambda *_: None, verbose: bool = False) -> Session:
     """Prefect is neither imported nor started unless there is something to compute."""
     with opened(request, progress) as session:
-        if request.local:
+        if request.local or not session.stale:
             session.execute(Local())
-            return session
-        if not session.has_work():
-            session.execute(session.early)
             return session
         from .orchestration.server import prefect_api
 

@@ -27,6 +27,8 @@ def label_of(value: Any) -> str:
 
 
 def _labels(uniques: Any) -> list[str]:
+    if isinstance(uniques.dtype, pd.CategoricalDtype):  # which would be listed one by one
+        uniques = uniques.categories.take(uniques.codes)
     values = uniques.tolist()
     return values if set(map(type, values)) <= {str} else list(map(label_of, values))
 
@@ -47,11 +49,11 @@ def coded(values: Any) -> tuple[Ints, list[str]]:
     if pd.api.types.is_numeric_dtype(uniques):
         order = np.argsort(np.asarray(uniques), kind="stable")
     elif all(names) and "".join(names).isascii() and "".join(names).isdigit():  # the usual codes, much faster
-        order = np.lexsort(np.array([names, np.char.zfill(names, max(map(len, names)))]))
+        order = order_by(pc.ascii_lpad(texts := pa.array(names), max(map(len, names)), "0"), texts)
     else:
         order = np.array(sorted(range(len(names)), key=lambda i: natural(names[i])), dtype=int)
     rank = np.append(np.argsort(order), -1)
-    return rank[codes], [names[i] for i in order]
+    return rank[codes], [names[i] for i in order.tolist()]
 
 
 def positions(values: Any, known: list[str]) -> Ints:

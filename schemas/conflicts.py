@@ -79,6 +79,8 @@ def _sections(project: Project) -> Iterator[Conflict]:
         yield ("survey" if project.survey else "direct", "rows"), text
     if project.direct and project.variance.model_fields_set - {"smooth", "gvf_formula"}:
         yield ("variance",), "a [direct] project has its variances already. Only smooth and gvf_formula apply."
+    if project.shared_replicates and not project.survey:
+        yield ("shared_replicates",), "it is about the bootstrap of a [survey]. Remove it."
     if project.survey and project.survey.weight_scale == "population" and not project.has_population:
         yield ("survey", "weight_scale"), "this needs population in [areas], or a [population]. Or give a number."
     if project.areas and project.areas.crs and not _has_points(project):

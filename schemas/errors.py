@@ -120,3 +120,13 @@ class ErrorCollector:
     def raise_any(self) -> None:
         if self.texts:
             raise InputError(*dict.fromkeys(self.texts))
+
+
+def raise_hidden_interrupt(error: BaseException | None) -> None:
+    """Compiled code, an import and DuckDB turn Ctrl-C into errors of their own."""
+    for _ in range(20):  # a chain may be a circle
+        if error is None:
+            return
+        if isinstance(error, KeyboardInterrupt) or (type(error), str(error)) == (RuntimeError, "Query interrupted"):
+            raise KeyboardInterrupt from None
+        error = error.__cause__ or error.__context__

@@ -27,6 +27,7 @@ DEFAULT_WEIGHTS = "queen"
 class Project(Section):
     title: str = "Small area estimates"
     seed: int = 2004
+    shared_replicates: bool = False
     areas: Areas | None = None
     covariates: list[Covariates] = Field(default=[])
     survey: Survey | None = None

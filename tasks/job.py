@@ -31,6 +31,7 @@ class Job:
 class JobResult:
     def __init__(self, tables: Tables, warnings: list[str], seconds: float) -> None:
         self.tables, self.warnings, self.seconds = tables, warnings, seconds
+        self.stored: dict[str, tuple[str, Any]] = {}  # the cache's form of the tables, once it has taken them
 
 
 class HelperTraceback(Exception):

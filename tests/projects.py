@@ -118,7 +118,7 @@ def release_of(folder):
     project = parse((folder / "smallarea.toml").read_text())
     engine = Engine(TableCache(folder, None), _SHARED_WORK).walk(plan_waves(project, ["default"], ["default"], folder))
     digests = {kind: digest for record in engine.records.values() for kind, digest in record.outputs.items()}
-    tables = {kind: engine.cache.table(digests[kind]).to_pandas() for kind in {"release", "estimates"} & set(digests)}
+    tables = {kind: engine.cache.frame(digests[kind]) for kind in {"release", "estimates"} & set(digests)}
     return SimpleNamespace(failure=engine.failure(), warnings=engine.warnings, **tables)
 
 

@@ -1,7 +1,7 @@
 """Tables by their content: one normal form, and a hash that no library's version changes."""
 
 import hashlib
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pyarrow.compute
 
 from ..schemas.names import AREA, EVERY, LABEL, WRITTEN
 
-# An Arrow table whose columns are doubles, integers, booleans, texts or bytes, each in one piece.
+# An Arrow table whose columns are doubles, integers, booleans, texts or bytes, each in one piece. Texts may be coded.
 Content = Any
 pc: Any = pyarrow.compute
 
@@ -29,7 +29,11 @@ def normal(table: Any) -> Content:
 
 
 def _plain(column: Any) -> Any:
-    return column.cast(pa.large_string()) if pa.types.is_dictionary(column.type) else column
+    return column.cast(pa.large_string()) if is_coded(column) else column
+
+
+def is_coded(column: Any) -> bool:
+    return pa.types.is_dictionary(column.type)
 
 
 def _coded(column: Any) -> Any:
@@ -39,7 +43,7 @@ def _coded(column: Any) -> Any:
     coded = column.combine_chunks().dictionary_encode()
     order = pc.sort_indices(coded.dictionary)
     places = pc.sort_indices(order).cast(pa.int32()).take(coded.indices)
-    return pa.DictionaryArray.from_arrays(places, coded.dictionary.take(order), safe=False)
+    return pa.chunked_array([pa.DictionaryArray.from_arrays(places, coded.dictionary.take(order), safe=False)])
 
 
 def encoded(table: Content) -> Content:
@@ -47,9 +51,13 @@ def encoded(table: Content) -> Content:
     return pa.table([_coded(column) for column in table.columns], table.column_names)
 
 
+def decoded(table: Content, but: Container[str] = ()) -> Content:
+    names = table.column_names
+    return pa.table([table[name] if name in but else _plain(table[name]) for name in names], names)
+
+
 def frame_of(table: Content, categories: Container[str] = ()) -> pd.DataFrame:
-    columns = [table[name] if name in categories else _plain(table[name]) for name in table.column_names]
-    return pa.table(columns, table.column_names).to_pandas()
+    return decoded(table, categories).to_pandas()
 
 
 def hash_of(table: Content) -> str:
@@ -76,30 +84,43 @@ def _ordered(names: list[str]) -> list[str]:
 
 
 def _ranks(column: Any) -> Any:
-    column = _coded(column)
-    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    return column.indices if pa.types.is_dictionary(column.type) else column
+    return column.combine_chunks().indices if is_coded(column) else column
 
 
-def as_set(table: Content) -> Content:
-    """With its columns and rows in an order that its content alone decides."""
-    names = _ordered(table.column_names)
-    keys = pa.table({name: _ranks(table[name]) for name in names})
-    return table.select(names).take(pc.sort_indices(keys, [(name, "ascending") for name in names])).combine_chunks()
+def as_set(columns: dict[str, Any]) -> Content:
+    """With its columns and rows in an order that its content alone decides, and its texts coded.
+
+    It takes each column out of `columns` as it goes, so that a large table is never held twice.
+    """
+    names = _ordered(list(columns))
+    for name in names:
+        columns[name] = _coded(columns[name])
+    order = pc.sort_indices(pa.table({n: _ranks(columns[n]) for n in names}), [(name, "ascending") for name in names])
+    return pa.table({name: columns.pop(name).take(order).combine_chunks() for name in names})
 
 
-def cut(table: Content, columns: Sequence[str]) -> Content:
-    """Those of some columns that a table has, with their labels and their spelling, as a set of rows.
+def columns_of(table: Content) -> dict[str, Any]:
+    return dict(zip(table.column_names, table.columns, strict=True))
+
+
+def names_in_cut(every: list[str], columns: Sequence[str]) -> list[str]:
+    """Those of some columns that a table has, with their labels and their spelling.
 
     An added name that ends in * is a prefix.
     """
     if EVERY in columns:
-        columns = [*columns, *(name for name in table.column_names if not name.startswith("_"))]
+        columns = [*columns, *(name for name in every if not name.startswith("_"))]
     columns = [*columns, *(beside + name for beside in (LABEL, WRITTEN) for name in columns)]
     prefixes = tuple(name[:-1] for name in columns if name.endswith("*") and name.startswith("_"))
-    names = _ordered([name for name in table.column_names if name in columns or name.startswith(prefixes)])
-    in_order = names[0] == AREA and names == table.column_names[: len(names)]  # users' tables are stored as sets
-    return table.select(names) if in_order else as_set(table.select(names))
+    return _ordered([name for name in every if name in columns or name.startswith(prefixes)])
+
+
+def cut(every: list[str], held: Mapping[str, Any], columns: Sequence[str]) -> Content:
+    """As a set of rows. `every` names all the table's columns, and at least those of the cut are `held`."""
+    names = names_in_cut(every, columns)
+    in_order = names[0] == AREA and names == every[: len(names)]  # users' tables are stored as sets
+    own = {name: held[name] for name in names}
+    return pa.table(own) if in_order else as_set(own)
 
 
 def fingerprint(table: Content) -> dict[str, Any]:

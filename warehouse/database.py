@@ -12,7 +12,7 @@ from pathlib import Path
 
 import duckdb
 
-from ..schemas.errors import InputError, SmallAreaError, TransientError
+from ..schemas.errors import InputError, SmallAreaError, TransientError, raise_hidden_interrupt
 
 NAME = "warehouse.duckdb"
 MIGRATIONS = sorted(Path(__file__).parent.glob("format_*.sql"), key=lambda file: int(file.stem.split("_")[1]))
@@ -81,12 +81,12 @@ def connected(file: Path, write: bool = False, block_size: int | None = None) ->
     """A writer gets one transaction. `block_size` is for a file that is not there yet."""
     try:
         with _turn, _private(), _connect(file, write, block_size) as connection:
+            connection.execute("SET enable_progress_bar = false")  # it would draw on a notebook's or a prompt's output
             connection.begin()
             yield connection
             connection.commit()
     except RuntimeError as error:
-        if str(error) == "Query interrupted":  # what DuckDB makes of Ctrl-C
-            raise KeyboardInterrupt from None
+        raise_hidden_interrupt(error)
         raise
     except duckdb.Error as error:
         cause = str(error).splitlines()[0]

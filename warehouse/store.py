@@ -1,20 +1,27 @@
 """Reading runs, steps and tables. Nothing here imports pandas until a table is asked for."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from ..schemas.errors import InputError
+from ..schemas.errors import InputError, SmallAreaError
 from .database import NAME, connected, prepare
 from .records import Approval, CacheIndex, Publication, Result, RunRecord, StepId, StepRecord
 
+SMALL = 20_000  # rows
 _STEPS = """
     SELECT s.stage, s.wave, s."indicator", s.name, s.part, s."action", s.reason, s.inputs, s.files,
         r."key", r.computed_in, r.recipe, r.outputs, r.warnings, r.seconds
     FROM store.steps s LEFT JOIN store.results r USING ("key", computed_in)
 """
 _APPROVALS = 'SELECT wave, run, "user", approved, note, files, revised_in FROM store.approvals'
+
+
+def _lost(digest: str) -> SmallAreaError:
+    return SmallAreaError(
+        f"the warehouse has lost the table {digest[:12]}. Restore it from a backup, or use `run --force`."
+    )
 
 
 def _step(row: tuple[Any, ...]) -> StepRecord:
@@ -87,11 +94,25 @@ class Warehouse:
             approved_steps={step.id: step for step in map(_step, approved)},
         )
 
-    def tables(self, digests: Iterable[str]) -> dict[str, Any]:
-        from .tables import get
+    def tables(self, digests: Iterable[str], if_small: Iterable[str] = ()) -> dict[str, Any]:
+        """Opening the file takes longer than reading a few small tables, so a visit can bring some more."""
+        from .tables import catalogue, get
+
+        wanted = set(digests)
+        with connected(self.file) as connection:
+            entries = catalogue(connection, {*wanted, *if_small})
+            for digest in wanted - set(entries):
+                raise _lost(digest)
+            return {d: get(connection, entry) for d, entry in entries.items() if d in wanted or entry.rows <= SMALL}
+
+    def part(self, digest: str, chosen: Callable[[list[str]], list[str]]) -> tuple[list[str], Any]:
+        """The names of a table's columns, and those that are `chosen` from them. A small table comes whole."""
+        from .tables import catalogue, get
 
         with connected(self.file) as connection:
-            return {digest: get(connection, digest) for digest in set(digests)}
+            if not (entry := catalogue(connection, [digest]).get(digest)):
+                raise _lost(digest)
+            return entry.columns, get(connection, entry, chosen(entry.columns) if entry.rows > SMALL else None)
 
     def small_tables(self, digests: Iterable[str]) -> dict[str, list[tuple[Any, ...]]]:
         """As rows, for the commands that must answer at once."""

@@ -173,6 +173,7 @@ def _propose(root: Path, ask: Ask) -> Proposal:
     draft, own = Draft(), _own_list(root, roles)
     draft.comment("Written by `smallarea init`. Look over each line marked as a guess, then run `smallarea check`.")
     draft.set("title", root.resolve().name)
+    draft.set("shared_replicates", True if design and not design.replicates else None)
     _areas(draft, roles, own, population[0] if population else None)
     joined = [link for link in roles.tables if link in (*covariates.values(), *(population or ())[1:])]
     for link in (link for link in joined if link.source is not roles.listing.source):

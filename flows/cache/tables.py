@@ -15,7 +15,7 @@ from .recipes import text_of
 Columns = tuple[str, ...] | None
 _KEPT_TABLES, _KEPT_BYTES = 500, 2**28
 _MANY_ROWS = 100_000
-_ENCODED = ()  # in the place of a cut's columns: the whole table, with its texts coded
+_AHEAD = 100  # expected tables that a visit to the warehouse may bring
 
 
 def _stamp(file: Path) -> tuple[int, int] | None:
@@ -25,11 +25,30 @@ def _stamp(file: Path) -> tuple[int, int] | None:
         return None
 
 
+def stored_forms(frames: dict[str, Any]) -> dict[str, tuple[str, Any]]:
+    """A step's outputs as their hash and content, by kind. A user's table is a set of rows, so it is sorted.
+
+    `frames` is emptied, which frees their memory.
+    """
+    from ...warehouse import content
+
+    stored = {}
+    for kind in list(frames):
+        if kind in ("areas", "survey", "given", "population"):
+            table = content.as_set(content.columns_of(content.normal(frames.pop(kind))))
+        else:
+            table = content.normal(frames.pop(kind))
+        stored[kind] = content.hash_of(table), table
+    return stored
+
+
 class TableCache:
     def __init__(self, root: Path, warehouse: Warehouse | None, journal: Journal | None = None) -> None:
         self.root, self.warehouse, self.journal = root, warehouse, journal
         self.memory = warehouse.memory() if warehouse else CacheIndex()
         self.tables: dict[tuple[str, Columns], Any] = {}
+        self.texts = dict[str, dict[str, Any]]()
+        self.expected = list[str]()  # the tables that the coming steps will read
         self.hashes: dict[str, tuple[tuple[int, int] | None, str]] = {}
 
     def files(self, paths: Iterable[str]) -> dict[str, str]:
@@ -47,34 +66,52 @@ class TableCache:
             if _stamp(self.root / path) != self.hashes[path][0]:
                 raise TransientError(f"{path} changed while it was being read. Run again once it is whole.")
 
-    def put(self, frames: dict[str, Any]) -> dict[str, tuple[str, Any]]:
-        """A step's outputs as their hash and content, by kind. A user's table is a set of rows, so it is sorted."""
-        from ...warehouse import content
-
-        stored = {}
-        for kind, frame in frames.items():
-            table = content.normal(frame)
-            table = content.as_set(table) if kind in ("areas", "survey", "given", "population") else table
-            digest = content.hash_of(table)
-            self.tables[digest, None], stored[kind] = table, (digest, table)
-        return stored
+    def put(self, stored: Mapping[str, tuple[str, Any]]) -> None:
+        self.tables |= {(digest, None): table for digest, table in stored.values()}
 
     def fetch(self, digests: Iterable[str]) -> None:
         if absent := {digest for digest in digests if (digest, None) not in self.tables}:
             assert self.warehouse
-            self.tables |= {(digest, None): table for digest, table in self.warehouse.tables(absent).items()}
+            ahead, self.expected = self.expected[:_AHEAD], self.expected[_AHEAD:]
+            tables = self.warehouse.tables(absent, [digest for digest in ahead if (digest, None) not in self.tables])
+            self.tables |= {(digest, None): table for digest, table in tables.items()}
 
     def table(self, digest: str, columns: Columns = None) -> Any:
         from ...warehouse import content
 
-        if (digest, columns) not in self.tables:
+        if not columns:
             self.fetch([digest])
-            if columns:
-                self._make_room()
-                self.tables[digest, columns] = content.cut(self.table(digest, _ENCODED), columns)
-            elif columns is not None:
-                self.tables[digest, columns] = content.encoded(self.tables[digest, None])
-        return self.tables[digest, columns]
+        elif (digest, columns) not in self.tables:
+            self._make_room()
+            self.tables[digest, columns] = content.cut(*self._columns(digest, columns), columns)
+        return self.tables[digest, columns or None]
+
+    def _columns(self, digest: str, columns: tuple[str, ...]) -> tuple[list[str], dict[str, Any]]:
+        """The names of all a table's columns, and those that a cut needs.
+
+        Of a large table in the warehouse only these are read. Its coded texts stay, since the next cut has its design.
+        """
+        from ...warehouse import content
+
+        if (digest, None) in self.tables:
+            table = self.tables[digest, None]
+            every, texts = table.column_names, {}
+        else:
+            assert self.warehouse
+            texts = self.texts.get(digest, {})
+            every, table = self.warehouse.part(
+                digest, lambda names: [name for name in content.names_in_cut(names, columns) if name not in texts]
+            )
+        table = content.encoded(table)
+        held = texts | content.columns_of(table)
+        if table.column_names == every:
+            self.tables[digest, None] = table
+        else:
+            self.texts = {digest: {name: column for name, column in held.items() if content.is_coded(column)}}
+        return every, held
+
+    def frame(self, digest: str) -> Any:
+        return self.frames({digest: (digest, None)})[digest]
 
     def _make_room(self) -> None:
         """A large survey's cuts would take several times its memory, and a forgotten one is soon made again."""
@@ -92,7 +129,7 @@ class TableCache:
         """`categories` names the columns of each that may stay coded."""
         from ...warehouse import content
 
-        self.fetch(digest for digest, _ in wanted.values())
+        self.fetch(digest for digest, columns in wanted.values() if not columns)
         coded = categories or {}
         return {name: content.frame_of(self.table(*source), coded.get(name, ())) for name, source in wanted.items()}
 
@@ -108,7 +145,7 @@ class TableCache:
         return json.loads(self.memory.cuts[key])
 
     def tidy(self) -> None:
-        """Between waves, let go of what the warehouse has, if it is much."""
+        """Let go of what the warehouse has, if it is much."""
         size = sum(table.get_total_buffer_size() for table in self.tables.values())
         if self.journal and (len(self.tables) > _KEPT_TABLES or size > _KEPT_BYTES):
             self.journal.flush()

@@ -62,7 +62,7 @@ def _across_waves(engine: Engine) -> None:
     series: dict[str | None, dict[str, Any]] = {}
     for record in engine.records.values():
         if digest := record.outputs.get("direct"):
-            series.setdefault(record.id.indicator, {})[record.id.wave or ""] = engine.cache.table(digest).to_pandas()
+            series.setdefault(record.id.indicator, {})[record.id.wave or ""] = engine.cache.frame(digest)
     for indicator, waves in series.items():
         with located(f"indicator {indicator}"):
             suspect_changes(waves)

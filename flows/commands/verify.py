@@ -17,7 +17,7 @@ from ...warehouse.store import Warehouse
 from ..cache.code import versions
 from ..cache.old_recipes import current, input_of, theta_of_nodes
 from ..cache.recipes import Recipe, key_of
-from ..cache.tables import TableCache
+from ..cache.tables import TableCache, stored_forms
 from ..execution.approved_files import altered
 from ..execution.outputs import OUTPUT
 from ..plan.chunks import is_of_a_chunk
@@ -33,11 +33,11 @@ def _gaps(cache: TableCache, outputs: dict[str, str], stored: Recipe, inputs: di
         input_of(stored, name): theta_of_nodes(table, model) if name == "nodes" else table
         for name, table in inputs.items()
     }
-    fresh, gaps = cache.put(perform_job(Job(recipe["function"], recipe["settings"], inputs)).tables), {}
+    fresh, gaps = stored_forms(perform_job(Job(recipe["function"], recipe["settings"], inputs)).tables), {}
     for kind, digest in outputs.items():
         new_digest, new = fresh.get("theta" if kind == "nodes" else kind, (None, None))
         if new_digest != digest:
-            old = cache.table(digest).to_pandas()
+            old = cache.frame(digest)
             old = theta_of_nodes(old, model) if kind == "nodes" else old
             gaps[kind] = np.inf if new is None else largest_difference(old, new.to_pandas())
     return gaps

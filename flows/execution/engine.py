@@ -4,19 +4,21 @@ import json
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from ...formats.read.waves import of_wave
-from ...schemas.errors import InputError, SmallAreaError
+from ...schemas.errors import InputError, SmallAreaError, raise_hidden_interrupt
 from ...warehouse.records import Result, StepId, StepRecord
 from ..cache.code import code_of, versions
 from ..cache.reasons import why_computed
 from ..cache.recipes import Recipe, key_of, text_of, widened
-from ..cache.tables import TableCache
+from ..cache.tables import TableCache, stored_forms
 from ..plan.messages import merged_problems, warnings_of, with_place
 from ..plan.steps import Input, Step
 from ..plan.upstream import files_of, from_other_waves
 from .departures import departures
+
+_T = TypeVar("_T")
 
 
 class Pending(Protocol):
@@ -39,13 +41,8 @@ class _Started:
     inputs: dict[str, str]
 
 
-def _hides_an_interrupt(error: BaseException | None) -> bool:
-    """Compiled code, and an import, turn Ctrl-C into errors of their own."""
-    for _ in range(20):  # a chain may be a circle
-        if error is None or isinstance(error, KeyboardInterrupt):
-            break
-        error = error.__cause__ or error.__context__
-    return isinstance(error, KeyboardInterrupt)
+def _sorted(by_step: dict[StepId, _T], order: dict[StepId, int]) -> dict[StepId, _T]:
+    return dict(sorted(by_step.items(), key=lambda item: order.get(item[0], -1)))
 
 
 class Engine:
@@ -79,10 +76,8 @@ class Engine:
                     break
             else:
                 time.sleep(0.01 * bool(running))
-        for step in steps:  # in the plan's order, whichever ended first
-            self.records[step.id] = self.records.pop(step.id)
-            if step.id in self.errors:
-                self.errors[step.id] = self.errors.pop(step.id)
+        order = {step.id: place for place, step in enumerate(steps)}  # the plan's, whichever ended first
+        self.records, self.errors = _sorted(self.records, order), _sorted(self.errors, order)
         return self
 
     def _digest(self, source: Input) -> str | None:
@@ -180,10 +175,10 @@ class Engine:
             finally:
                 self.cache.confirm(recipe["files"])
         except Exception as error:
-            if _hides_an_interrupt(error):
-                raise KeyboardInterrupt from None
+            raise_hidden_interrupt(error)
             return self._fail(step, error, recipe["files"])
-        tables = self.cache.put(done.tables)
+        tables = done.stored = done.stored or stored_forms(done.tables)
+        self.cache.put(tables)
         outputs = {kind: digest for kind, (digest, _) in tables.items()}
         result = Result(started.key, self.run, text_of(recipe), outputs, done.warnings, done.seconds)
         self.fresh[started.key] = result

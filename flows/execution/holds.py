@@ -8,10 +8,9 @@ from ...schemas.errors import count
 from ...warehouse.records import Approval, StepRecord
 from ...warehouse.store import Warehouse
 from ..cache.past_wave import PastWave
-from .moves import causes_of, differing_files, moves_of
+from .moves import COMPARED, causes_of, differing_files, moves_of
 
 _MOST = 3  # moves and causes in a message
-_TABLES = ("release", "changes", "estimates", "direct")
 
 
 def approved_wave(warehouse: Warehouse, approval: Approval) -> PastWave:
@@ -53,9 +52,9 @@ def _size(move: dict[str, Any]) -> float:
 
 
 def _compared(warehouse: Warehouse, old: PastWave, new: PastWave) -> tuple[dict[str, Any], list[str]]:
-    """The fields of a hold, and its sentences. The moves are those of the first of `_TABLES` that has any."""
+    """The fields of a hold, and its sentences. The moves are those of the first of `COMPARED` that has any."""
     every, files = list(moves_of(warehouse, old, new)), differing_files(old, new)
-    table = min((move["table"] for move in every), key=_TABLES.index, default=None)
+    table = min((move["table"] for move in every), key=list(COMPARED).index, default=None)
     moves = sorted((move for move in every if move["table"] == table), key=_size, reverse=True)
     areas, said = len({move["area"] for move in moves}), []
     causes = list(dict.fromkeys(reason for _, reason in causes_of(old, new))) if files else []

@@ -10,12 +10,12 @@ from ..cache.past_wave import PastWave, frames, plain
 from ..cache.reasons import causes
 from .outputs import blocks_of
 
-# By its name in the outputs: the stored table, and its column of errors.
-_COMPARED = {
-    "direct": ("variances", "variance"),
-    "estimates": ("estimates", "mse"),
+# By its name in the outputs: the stored table, and its column of errors. The most public comes first.
+COMPARED = {
     "release": ("release", "se"),
     "changes": ("changes", "se"),
+    "estimates": ("estimates", "mse"),
+    "direct": ("variances", "variance"),
 }
 
 
@@ -42,14 +42,18 @@ def differing_files(old: PastWave, new: PastWave) -> list[str]:
 
 def moves_of(warehouse: Warehouse, old: PastWave, new: PastWave) -> Iterator[dict[str, Any]]:
     """Each area that moved in each table. A correction of the previous wave moves `changes` alone."""
-    before = {step.id: step.outputs for step in old.steps}
+    before, pairs = {step.id: step.outputs for step in old.steps}, {}
     for step in new.steps:
-        for name, (kind, spread) in _COMPARED.items():
-            digests = {"before": before.get(step.id, {}).get(kind), "after": step.outputs.get(kind)}
-            if all(digests.values()) and digests["before"] != digests["after"]:
-                from ...methods.release.differences import moved_areas
+        for name, (kind, _) in COMPARED.items():
+            then, now = before.get(step.id, {}).get(kind), step.outputs.get(kind)
+            if then and now and then != now:
+                pairs[step.id, name] = then, now
+    if not pairs:
+        return
+    from ...methods.release.differences import moved_areas
 
-                labels = {"table": name, "wave": new.name, "indicator": step.id.indicator, "model": step.id.name}
-                both = frames(warehouse, digests)
-                tables = {side: table.rename(columns={"change": "estimate"}) for side, table in both.items()}
-                yield from (labels | plain(row) for row in moved_areas(**tables, spread=spread).to_dict("records"))
+    tables = frames(warehouse, {digest: digest for pair in pairs.values() for digest in pair})
+    for (step, name), pair in pairs.items():
+        labels = {"table": name, "wave": new.name, "indicator": step.indicator, "model": step.name}
+        then, now = (tables[digest].rename(columns={"change": "estimate"}) for digest in pair)
+        yield from (labels | plain(row) for row in moved_areas(then, now, spread=COMPARED[name][1]).to_dict("records"))

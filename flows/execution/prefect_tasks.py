@@ -4,6 +4,7 @@ import logging
 import math
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, cast
@@ -31,6 +32,7 @@ _LOCAL_CLUSTER = {
     "silence_logs": logging.CRITICAL,
 }
 WORTH_HELPERS = 4.0  # seconds of work ahead, which is about twice what they take to start
+_OF_THE_READING = 0.2
 _MOST_CELLS = 20_000_000  # in a helper's job. Larger ones take turns here, so that memory holds only one.
 
 
@@ -74,23 +76,36 @@ class PrefectTasks:
         self.ancestors = dict[str, set[str]]()  # likewise
         self.runner = runner
         self.capacity = capacity
-        self.started = 0
+        self.started = list[str]()
+        self.too_large = set[str]()
         self.stack, self.helpers = stack, cast(Helpers | None, None)
 
     def takes(self, step: Step) -> bool:
         return True
 
-    def _seconds_ahead(self) -> float:
-        """Each step takes what the quickest of its kind has taken in this run. The first ones include imports."""
-        records, least = self.session.engine.records, dict[str, float]()
+    def _seconds_ahead(self) -> dict[str, float]:
+        """By kind of step. Each takes what the quickest of its kind has taken, since the first ones include imports.
+
+        Before any has run, one that reads the survey takes a share of the time that its file took.
+        """
+        engine, least, ahead = self.session.engine, dict[str, float](), defaultdict[str, float](float)
         for step in self.session.steps:
-            if (record := records.get(step.id)) and record.result and record.action == "computed":
+            record = engine.records.get(step.id) or engine.cache.memory.latest.get(step.id)
+            if record and record.result:
                 least[step.function] = min(least.get(step.function, math.inf), record.result.seconds)
-        ahead = (step for step in self.session.steps if step.id not in records and step.id.stage != "ingest")
-        return sum(least.get(step.function, 0.0) for step in ahead)
+        for step in self.session.steps:
+            if step.id in self.session.stale and step.id not in engine.records and step.id.stage != "ingest":
+                guess = _OF_THE_READING * least.get("ingest.survey", 0.0) * ("survey" in step.inputs)
+                ahead[step.function] += least.get(step.function, guess)
+        return ahead
 
     def _helpers(self) -> Helpers | None:
-        if self.stack and self._seconds_ahead() > WORTH_HELPERS:
+        """Their memory is not spent on what is a small part beside the jobs that stay here."""
+        if self.stack:
+            ahead = self._seconds_ahead()
+            kept = sum(ahead.pop(function, 0.0) for function in self.too_large)
+            if sum(ahead.values()) < max(WORTH_HELPERS, kept):
+                return None
             if (count := helper_count()) > 1:
                 with suppress(OSError):  # if the system allows no more processes, the run goes on alone
                     self.helpers, self.capacity = self.stack.enter_context(helpers(count, self.session.root)), count + 1
@@ -116,17 +131,20 @@ class PrefectTasks:
         early, task = self.early.pop(key, None), task_of(step.id.stage)
         parameters = {"job": job(), "label": " ".join(filter(None, step.id)), "ready": early.value if early else None}
         upstream = self._upstream(step, key)
-        self.started += 1
-        helpers = self._helpers() if step.id.stage != "ingest" and _cells(parameters["job"]) <= _MOST_CELLS else None
+        if large := _cells(parameters["job"]) > _MOST_CELLS:
+            self.too_large.add(step.function)
+        helpers = None if large or step.id.stage == "ingest" else self._helpers()
         parameters |= {"by": helpers.perform} if helpers else {}
         if self.runner and step.id.stage != "ingest":
             with warnings.catch_warnings():  # tables travel with their task on purpose: workers share no disk
                 warnings.filterwarnings("ignore", "Sending large graph")
                 future = self.runner.submit(task, parameters, wait_for=upstream)
+            self.started.append(key)
             self.task_runs[key] = future.task_run_id
             return _Remote(future)
 
         def here() -> JobResult:
+            self.started.append(key)
             state = task(**parameters, wait_for=upstream, return_state=True)
             self.task_runs[key] = state.state_details.task_run_id
             return state.result()

@@ -4,6 +4,7 @@ import getpass
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -85,9 +86,12 @@ class Session:
         engine.approved -= set(self.request.revise)
         return engine
 
-    def has_work(self) -> bool:
-        engine = self._preview(None).walk(self.steps)
-        return any(record.action == "stale" for record in engine.records.values())
+    @cached_property
+    def stale(self) -> dict[StepId, StepRecord]:
+        """The steps that may have to be computed."""
+        return {
+            key: step for key, step in self._preview(None).walk(self.steps).records.items() if step.action == "stale"
+        }
 
     def is_blocked(self) -> bool:
         """Whether faults in the files leave no wave anything to compute."""
@@ -106,6 +110,7 @@ class Session:
         return True
 
     def execute(self, performer: Performer) -> None:
+        self.cache.expected = list(dict.fromkeys(read for step in self.stale.values() for read in step.inputs.values()))
         self.engine = engine = Engine(self.cache, performer, self.journal.run, self.request.force)
         engine.on_start = lambda identity: self.progress(str(identity), len(engine.records), len(self.steps))
         engine.on_record = self._recorded
@@ -159,7 +164,7 @@ class Session:
 
     def _recorded(self, record: StepRecord, tables: dict[str, tuple[str, Any]]) -> None:
         self.journal.step(record, tables)
-        if is_of_a_chunk(record.id) and record.action == "computed":
+        if (record.id.stage == "ingest" or is_of_a_chunk(record.id)) and record.action == "computed":
             self.cache.tidy()
         if record.id in self.pages and record.result and not self._is_frozen(record.id.wave):
             records = [*(self.engine.records[identity] for identity in self.pages[record.id].reports_on), record]

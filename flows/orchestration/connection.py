@@ -48,12 +48,12 @@ def drain() -> None:
         thread.submit(lambda: [worker.drain_all(timeout=60) for worker in (APILogWorker, EventsWorker)]).result()
 
 
-def await_task_runs(client: Any, flow_run: Any, expected: int) -> None:
+def await_task_runs(client: Any, flow_run: Any, expected: int, patience: float) -> None:
     """Task runs reach the server's database some time after they end, and it must not be stopped before."""
     ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
     body = {"flow_runs": {"id": {"any_": [str(flow_run)]}}, "task_runs": ended}
-    recorded, deadline = 0, time.monotonic() + 30
+    recorded, deadline = 0, time.monotonic() + patience
     while recorded < expected and time.monotonic() < deadline:
         if (count := client.request("POST", "/task_runs/count", json=body).json()) > recorded:
-            recorded, deadline = count, time.monotonic() + 30
+            recorded, deadline = count, time.monotonic() + patience
         time.sleep(0.05)

@@ -23,7 +23,7 @@ def _of_the_survey(wave: WavePlan, name: str, part: str, more: dict[str, Input])
         design=design,
         variance=options.model_copy(update={"methods": methods, "smooth": "none"}),
         aggregate=levels,
-        seed=wave.seed("variance", name, _PART) if "bootstrap" in methods else 0,
+        seed=wave.bootstrap_seed(name, _PART),
     )
     records = wave.records(name, design, *([REPLICATE + "*"] if design.replicates else []))
     inputs = more | {"areas": wave.files.areas(*levels), "survey": records}

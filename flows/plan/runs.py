@@ -63,7 +63,7 @@ def _plan_indicator(wave: WavePlan, name: str) -> None:
 def _from_records(wave: WavePlan, name: str) -> tuple[StepId, StepId]:
     """Both steps order the records by the design, so that their sums agree to the last digit."""
     indicator, options = wave.measured(name), wave.project.variance_of(name)
-    methods, design = options.methods or [], wave.design_for(name)
+    design = wave.design_for(name)
     inputs = {"areas": wave.files.areas(), "survey": wave.records(name, design)}
     settings = DirectSettings(indicator=indicator, design=design.without("replicates"))
     direct = wave.add(StepId("direct", None, name), settings, inputs)
@@ -71,7 +71,7 @@ def _from_records(wave: WavePlan, name: str) -> tuple[StepId, StepId]:
     records = wave.records(name, design, *([REPLICATE + "*"] if design.replicates else []))
     areas = wave.files.areas(wave.population, *options.columns)
     inputs = {"areas": areas, "direct": Input(direct, "direct"), "survey": records}
-    seed = wave.seed("variance", name) if "bootstrap" in methods else 0
+    seed = wave.bootstrap_seed(name)
     settings = VarianceSettings(
         indicator=indicator, design=design, variance=options, population=wave.population, seed=seed
     )

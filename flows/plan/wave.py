@@ -40,6 +40,12 @@ class WavePlan:
     def seed(self, stage: str, *names: str) -> int:
         return derived_seed(self.project.seed, stage, self.name, *names)
 
+    def bootstrap_seed(self, indicator: str, *part: str) -> int:
+        """0 without a bootstrap, so that the project's seed is then no reason to recompute."""
+        if "bootstrap" not in (self.project.variance_of(indicator).methods or []):
+            return 0
+        return self.seed("variance", *(() if self.project.shared_replicates else (indicator, *part)))
+
     def measured(self, indicator: str) -> Indicator:
         return self.project.indicators[indicator].measured
 

@@ -21,6 +21,7 @@ from ...warehouse.records import RunRecord
 from ...warehouse.store import Warehouse
 from .. import workspace
 from ..commands.status import is_up_to_date
+from ..execution.session import Request
 from ..execution.settling import Watcher, settle_seconds
 from ..orchestration import server
 from ..orchestration.children import child
@@ -29,11 +30,12 @@ from .deployment import Deployment, check_cron, deployment_name
 _LOST_AFTER = timedelta(seconds=45)  # without a run, after which an event is sent again
 
 
-def serve(file: Path, cron: str | None, port: int | None, tell: Callable[[str], None]) -> None:
+def serve(file: Path, cron: str | None, port: int | None, workers: int | None, tell: Callable[[str], None]) -> None:
     """Until it is interrupted."""
     root = file.parent
     project_file.parse(project_file.read_text(file), file.name)
     settle_seconds()
+    Request(file, workers=workers)  # refuses what each run would
     server.quieten(verbose=False)
     if (external := server.configured()) and port is not None:
         raise InputError(
@@ -56,7 +58,7 @@ def serve(file: Path, cron: str | None, port: int | None, tell: Callable[[str], 
             check_cron(cron)
         client = stack.enter_context(connected_to(api))
         runner = stack.enter_context(ExitStack())
-        if not (running := runner.enter_context(_runner(file, cron, client))):
+        if not (running := runner.enter_context(_runner(file, cron, workers, client))):
             raise SmallAreaError(f"the deployment could not be registered. See {_log(root)}.")
         if api.url:
             server.address_file(root).write_text(json.dumps({"url": api.url, "project": str(root)}))
@@ -71,7 +73,7 @@ def serve(file: Path, cron: str | None, port: int | None, tell: Callable[[str], 
                 running = None
             if not running and client.api_healthcheck() is None:
                 runner.close()
-                if running := runner.enter_context(_runner(file, cron, client)):
+                if running := runner.enter_context(_runner(file, cron, workers, client)):
                     tell("Serving again.")
                 else:
                     tell(f"The deployment could not be registered, and is tried again in a minute. See {_log(root)}.")
@@ -93,18 +95,19 @@ class _Running:
 
 
 @contextmanager
-def _runner(file: Path, cron: str | None, client: Any) -> Iterator[_Running | None]:
+def _runner(file: Path, cron: str | None, workers: int | None, client: Any) -> Iterator[_Running | None]:
     """None if it could not register the deployment. Each start catches up on what has arrived meanwhile."""
     from ..orchestration.connection import settings_as_environment
 
     name, log, running = deployment_name(file), _log(file.parent), None
     env = os.environ | settings_as_environment() | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO"}
+    arguments = [str(file), name, cron or "", str(workers or "")]
     if log.exists():  # it says why the last runner stopped
         with suppress(OSError):
             log.replace(log.with_suffix(".previous.log"))
     with (
         log.open("wb") as stream,
-        child(f"{__package__}.runner_process", [str(file), name, cron or ""], env, stream, log.parent) as process,
+        child(f"{__package__}.runner_process", arguments, env, stream, log.parent) as process,
     ):
         assert process.stdout
         if identifier := process.stdout.readline().decode().strip():

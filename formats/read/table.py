@@ -1,6 +1,6 @@
 """A user's table, whatever its format: typed columns, and errors that name the file, the line and the column."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -112,8 +112,8 @@ class Table:
         """Raise an error if any of these rows is marked."""
         if (rows := np.asarray(rows)).any():
             first, others = int(rows.argmax()), int(rows.sum()) - 1
-            cell = self.loaded[name][first]
-            value = str(cell.as_py()).lstrip(EXACT).strip() if cell.is_valid else ""
+            cell = self.loaded[name][first].as_py() if name in self.loaded else None
+            value = "" if cell is None else str(cell).lstrip(EXACT).strip()
             shown = f'"{secret(value)}"' if value and value != UNCOMPUTED else "the cell"
             more = f" (and so for {count(others, 'more row')})" if others else ""
             raise InputError(f'{self.path}, {self.raw.place(first)}, column "{name}": {shown} {cause}{more}. {remedy}')
@@ -204,15 +204,20 @@ class Table:
                 )
         return texts
 
-    def columns(self, needs: Mapping[str, Kind], problems: ErrorCollector) -> pd.DataFrame:
-        """Those that can be read, with their value labels. What is wrong with the others joins the problems."""
+    def columns(self, needs: Mapping[str, Kind], problems: ErrorCollector, spent: Container[str] = ()) -> pd.DataFrame:
+        """Those that can be read, with their value labels. What is wrong with the others joins the problems.
+
+        The cells of the `spent` ones are let go, so that a large file is not held as text and as numbers at once.
+        """
         read = {}
         for name, kind in needs.items():
             with problems.caught():
                 read[name] = self.column(name, kind)
                 if value_labels := self._value_labels(name):
                     read[LABEL + name] = row_labels(read[name], value_labels)
-        return pd.DataFrame(read, index=pd.RangeIndex(self.rows))
+            if name in spent:
+                self.loaded.pop(name, None)
+        return pd.DataFrame(read, index=pd.RangeIndex(self.rows), copy=not spent)
 
     def _spelt(self, name: str) -> tuple[pd.Series, set[str]]:
         """A column of ids, and those of them that the section lists as missing."""

@@ -1,12 +1,15 @@
 """The rescaled bootstrap of Rao and Wu (1988), with nₕ − 1 draws in each stratum."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from ..arrays import Floats, Ints, ratio
 from .replicates import BLOCK, replicate_variance
 from .sample import Sample
+
+_MOST_KEPT = 2**26  # counts, of a byte each
 
 
 def _counts(sizes: Ints, replicates: int, rng: np.random.Generator) -> Iterator[tuple[int, Ints]]:
@@ -39,12 +42,24 @@ def _counts(sizes: Ints, replicates: int, rng: np.random.Generator) -> Iterator[
             stratum += len(run)
 
 
+@lru_cache(maxsize=1)
+def _kept_counts(sizes: bytes, which: range, seed: int) -> list[tuple[int, Ints]]:
+    """Indicators with one design and one seed draw alike, so a process keeps its last draws."""
+    counts = _counts(np.frombuffer(sizes, np.int64), len(which), np.random.default_rng([seed, which.start]))
+    return [(first, block.astype(np.uint8)) for first, block in counts]  # a count is nearly Poisson with mean 1
+
+
 def bootstrap_variance(sample: Sample, replicates: int, seed: int) -> Floats:
     root = (np.sqrt(sample.unsampled_share) * (sample.sizes > 1))[sample.stratum, None]
     gain = root * ratio(sample.sizes, sample.sizes - 1, 0.0)[sample.stratum, None]
 
+    def drawn(which: range) -> Iterable[tuple[int, Ints]]:
+        if len(which) == replicates and len(sample.stratum) * replicates <= _MOST_KEPT:
+            return _kept_counts(sample.sizes.astype(np.int64).tobytes(), which, seed)
+        return _counts(sample.sizes, len(which), np.random.default_rng([seed, which.start]))
+
     def scheme(which: range) -> Iterator[tuple[int, Floats]]:
-        for first, counts in _counts(sample.sizes, len(which), np.random.default_rng([seed, which.start])):
+        for first, counts in drawn(which):
             change = counts * gain[first : first + len(counts)]
             change -= root[first : first + len(counts)]
             yield first, change

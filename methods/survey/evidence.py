@@ -39,7 +39,7 @@ def tamed(sample: Sample) -> Sample | None:
 
     Where most of an area's records are far out, it is the area that differs, and they stay.
     """
-    rows = np.flatnonzero(sample.counted)
+    rows = slice(None) if sample.counted.all() else sample.counted  # a large survey is not copied without need
     y, d, area = sample.y[rows], sample.d[rows], sample.area[rows]
     fitted = d * np.median(y[d != 0] / d[d != 0]) if d.any() else 0 * d
     deviation = y - fitted
@@ -54,7 +54,7 @@ def tamed(sample: Sample) -> Sample | None:
     if not wild.any():
         return None
     values, others = sample.y.copy(), deviation[~wild]
-    values[rows[wild]] = (fitted + np.clip(deviation, others.min(), others.max()))[wild]
+    values[np.flatnonzero(sample.counted)[wild]] = (fitted + np.clip(deviation, others.min(), others.max()))[wild]
     return replace(sample, y=values, known_estimate=None)
 
 

@@ -51,14 +51,16 @@ def replicate_variance(sample: Sample, scheme: Scheme, replicates: int, scale: f
         return _recomputed(sample, factors[sample.psu])
 
     def from_sums(which: range) -> Floats:
-        sums = np.zeros((2, m, len(which)))
+        sums, values = np.zeros((2, m, len(which))), np.column_stack([cells.residual, cells.base])
         for first, change in scheme(which):
             pointers = starts[first : first + len(change) + 1]
             part = slice(pointers[0], pointers[-1])
             areas, local = np.unique(cells.area[part], return_inverse=True)
-            for k, values in enumerate([cells.residual] if sample.total else [cells.residual, cells.base]):
-                matrix = sparse.csc_array((values[part], local, pointers - pointers[0]), (len(areas), len(change)))
-                sums[k, areas] += matrix @ change
+            # One product gives both sums: the areas' residuals are its first rows, and their bases the others.
+            rows = np.column_stack([local, local + len(areas)]).ravel()
+            entries = values[part].ravel(), rows, 2 * (pointers - pointers[0])
+            matrix = sparse.csc_array(entries, (2 * len(areas), len(change)))
+            sums[:, areas] += (matrix @ change).reshape(2, len(areas), len(which))
         return deviations(sample, slice(None), sums[0], sums[1])
 
     batch, size = (anew, max(_MOST_WEIGHTS // len(sample.psu), 1)) if sample.measure else (from_sums, _BATCH)

@@ -188,24 +188,26 @@ def sample_of(
     if indicator.statistic in RANKED or isinstance(indicator.line, RelativeLine):
         raw = values_of(indicator.variable or "", records)
         measure = Measure(indicator, codes, len(ids), raw, persons, np.nan_to_num(weight))
-    codes = codes[weighted]
-    if not (weight[weighted][codes >= 0] > 0).any():
+    del inside, persons  # these and the next copies decide the memory of a large survey
+    if not weighted.all():
+        codes, weight, y, d, unknown = (values[weighted] for values in (codes, weight, y, d, unknown))
+    if not (weight[codes >= 0] > 0).any():
         raise InputError("no record has an area, a weight and an outcome. Check variable, where and the weights.")
-    y, d = (np.where(codes >= 0, values[weighted], 0.0) for values in (y, d))
+    y, d = (np.where(codes >= 0, values, 0.0) for values in (y, d))
 
-    stages = _stages(records, design, weighted, abs(weight[weighted]), ~unknown[weighted])
+    stages = _stages(records, design, weighted, abs(weight), ~unknown)
     half = _codes(records, design.half, weighted)[0] if design.half else None
     if half is not None and design.psu:  # the halves of the first stage say nothing of the second
         half = np.where(stages.alone, np.arange(len(half)), half)
-    cell = stages.psu * (len(ids) + 1) + codes
-    order = order_by(
-        stages.stratum, cell, weight[weighted], y, d if indicator.denominator or indicator.size else None, half
-    )
+    divided = indicator.denominator or indicator.size
+    order = order_by(stages.stratum, stages.psu * (len(ids) + 1) + codes, weight, y, d if divided else None, half)
     psu, of_psu = _numbered(stages.stratum[order], stages.psu[order], stages.alone[order])
+    strata, unsampled_share = stages.strata, stages.unsampled_share
+    del stages
     return Sample(
-        ids, indicator.statistic == "total" and not per_unit, codes[order], weight[weighted][order], y[order], d[order],
-        psu, of_psu, stages.strata, stages.unsampled_share, None if half is None else half[order],
-        np.flatnonzero(weighted)[order], enumerated, measure=measure,
+        ids, indicator.statistic == "total" and not per_unit, codes[order], weight[order], y[order], d[order],
+        psu, of_psu, strata, unsampled_share, None if half is None else half[order],
+        order if weighted.all() else np.flatnonzero(weighted)[order], enumerated, measure=measure,
     )  # fmt: skip
 
 

@@ -13,7 +13,9 @@ _FEWEST_OTHERS = 20  # away from the median. Among fewer, such a gap is no surpr
 def beyond_a_gap(values: Floats, most: int = _MOST, fewest: int = _FEWEST_OTHERS) -> Bools:
     """The few that lie over three times as far from the median as all the others. NaN is neither."""
     wild, known = np.zeros(len(values), dtype=bool), ~np.isnan(values)
-    distance = abs(values[known] - np.median(values[known])) if known.any() else values[known]
+    distance = values[known].astype(float, copy=False)
+    distance -= np.median(distance) if known.any() else 0.0
+    np.abs(distance, out=distance)
     if (most := min(most, int(np.count_nonzero(distance)) - fewest)) >= 1:
         top = np.sort(np.partition(distance, -most - 1)[-most - 1 :])
         gaps = np.flatnonzero(top[1:] > _GAP * top[:-1])

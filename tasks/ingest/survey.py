@@ -34,7 +34,9 @@ def run(settings: SurveySettings, inputs: Inputs, root: Path) -> Tables:
     scales: dict[str, list[Scale]] = {spec.fpc: ["fraction"]} if spec.fpc else {}  # 10% is no count of 10 PSUs
     spare = for_the_dot(table, inputs, [*spec.area, *needs, *replicates])
     table.load([*spec.area, *needs, *replicates, *spare], design, scales | settings.shares)
-    frame = table.columns(merged(needs, of_kind("number", *replicates)), problems).join(spare_columns(table, spare))
+    spent = set() if spec.derive else {*needs, *replicates} - {*spec.area, *settings.written}
+    frame = table.columns(merged(needs, of_kind("number", *replicates)), problems, spent)
+    frame = frame.join(spare_columns(table, spare))
     frame = table.with_written(frame, settings.written)
     with problems.caught():
         frame[AREA] = areas_of_rows(table, spec.area, known, spec.unknown_areas)

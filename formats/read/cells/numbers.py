@@ -139,6 +139,15 @@ def _plain(text: Cells, options: Reading) -> Any:
         return None
 
 
+def _untouched(cells: Cells, options: Reading) -> Any:
+    """Quicker still, if every cell is empty or such a number, since nothing need be trimmed or blanked."""
+    if not pa.types.is_large_string(cells.type) and not pa.types.is_string(cells.type):
+        return None
+    text = pc.if_else(empty, None, cells) if pc.any(empty := pc.equal(cells, "")).as_py() else cells
+    values = _plain(text, options)
+    return values if values is not None and np.isnan(values).sum() == text.null_count else None  # "nan" is a mark
+
+
 def _unflagged(text: Cells, rows: int, marks: Marks, options: Reading, file: Raw) -> tuple[Any, list[str]]:
     """Distinct numbers, some of which may have a flag, as "10.7 p" and ": c" do. They stand for this many rows."""
     flagged = _mask(pc.match_substring_regex(text, _FLAGGED))
@@ -160,6 +169,8 @@ def _unflagged(text: Cells, rows: int, marks: Marks, options: Reading, file: Raw
 
 
 def _from_text(cells: Cells, marks: Marks, options: Reading, file: Raw) -> tuple[Any, list[str]]:
+    if not marks and not options.zero and (values := _untouched(cells, options)) is not None:
+        return values, []
     text = blanked(as_text(cells), marks)
     text = blanked(pc.if_else(pc.is_in(text, pa.array(options.zero, text.type)), "0", text), MISSING)
     try:

@@ -63,6 +63,8 @@ def labels(cells: Cells, marks: Marks, ids: bool) -> Cells:
         listed = among(values, numeric(marks))
         cells = pc.if_else(listed | annotated(np.where(listed, np.nan, values)), None, cells)
     coded = pc.dictionary_encode(as_text(cells))
+    if not marks and pc.all(pc.ascii_is_decimal(coded.dictionary)).as_py():  # the usual codes, which need no care
+        return coded.dictionary.take(coded.indices)
     texts = [re.sub(r'^="(.*)"$', r"\1", text.lstrip(EXACT)) for text in coded.dictionary.to_pylist()]
     texts = [unicodedata.normalize("NFC", text) for text in texts]
     countries = "NA" in texts and sum(bool(re.fullmatch("[A-Z]{2}", text)) for text in texts) > len(texts) / 2 >= 1

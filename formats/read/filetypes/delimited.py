@@ -101,12 +101,18 @@ def _by_arrow(data: bytes, separator: str, width: int, columns: list[int]) -> li
             pa.py_buffer(data),
             arrow_csv.ReadOptions(column_names=names, block_size=2**22),
             arrow_csv.ParseOptions(delimiter=separator),
-            arrow_csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.large_string())),
+            arrow_csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())),
         )
     except pa.ArrowInvalid:
         return None
     whole = len(table) == data.count(b"\n") + (not data.endswith(b"\n"))
     return [table[names[j]] for j in columns] if whole else None
+
+
+def _joined(pieces: list[Cells]) -> Cells:
+    """With offsets of four bytes where they reach, since those of eight would outweigh most numbers."""
+    fits = sum(piece.nbytes for piece in pieces) < 2**31
+    return pa.concat_arrays(pieces if fits else [piece.cast(pa.large_string()) for piece in pieces])
 
 
 def _quickly(text: Pieces, separator: str, below: list[Row], width: int, columns: list[int]) -> list[Cells] | None:
@@ -129,7 +135,7 @@ def _quickly(text: Pieces, separator: str, below: list[Row], width: int, columns
     if not any(last[1:]):
         return None
     # Each column's pieces are let go as it is joined.
-    return [pa.concat_arrays([array for part in parts for array in part.pop(0).chunks]) for _ in columns]
+    return [_joined([array for part in parts for array in part.pop(0).chunks]) for _ in columns]
 
 
 def _parsed(text: Pieces, encoding: str, options: Reading, expected: list[str], later: Later | None = None) -> Raw:

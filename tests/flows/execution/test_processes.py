@@ -109,6 +109,12 @@ def test_killed_run_is_recorded_and_the_next_resumes(example, how, finished):
         child.send_signal(how)
         assert "Traceback" not in child.communicate()[1]
     assert none_left(children) and history(example)[0]["status"] == "interrupted"
+    with closing(sqlite3.connect(example / ".smallarea/prefect/prefect.db")) as database:
+        states = {
+            state
+            for (state,) in database.execute("SELECT state_type FROM task_run UNION SELECT state_type FROM flow_run")
+        }
+    assert how == signal.SIGKILL or ("CRASHED" in states and not states & {"RUNNING", "PENDING"})
     assert not [name for name in computed(run(example, local=True).stages) if "1999" in name and "report" not in name]
     assert tables_of(example) == tables_of(finished)
 
@@ -172,7 +178,7 @@ def test_service_takes_a_slow_wave_a_broken_one_and_its_correction(ran):
     shorten(ran)
     content = (ran / "waves/2000.csv").read_bytes()
     (ran / "waves/1998.csv").write_bytes(content)  # while the service was down
-    with served(ran, "--port", 0) as told:
+    with served(ran, "--port", 0, "--workers", 1) as told:
         url = told.readline().split()[4].rstrip(",")
         name = re.search(r"Serving .* smallarea/([a-z0-9-]+)", told.readline())[1]
         auth = tuple((ran / ".smallarea/password").read_text().split(":"))
@@ -200,6 +206,7 @@ def test_service_takes_a_slow_wave_a_broken_one_and_its_correction(ran):
         assert process("run", ran, "--wave", "2002", "--force", env=without_server()).status == 0
         flows = httpx.post(f"{url}/api/flow_runs/filter", auth=auth).json()
         assert {r["prefect_run"] for r in history(ran)[1:]} == {flow["id"] for flow in flows} and len(flows) == 5
+        assert sorted(flow["parameters"].get("workers") or 0 for flow in flows) == [0, 1, 1, 1, 1]
         assert sorted(flow["state_type"] for flow in flows) == ["COMPLETED"] * 4 + ["FAILED"]
         assert [a["key"] for a in httpx.post(f"{url}/api/artifacts/filter", auth=auth).json()].count(
             "smallarea-summary"

@@ -109,7 +109,7 @@ def test_run_goes_on_alone_if_no_helper_can_start(tmp_path, monkeypatch):
     from smallarea.flows.execution import prefect_tasks
 
     monkeypatch.setattr(prefect_tasks, "helper_count", lambda: 2)
-    monkeypatch.setattr(prefect_tasks, "WORTH_HELPERS", -1)
+    monkeypatch.setattr(prefect_tasks, "WORTH_HELPERS", 0)
     monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
     performer = prefect_tasks.PrefectTasks(MagicMock(root=tmp_path), stack=ExitStack())
-    assert performer._helpers() is None and performer.capacity == 1
+    assert performer._helpers() is None and performer.capacity == 1 and performer.stack is None

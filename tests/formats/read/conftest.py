@@ -15,7 +15,7 @@ class Computed:
     def table(self, kind, indicator=None):
         records = self.engine.records.values()
         digest = next(r.outputs[kind] for r in records if kind in r.outputs and r.id.indicator == indicator)
-        return self.engine.cache.table(digest).to_pandas()
+        return self.engine.cache.frame(digest)
 
     def direct(self, indicator="y", column="estimate"):
         return self.table("direct", indicator)[column].tolist()
