@@ -11,6 +11,7 @@ from smallarea.flows.cache import tables
 from smallarea.warehouse import store
 
 SURVEY = """
+    areas = { path = "areas.csv", id = "county" }
     survey = { path = "survey.csv", area = "county", weight = "w", stratum = "h", psu = "p" }
     indicators.a.variable = "a"
     indicators.b.variable = "b"
@@ -22,7 +23,12 @@ SURVEY = """
 def survey(tmp_path):
     rng, psu = np.random.default_rng(0), np.arange(600) // 5
     records = pd.DataFrame({"county": psu % 6, "h": psu % 4, "p": psu, "w": rng.integers(1, 3, 600)})
-    return project(tmp_path / "p", SURVEY, survey=records.assign(a=rng.normal(size=600), b=rng.normal(size=600)))
+    return project(
+        tmp_path / "p",
+        SURVEY,
+        areas=pd.DataFrame({"county": range(6)}),
+        survey=records.assign(a=rng.normal(size=600), b=rng.normal(size=600)),
+    )
 
 
 def test_columns_read_back_one_cut_at_a_time_give_the_bytes_of_a_table_in_memory(survey, tmp_path, monkeypatch):
