@@ -46,7 +46,12 @@ def _attempt(
     if method == "jackknife" and rough:
         return {rough: np.ones(len(sample.ids), dtype=bool)}, lambda: sample.estimate * np.nan
     if method == "replicates" and supplied:
-        if supplied.settings.kind == "jackknife" and rough and not (sample.measure and sample.measure.line):
+        if supplied.settings.kind == "jackknife" and sample.measure and sample.measure.line:
+            warn(
+                f"the jackknife's weights show the line's own error only roughly, since {rough}. For the variances of a"
+                " fixed line, give it as a number."
+            )
+        elif supplied.settings.kind == "jackknife" and rough:
             sample = replace(sample, measure=None)  # it holds for the influence values, as in Woodruff's interval
         return {"one record": sample.n < 2}, lambda: supplied_variance(sample, supplied.columns, supplied.scales)
     if method == "brr":

@@ -195,7 +195,7 @@ def sample_of(
         raise InputError("no record has an area, a weight and an outcome. Check variable, where and the weights.")
     y, d = (np.where(codes >= 0, values, 0.0) for values in (y, d))
 
-    stages = _stages(records, design, weighted, abs(weight), ~unknown)
+    stages = _stages(records, design, weighted, abs(weight), unknown == 0)
     half = _codes(records, design.half, weighted)[0] if design.half else None
     if half is not None and design.psu:  # the halves of the first stage say nothing of the second
         half = np.where(stages.alone, np.arange(len(half)), half)

@@ -82,6 +82,14 @@ def test_the_jackknife_is_passed_over_where_the_statistic_moves_in_steps(options
     assert set(found["variance_method"]) == {"taylor"} and found["passed_over"].str.contains("jackknife: .*steps").all()
 
 
+def test_supplied_jackknife_weights_say_that_they_know_a_relative_line_only_roughly():
+    groups = np.arange(len(SURVEY)) % 8
+    records = SURVEY.assign(w=1.0, **{f"r{k}": (groups != k) * 8 / 7 for k in range(8)})
+    design = {"area": "district", "weight": "w", "replicates": {"columns": "r?", "kind": "jackknife", "scale": 7 / 8}}
+    for options, warned in ((RELATIVE, True), ({"statistic": "poverty_rate", "line": 500}, False)):
+        assert ("only roughly" in str(direct_estimates(records, "income", **design, **options).warnings)) == warned
+
+
 def test_a_column_of_lines_is_each_records_own():
     records = SURVEY.assign(line=400 + 20 * SURVEY["persons"])
     own = direct(records, statistic="poverty_severity", line="line")
