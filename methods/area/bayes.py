@@ -27,6 +27,9 @@ from .quadrature import AreaPosterior, area_posterior, integrate
 
 
 class AreaBayes(AreaEstimator[Posterior]):
+    def check_predictable(self) -> None:
+        check_posterior(self._to_fit(), Prior.of(self.spec))
+
     def fit(self, seed: int) -> Posterior:
         model, prior = self._to_fit(), Prior.of(self.spec)
         if self.spec.rho == "reml":

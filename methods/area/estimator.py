@@ -30,6 +30,9 @@ class AreaEstimator(Estimator[Fit]):
             return model
         return model.with_shape(variogram_range(model.covariance, model.residual, model.sampled))
 
+    def check_predictable(self) -> None:
+        self._to_fit()
+
     def shared_errors(self, fit: Fit) -> SharedErrors:
         blup = blup_at(self.model, theta := fit.centre)
         return shared_errors(self.model, theta).times(self.outcome.slope(blup.mean, blup.g1, blup.g1 + blup.g2))

@@ -7,7 +7,7 @@ from ...schemas.indicators import POVERTY, RANKED
 from ..arrays import Floats, ratio
 from ..mixed.diagnostics import Curves
 from ..mixed.fits import Maximum
-from ..unit.maximum import at_maximum, find_unit_maximum
+from ..unit.maximum import at_maximum, find_unit_maximum, within_variance
 from ..unit.model import UnitModel, variances_of
 from .effects import Effects
 from .errors import Slopes, best_predictor
@@ -27,6 +27,9 @@ class Ebp(CensusEstimator):
         statistic, amounts = region.indicator.statistic, self.y.min() >= 0
         least = {"gini": 0.0, "quintile_share": 1.0}.get(statistic, 0.0 if amounts else -np.inf)
         self.bounds = least, 1.0 if statistic == "gini" and amounts else np.inf
+
+    def check_predictable(self) -> None:
+        within_variance(self.model_of(self.y, 1.0), self.effects)
 
     def _highest_loglik(self, outcome: Floats) -> float:
         model = self.model_of(outcome).independent()

@@ -51,5 +51,5 @@ class Estimator(ABC, Generic[Fit]):
         return wald_of_variances(parameters)
 
     def check_predictable(self) -> None:
-        """Refuse now what `predict` would refuse after the fit."""
+        """Refuse, without a fit, what `fit` or `predict` would refuse for the data alone."""
         return

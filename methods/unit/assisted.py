@@ -30,6 +30,10 @@ class _Assisted:
 class DesignBased(UnitEstimator):
     """Has no variance parameter to fit, and no residual to check."""
 
+    def check_predictable(self) -> None:
+        super().check_predictable()
+        self.shared_errors(self.fit(0))
+
     def fit(self, seed: int) -> Maximum:
         return Maximum(Theta((), np.zeros(0)), "interior", held=True)
 

@@ -24,7 +24,7 @@ from .bootstrap import drawn
 from .data import AreaSums, ModelColumns, Units
 from .diagnostics import diagnosed
 from .estimator import Records, UnitEstimator
-from .maximum import at_maximum, find_unit_maximum, singular
+from .maximum import at_maximum, find_unit_maximum, singular, within_variance
 from .model import UnitModel, variances_of
 from .mse import expand, over_the_area_variance
 from .pseudo import pseudo_expansion, pseudo_totals
@@ -51,11 +51,14 @@ class UnitEblup(UnitEstimator):
         backend = backend_for(covariance, z.shape[1])
         self.model = UnitModel(sample.y[sample.counted], rows, columns, backend, fixed_shape(spec, covariance))
 
-    def fit(self, seed: int) -> Maximum:
+    def _to_fit(self) -> UnitModel:
         model = self.model
-        if self.spec.range == "variogram":
-            model = model.with_shape(variogram_range(model.covariance, model.mean_residuals(), model.n > 0))
-        best = find_unit_maximum(model, self.effects)
+        if self.spec.range != "variogram":
+            return model
+        return model.with_shape(variogram_range(model.covariance, model.mean_residuals(), model.n > 0))
+
+    def fit(self, seed: int) -> Maximum:
+        best = find_unit_maximum(model := self._to_fit(), self.effects)
         best.report()
         areas, strata, _ = model.parts(variances_of(best))
         if areas.any():
@@ -82,6 +85,7 @@ class UnitEblup(UnitEstimator):
         return self.model.in_inner_basis(rest)
 
     def check_predictable(self) -> None:
+        within_variance(self._to_fit(), self.effects)
         _ = self.rest
 
     def _totals(self, model: UnitModel, best: Maximum, rest: AreaSums, with_errors: bool = True) -> Totals:

@@ -12,7 +12,10 @@ from .model import UnitModel, triangular, variances_of
 _LEAST_ERROR = 1e-4  # beside PSUs' effects, as a share of the variance around the regression
 
 
-def _within_variance(model: UnitModel) -> float:
+def within_variance(model: UnitModel, effects: bool) -> float:
+    """Where the errors' variance starts. It refuses records that cannot give one."""
+    if model.known_errors or not effects:
+        return 1.0
     root, _, within = model.reduced(tuple(model.errors_of(1.0, 0.0)))
     free = model.weight.sum() - int(root.any(axis=2).sum())
     if len(model.y) <= root.any(axis=2).sum():
@@ -62,7 +65,7 @@ def _climb(model: UnitModel, variances: Floats, t: float, effects: bool, toleran
 
 
 def find_unit_maximum(model: UnitModel, effects: bool, near: Maximum | None = None, tolerance: float = 1e-4) -> Maximum:
-    error = _within_variance(model) if effects and not model.known_errors else 1.0
+    error = within_variance(model, effects)
     slopes = np.diag([1.0, *[0.1] * (model.r - 1)])
 
     def guess(variance: float) -> Floats:

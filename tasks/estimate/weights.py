@@ -7,8 +7,8 @@ import shapely
 
 from ...methods.space.layout import matrix_of, points_of
 from ...methods.space.weights import weights_table
-from ...schemas.columns import types_of
 from ...schemas.stages.estimate import WeightsSettings
+from ...schemas.tables import empty
 from ..inputs import AreaInputs
 from ..job import Tables
 
@@ -26,7 +26,7 @@ class Inputs(AreaInputs):
 def run(settings: WeightsSettings, inputs: Inputs) -> Tables:
     shapes = None if inputs.shapes is None else shapely.from_wkb(inputs.aligned(inputs.shapes)["wkb"].to_numpy())
     if settings.optional and shapes is not None and not (shapely.get_dimensions(shapes) == 2).any():
-        return {"weights": pd.DataFrame(columns=list(types_of("weights")))}
+        return {"weights": empty("weights")}
     crs = None if inputs.crs is None else next(iter(inputs.crs["crs"].dropna()), None)
     points = None if inputs.places is None else points_of(inputs.aligned(inputs.places).set_index("area"))
     given = None if inputs.links is None else matrix_of(inputs.ids, inputs.links, "weight")

@@ -24,7 +24,7 @@ from ..regions import Region
 from .calibration import LeftOut, calibration, predicted_below, predicted_mean
 from .latent import LatentModel
 from .posterior import Mode, find_mode, integrate
-from .scales import Scales
+from .scales import AS_GIVEN, Scales
 from .summary import choices_of, parameters_of
 from .targets import AreaMeans, target_columns
 
@@ -60,6 +60,9 @@ class FamilyBayes(Estimator[Posterior]):
             if not self.scales.level > observed.family.likelihood.bounds[0]:
                 raise InputError("no area has a direct estimate above 0 to fit. Merge this region with another.")
         self.observations = np.column_stack([region.rows, y])[~np.isnan(y + region.scale + region.x.sum(axis=1))]
+
+    def check_predictable(self) -> None:
+        self.scales.latent(self.scales.links[0], AS_GIVEN)
 
     def fit(self, seed: int) -> Posterior:
         candidates, mode = self.scales.compared()

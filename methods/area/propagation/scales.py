@@ -29,6 +29,11 @@ class Scales:
         known = ~np.isnan(self.observed.y)
         return self.observed.family.likelihood.level(self.observed.y[known], self.observed.size[known])
 
+    @property
+    def links(self) -> list[str]:
+        names = [link.name for link in self.observed.family.likelihood.links(self.level)]
+        return [name for name in names if self.spec.link in ("auto", name)]
+
     def region_for(self, covariates: str) -> Region:
         return self.region.rescaled if covariates == RESCALED else self.region
 
@@ -41,10 +46,9 @@ class Scales:
 
     def compared(self) -> tuple[pd.DataFrame, Mode]:
         """Their table, and the best one's fit. All are fitted with independent effects, which cost little."""
-        links = [link.name for link in self.observed.family.likelihood.links(self.level)]
         scales = [AS_GIVEN, *[RESCALED] * (self.region.rescaled.coding != self.region.coding)]
         rows, best = [], None
-        for link, covariates in [(a, b) for a in links for b in scales if self.spec.link in ("auto", a)]:
+        for link, covariates in [(a, b) for a in self.links for b in scales]:
             try:
                 latent = self.latent(link, covariates, independent=True)
             except InputError:  # as the logs of a, b and a × b are collinear
