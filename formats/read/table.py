@@ -112,7 +112,7 @@ class Table:
         """Raise an error if any of these rows is marked."""
         if (rows := np.asarray(rows)).any():
             first, others = int(rows.argmax()), int(rows.sum()) - 1
-            cell = self.loaded[name][first].as_py() if name in self.loaded else None
+            cell = self.loaded[name][first].as_py()
             value = "" if cell is None else str(cell).lstrip(EXACT).strip()
             shown = f'"{secret(value)}"' if value and value != UNCOMPUTED else "the cell"
             more = f" (and so for {count(others, 'more row')})" if others else ""
@@ -208,6 +208,7 @@ class Table:
         """Those that can be read, with their value labels. What is wrong with the others joins the problems.
 
         The cells of the `spent` ones are let go, so that a large file is not held as text and as numbers at once.
+        A column of the design with a gap keeps them, since its refusal quotes the cell.
         """
         read = {}
         for name, kind in needs.items():
@@ -215,8 +216,8 @@ class Table:
                 read[name] = self.column(name, kind)
                 if value_labels := self._value_labels(name):
                     read[LABEL + name] = row_labels(read[name], value_labels)
-            if name in spent:
-                self.loaded.pop(name, None)
+                if name in spent and not (name in self.structural and read[name].hasnans):
+                    del self.loaded[name]
         return pd.DataFrame(read, index=pd.RangeIndex(self.rows), copy=not spent)
 
     def _spelt(self, name: str) -> tuple[pd.Series, set[str]]:

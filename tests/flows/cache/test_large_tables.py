@@ -43,6 +43,14 @@ def test_columns_read_back_one_cut_at_a_time_give_the_bytes_of_a_table_in_memory
     assert tables_of(survey) == tables_of(whole) and command("verify", survey).status == 0
 
 
+def test_gap_in_the_design_is_quoted_though_the_other_cells_are_let_go(survey):
+    records = pd.read_csv(survey / "survey.csv", dtype=str)
+    records.loc[7, "h"], records.loc[9, "p"] = "NA", "."
+    records.to_csv(survey / "survey.csv", index=False)
+    errors = command("check", survey).err
+    assert 'line 9, column "h": "NA" is empty' in errors and 'line 11, column "p": "." is empty' in errors
+
+
 @pytest.mark.parametrize("shared", [False, True])
 def test_shared_replicates_give_twice_a_variable_four_times_its_variance(survey, shared):
     edit(survey / "smallarea.toml", "survey =", f"shared_replicates = {str(shared).lower()}\nsurvey =")
