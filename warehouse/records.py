@@ -39,7 +39,7 @@ class Result:
 @dataclass(frozen=True)
 class StepRecord:
     id: StepId
-    action: str  # computed, reused or failed
+    action: str  # computed, reused or failed; and in memory only, blocked or stale
     reason: str
     result: Result | None = None
     inputs: dict[str, str] = field(default_factory=dict)

@@ -11,17 +11,13 @@ from ....schemas.names import NO_ERROR
 from ..ids import GEO_PREFIX
 from ..raw import EXACT, Cells, Raw
 from .codes import CONTROLLED, among
-from .texts import as_text, pc
+from .texts import as_text, matching, pc
 
 _STARS = r"\*\*|\*\*\*|\*\*\*\*\*"
 # Too few cases, or a median in an open-ended class. In another office's file, these could mean anything.
 _MARKS = rf"^({_STARS}|-|N|[0-9][0-9,.]*[-+])$"
 _SIGNS = rf"^(({_STARS}|\(X\))$|{GEO_PREFIX})"
 _AT_ONCE = 200  # columns
-
-
-def _matching(text: Cells, pattern: str) -> Any:
-    return pc.match_substring_regex(text, pattern).fill_null(False).to_numpy(zero_copy_only=False)
 
 
 def _texts(file: Raw) -> Iterator[Cells]:
@@ -39,17 +35,17 @@ def _is_the_bureaus(file: Raw) -> bool:
     """By all its columns, so that the answer does not depend on which are in use."""
     if _SIGNS not in file.searched:
         with collected_warnings():
-            file.searched[_SIGNS] = any(_matching(as_text(cells), _SIGNS).any() for cells in _texts(file))
+            file.searched[_SIGNS] = any(matching(as_text(cells), _SIGNS).any() for cells in _texts(file))
     return file.searched[_SIGNS]
 
 
 def without_marks(text: Cells, file: Raw) -> Cells | None:
     """A column with the marks as missing, or None unless it is one of the Bureau's columns of numbers."""
-    marked, filled = _matching(text, _MARKS), _matching(text, "")
-    numbers = _matching(text, rf"^[{EXACT}±$+/ -]*[0-9.][0-9.,]*%?$") & ~marked
+    marked, filled = matching(text, _MARKS), matching(text, "")
+    numbers = matching(text, rf"^[{EXACT}±$+/ -]*[0-9.][0-9.,]*%?$") & ~marked
     if not marked.any() or (filled & ~marked & ~numbers).any():
         return None
-    if not (_matching(text, f"^({_STARS})$").any() or (numbers.any() and _is_the_bureaus(file))):
+    if not (matching(text, f"^({_STARS})$").any() or (numbers.any() and _is_the_bureaus(file))):
         return None
     warn(
         f"{count(int(marked.sum()), 'cell is', 'cells are')} taken as missing, for the Census Bureau's marks "
@@ -62,4 +58,4 @@ def controlled(cells: Cells) -> Any:
     """Which margins say that their estimate has no sampling error, as the tables write it or as the API does."""
     if pa.types.is_floating(cells.type):
         return among(cells.to_numpy(zero_copy_only=False), [CONTROLLED])
-    return _matching(as_text(cells), rf"^({re.escape(NO_ERROR)}|{EXACT}?{CONTROLLED}(\.0+)?)$")
+    return matching(as_text(cells), rf"^({re.escape(NO_ERROR)}|{EXACT}?{CONTROLLED}(\.0+)?)$")

@@ -13,7 +13,7 @@ from ....schemas.precision import once_single, widened
 from ..raw import EXACT, BadCells, Cells, Raw
 from .bureau import without_marks
 from .codes import Marks, among, annotated, numeric
-from .texts import FLAG, FLAGGED_GAP, MISSING, as_text, blanked, pc
+from .texts import FLAG, FLAGGED_GAP, MISSING, as_text, blanked, mask, matching, pc
 
 _DASHES = ["-", "–", "—", "−", "--"]
 _NUMERIC = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
@@ -42,10 +42,6 @@ _PLAINER = [
 ]
 
 
-def _mask(values: Cells) -> Any:
-    return values.fill_null(False).to_numpy(zero_copy_only=False)
-
-
 def _decimal_evidence(sample: Sequence[str]) -> set[str]:
     """The decimal marks that some cell of a file can only be read with."""
     marked = [cell for cell in sample if ("," in cell or "." in cell) and len(cell) < 40]
@@ -62,8 +58,8 @@ def _decimal_evidence(sample: Sequence[str]) -> set[str]:
 
 def _possible_marks(text: Cells, given: str | None) -> list[str]:
     """The decimal marks under which every cell is a number."""
-    fits = {mark: _mask(pc.match_substring_regex(text, style)) for mark, style in _STYLES.items()}
-    present = _mask(text.is_valid())
+    fits = {mark: matching(text, style) for mark, style in _STYLES.items()}
+    present = mask(text.is_valid())
     if possible := [mark for mark in ([given] if given else _STYLES) if fits[mark][present].all()]:
         return possible
     either = fits["."] | fits[","]
@@ -78,13 +74,13 @@ def _possible_marks(text: Cells, given: str | None) -> list[str]:
 def _decimal_mark(text: Cells, given: str | None, file: Raw) -> str:
     """By the column, then by the rest of the file, then by its separator."""
     possible = _possible_marks(text, given)
-    points, commas = (_mask(pc.match_substring(text, mark)) for mark in ".,")
+    points, commas = (mask(pc.match_substring(text, mark)) for mark in ".,")
     if len(possible) == 1 or not (points | commas).any():
         return possible[0]
     evidence = _decimal_evidence(file.sample)
     if len(evidence) == 1 and (evidence == {"."} or file.separator != "," or commas.any()):
         return evidence.pop()
-    always_a_point = file.separator != ";" and points[_mask(text.is_valid())].all()
+    always_a_point = file.separator != ";" and points[mask(text.is_valid())].all()
     if not commas.any() and "," not in evidence and (file.separator == "," or always_a_point):
         return "."
     remedy = 'Set decimal = "." or decimal = ",".'
@@ -104,25 +100,25 @@ def _written(text: Cells, options: Reading, file: Raw) -> tuple[Any, list[str]]:
     """Distinct numbers as people write them."""
     if (answers := _answers(text)) is not None:
         return answers, []
-    exact = _mask(pc.starts_with(text, EXACT))
+    exact = mask(pc.starts_with(text, EXACT))
     plain = text
     for pattern, replacement in _PLAINER:
         plain = pc.replace_substring_regex(plain, pattern, replacement)
     plain = pc.if_else(exact, None, plain)
-    dashes = _mask(pc.is_in(text, pa.array(_DASHES, text.type)))
+    dashes = mask(pc.is_in(text, pa.array(_DASHES, text.type)))
     decimal = _decimal_mark(pc.if_else(dashes, None, plain), options.decimal, file)
     if dashes.any():
         dash = text[int(dashes.argmax())].as_py()
         remedy = f'Set zero = ["{dash}"] or missing = ["{dash}"].'
         raise BadCells(dashes, "means zero in some offices and missing in others", remedy)
-    percent = _mask(pc.ends_with(text, "%"))
-    if percent.any() and not (percent | _mask(pc.equal(text, "0"))).all():
+    percent = mask(pc.ends_with(text, "%"))
+    if percent.any() and not (percent | mask(pc.equal(text, "0"))).all():
         raise BadCells(percent, "has a % sign, and other cells have none", "Write them all alike.")
     thousands = "[. ']" if decimal == "," else "[, ']"
     notes = {
         PERCENT_SIGNS: percent.any(),
-        "decimal commas": decimal == "," and _mask(pc.match_substring(plain, ",")).any(),
-        "thousands separators": _mask(pc.match_substring_regex(plain, thousands)).any(),
+        "decimal commas": decimal == "," and mask(pc.match_substring(plain, ",")).any(),
+        "thousands separators": matching(plain, thousands).any(),
     }
     plain = pc.replace_substring(pc.replace_substring_regex(plain, thousands, ""), ",", ".")
     plain = pc.utf8_ltrim(pc.if_else(exact, text, plain), EXACT + "+")
@@ -131,7 +127,7 @@ def _written(text: Cells, options: Reading, file: Raw) -> tuple[Any, list[str]]:
 
 def _plain(text: Cells, options: Reading) -> Any:
     """The quick way, for numbers as programs write them. The first few must rule out a decimal comma."""
-    if options.decimal == "," or _mask(pc.match_substring_regex(text.drop_null()[:1000], _STYLES[","])).all():
+    if options.decimal == "," or matching(text.drop_null()[:1000], _STYLES[","]).all():
         return None
     try:
         return text.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
@@ -150,7 +146,7 @@ def _untouched(cells: Cells, options: Reading) -> Any:
 
 def _unflagged(text: Cells, rows: int, marks: Marks, options: Reading, file: Raw) -> tuple[Any, list[str]]:
     """Distinct numbers, some of which may have a flag, as "10.7 p" and ": c" do. They stand for this many rows."""
-    flagged = _mask(pc.match_substring_regex(text, _FLAGGED))
+    flagged = matching(text, _FLAGGED)
     if not flagged.any():
         return _written(text, options, file)
     bare = blanked(pc.replace_substring_regex(text, _FLAGGED, r"\1"), ["", *marks])
@@ -158,7 +154,7 @@ def _unflagged(text: Cells, rows: int, marks: Marks, options: Reading, file: Raw
         values, notes = _written(bare, options, file)
     except BadCells as bad:  # flags are no evidence against categories, such as "1 a" and "1 b"
         raise BadCells(bad.rows, bad.cause, bad.remedy, min(bad.share, (~bad.rows & ~flagged).mean())) from None
-    classes = _mask(pc.match_substring_regex(text, "^[0-9]{1,2} [A-Za-z]+$")).all() and len(text) <= rows / 3
+    classes = matching(text, "^[0-9]{1,2} [A-Za-z]+$").all() and len(text) <= rows / 3
     if classes and len(set(values)) <= max(len({cell.split()[1] for cell in text.to_pylist()}), 2):  # "1 a", "2 b"
         raise BadCells(flagged, "may be a category, or a number with a flag", "Remove the flags.", share=0.0)
     warn(

@@ -25,6 +25,14 @@ UNCOMPUTED = "#UNCOMPUTED!"
 _ERROR = re.compile(r"#[¡¿]?[^\W\d_][\w/.]{1,14}[!?]|#GETTING_DATA|Err:[0-9]{3}|#{3,}")
 
 
+def mask(values: Cells) -> Any:
+    return values.fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def matching(text: Cells, pattern: str) -> Any:
+    return mask(pc.match_substring_regex(text, pattern))
+
+
 def blanked(text: Cells, marks: Sequence[object]) -> Cells:
     lowered = pa.array([str(mark).strip().lower().removesuffix(".0") for mark in marks], text.type)
     return pc.if_else(pc.is_in(pc.utf8_lower(pc.utf8_ltrim(text, EXACT)), lowered), None, text)
