@@ -53,8 +53,10 @@ class Request:
             raise InputError(f"--local computes in this one process, and --{other} needs Dask. Drop one of the two.")
         for wave in [wave for wave in self.revise if self.waves and wave not in self.waves]:
             raise InputError(f"--revise names wave {wave}, which --wave leaves out. Add --wave {wave}.")
-        if self.workers is not None and (self.workers < 1 or self.scheduler):
-            raise InputError("give either a number of workers from 1 up, or a scheduler's address.")
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"--workers is {self.workers}. Give a number of workers from 1 up.")
+        if self.workers is not None and self.scheduler:
+            raise InputError("give either a number of workers, or a scheduler's address.")
 
 
 class Session:
