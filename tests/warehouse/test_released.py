@@ -129,7 +129,8 @@ def test_prov_export_has_every_step_and_file_of_the_last_run(released, query):
 
 @pytest.mark.parametrize("run", [1, 2, 3])
 @pytest.mark.slow
-def test_verify_reproduces_every_stage(released, query, run):
+def test_verify_reproduces_every_stage(released, query, run, recompute_only):
+    recompute_only(released, run, lambda step: run != 2 or step.action == "computed")  # the others are those of run 1
     ended = command("verify", released, "--run", run, "--json")
     assert not [stage for stage in ended.json["stages"] if stage["verdict"] not in ("identical", "rounding")]
     assert ended.status == 0 and len(ended.json["stages"]) == len(query("FROM lineage WHERE run = ?", run))

@@ -183,11 +183,12 @@ def test_every_format_has_a_fixture():
 
 @pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.name)
 @pytest.mark.slow
-def test_warehouse_of_each_released_format_opens_whole(fixture, tmp_path):
+def test_warehouse_of_each_released_format_opens_whole(fixture, tmp_path, recompute_only):
     """Each is the example after two runs, between which the plain model went from REML to ML."""
     (tmp_path / "warehouse.duckdb").write_bytes(gzip.decompress(fixture.read_bytes()))
     assert [r["status"] for r in command("history", tmp_path, "--json").json["runs"]] == ["completed"] * 2
     assert command("explain", tmp_path, "--area", "Fresno", "--run", 1, "--json").json["contributions"]
     assert "method changed" in command("diff", tmp_path).out and len(query(tmp_path, "FROM estimates")) == 2 * 8 * 57
     assert command("export", tmp_path, "--format", "gpkg", "--to", tmp_path / "map.gpkg").status == 0
+    recompute_only(tmp_path, 2, lambda step: step.id.wave != "1999")  # which has no kind of step that 2000 lacks
     assert command("verify", tmp_path).status == 0

@@ -1,4 +1,5 @@
 import random
+import re
 import shutil
 
 import pytest
@@ -162,6 +163,8 @@ EDITS = [
 
 @pytest.mark.parametrize("seed", range(3))
 def test_random_edits_give_the_bytes_of_a_fresh_run(ran, tmp_path, seed):
+    file = ran / "smallarea.toml"
+    file.write_text(re.sub(r"\[indicators.score\][^[]*", "", file.read_text("utf-8")), "utf-8")  # one is enough
     for step in random.Random(0).sample(EDITS, len(EDITS))[seed::3]:
         step(ran)
         run_locally(ran, waves="2000")

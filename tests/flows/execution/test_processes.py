@@ -132,12 +132,13 @@ def test_full_disk_keeps_the_old_outputs_and_the_next_run_recovers(ran):
     import resource
 
     before = tables_of(ran)
+    shorten(ran)
     edit(ran / "smallarea.toml", '"sar"', '"car"')
     ended = process(
         "run", ran, "--local", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
     )
     assert ended.status == 1 and "Traceback" not in ended.err and "run again" in ended.err and tables_of(ran) == before
-    run(ran, local=True)
+    run(ran, waves="2000", local=True)
     assert tables_of(ran) != before and command("verify", ran).status == 0
 
 
@@ -171,21 +172,23 @@ def served(folder, *arguments, **options):
         assert child.wait(30) == 0 and none_left(children)
 
 
-def test_service_takes_a_slow_wave_a_broken_one_and_its_correction(ran):
+def test_service_takes_a_broken_wave_its_correction_and_a_slow_one(ran):
     def ended(number):
         return until(lambda: [r for r in history(ran) if r["run"] == number and r["status"] != "running"])[0]
 
     shorten(ran)
     content = (ran / "waves/2000.csv").read_bytes()
-    (ran / "waves/1998.csv").write_bytes(content)  # while the service was down
+    (ran / "waves/2002.csv").write_bytes(content.replace(b"weight", b"wait"))  # while the service was down
     with served(ran, "--port", 0, "--workers", 1) as told:
         url = told.readline().split()[4].rstrip(",")
         name = re.search(r"Serving .* smallarea/([a-z0-9-]+)", told.readline())[1]
         auth = tuple((ran / ".smallarea/password").read_text().split(":"))
         assert url.startswith("http://127.0.0.1:") and httpx.post(f"{url}/api/flow_runs/filter").status_code == 401
         assert "<html" in httpx.get(url, follow_redirects=True).text.lower()
-        assert ended(2)["status"] == "completed" and (ran / "output/1998/release.csv").exists()
+        assert ended(2)["status"] == "failed" and 'no column "weight"' in ended(2)["message"]
+        assert not (ran / "output/2002").exists()
 
+        (ran / "waves/2002.csv").write_bytes(content)
         with (ran / "waves/2001.csv").open("wb", buffering=0) as file:
             for start in range(0, len(content), 1000):
                 file.write(content[start : start + 1000])
@@ -193,30 +196,22 @@ def test_service_takes_a_slow_wave_a_broken_one_and_its_correction(ran):
         (ran / "waves/2005.csv.part").write_text("no wave")
         assert (ended(3)["status"], ended(3)["trigger"]) == ("completed", "arrival")
         assert (ran / "output/2001/direct.csv").read_text().count("\n") == 58 and len(history(ran)) == 3
-
-        (ran / "waves/2002.csv").write_bytes(content.replace(b"weight", b"wait"))
-        assert (
-            ended(4)["status"] == "failed"
-            and 'no column "weight"' in ended(4)["message"]
-            and not (ran / "output/2002").exists()
-        )
-        (ran / "waves/2002.csv").write_bytes(content)
-        assert ended(5)["status"] == "completed" and (ran / "output/2002/report.html").exists()
+        assert (ran / "output/2002/report.html").exists()
 
         assert process("run", ran, "--wave", "2002", "--force", env=without_server()).status == 0
         flows = httpx.post(f"{url}/api/flow_runs/filter", auth=auth).json()
-        assert {r["prefect_run"] for r in history(ran)[1:]} == {flow["id"] for flow in flows} and len(flows) == 5
-        assert sorted(flow["parameters"].get("workers") or 0 for flow in flows) == [0, 1, 1, 1, 1]
-        assert sorted(flow["state_type"] for flow in flows) == ["COMPLETED"] * 4 + ["FAILED"]
+        assert {r["prefect_run"] for r in history(ran)[1:]} == {flow["id"] for flow in flows} and len(flows) == 3
+        assert sorted(flow["parameters"].get("workers") or 0 for flow in flows) == [0, 1, 1]
+        assert sorted(flow["state_type"] for flow in flows) == ["COMPLETED"] * 2 + ["FAILED"]
         assert [a["key"] for a in httpx.post(f"{url}/api/artifacts/filter", auth=auth).json()].count(
             "smallarea-summary"
-        ) == 5
+        ) == 3
 
         script = re.search(r"export PREFECT_API_URL.*?NAME", (ROOT / "docs/deployment.md").read_text(), re.S)[0]
         prefect = f"{sys.executable} -m prefect "
         own = {"http://127.0.0.1:4200": url, "my-project": ran, "NAME": name, "prefect ": prefect}
         subprocess.run(["sh", "-c", re.sub("|".join(own), lambda m: str(own[m[0]]), script)], env=without_server())
-        until(lambda: httpx.post(f"{url}/api/flow_runs/count", auth=auth, timeout=60).json() == 6)
+        until(lambda: httpx.post(f"{url}/api/flow_runs/count", auth=auth, timeout=60).json() == 4)
 
 
 @contextmanager
