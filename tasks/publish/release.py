@@ -35,7 +35,7 @@ class Inputs(AreaInputs):
 
 
 def run(settings: ReleaseSettings, inputs: Inputs) -> Tables:
-    spec, model, ids, ceiling = settings.release, settings.model, inputs.ids, ceiling_of(settings.statistic)
+    spec, model, ids = settings.release, settings.model, inputs.ids
     direct = inputs.aligned(inputs.variances)
     unmodelled = pd.DataFrame(from_direct(direct, spec.level))
     fitted = inputs.aligned(inputs.estimates)[list(unmodelled)] if model else unmodelled
@@ -52,6 +52,7 @@ def run(settings: ReleaseSettings, inputs: Inputs) -> Tables:
         failed = pd.concat([*inputs.withheld.values(), verdicts["withheld"]]).drop_duplicates("area")
         check = inputs.aligned(failed)["check"]
         reasons = np.where(check.notna(), 'it fails the check "' + check + '"', reasons)
+    ceiling = _ceiling(settings.statistic, final)
     release = flagged(final, limits, reasons != "", ceiling)
     hidden = suppression(unmodelled, limits, discloses(direct, None)) != ""
     before = flagged(unmodelled, limits, hidden, ceiling)
@@ -71,6 +72,12 @@ def run(settings: ReleaseSettings, inputs: Inputs) -> Tables:
         "adjustments": adjustments.assign(suppression=reasons),
         "summary": summary(unmodelled.assign(quality=before["quality"]), final.assign(quality=release["quality"])),
     }
+
+
+def _ceiling(statistic: str, table: pd.DataFrame) -> float | None:
+    """Of the intervals, which then also end at 0. A Gini passes 1 only with negative amounts."""
+    is_a_share = statistic == "gini" and table["estimate"].dropna().between(0, 1).all()
+    return 1.0 if is_a_share else ceiling_of(statistic)
 
 
 def _benchmarked(
@@ -137,7 +144,7 @@ def _aggregates(
             f'the areas\' values of a {statistic} do not add up, so {fate}. estimator = "ebp" gives them from a census.'
         )
     limits = Limits(limits.cv_percent) if statistic == "total" else limits  # an area's limits say nothing of a sum
-    table = published_regions(regions, final, direct, modelled, limits, ceiling_of(statistic), areas)
+    table = published_regions(regions, final, direct, modelled, limits, _ceiling(statistic, final), areas)
     if statistic not in RANKED:
         published = (table["quality"] != "suppressed").to_numpy()
         warn_of_disclosure(regions, published, areas["hidden"], np.array(inputs.ids))

@@ -179,6 +179,14 @@ def test_a_ready_made_share_may_be_written_in_percent(tmp_path, statistic):
     assert_allclose(release_of(project(tmp_path, text, areas=areas)).release[["estimate", "se"]], [[0.008, 0.001]] * 24)
 
 
+@pytest.mark.parametrize(("highest", "upper"), [(0.95, 1), (1.2, 1.2 + 0.196)])
+def test_the_interval_of_a_gini_stays_in_its_range_unless_an_estimate_leaves_it(tmp_path, highest, upper):
+    areas = tables()["areas"].assign(y=np.linspace(0.1, highest, 24), se=0.1)
+    text = DIRECT + MEAN.replace("}", ', statistic = "gini", se_limits = [1, 1] }')
+    release = release_of(project(tmp_path, text, areas=areas)).release
+    assert release["upper"].max() == pytest.approx(upper, abs=1e-4) and (release["lower"].min() == 0) == (upper == 1)
+
+
 def test_a_hidden_area_can_follow_from_two_levels_together():
     areas = pd.DataFrame({"a": list("ppqq"), "b": list("rsss")})
     regions, hidden = Regions.of(areas, ["a", "b"]), np.ones(4, bool)
