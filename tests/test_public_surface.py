@@ -73,14 +73,14 @@ def json_fields(project):
     append(project / "smallarea.toml", 'scale = "meals"\n[release]\nbenchmark = "all"\n')  # for diff and explain
     append(project / "smallarea.toml", '[simulation]\nkind = "model"\nreplicates = 3\n')
     commands = [
-        "run",
+        "run --local",
         "status",
         "check",
         "history",
         "explain --area Kern",
         "verify",
         "diff",
-        "simulate",
+        "simulate --local",
         "prune --run 1",
     ]
     lines = [[name, project, *rest] for name, *rest in map(str.split, commands)]

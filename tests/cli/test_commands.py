@@ -75,7 +75,7 @@ def test_standard_errors_given_as_variances_are_noticed(example, column, suspect
     assert ("looks like standard errors" in command("check", example).out) == suspect
 
 
-def test_init_writes_a_project_that_runs_and_overwrites_nothing(example, prefect):
+def test_init_writes_a_project_that_runs_and_overwrites_nothing(example):
     assert command("init", example).status == command("init", "--example", example).status == 2
     (example / "smallarea.toml").unlink()
     assert command("init", example).status == 0
@@ -89,13 +89,13 @@ def test_init_writes_a_project_that_runs_and_overwrites_nothing(example, prefect
         'geometry = "counties.geojson"',
         "# guess",
     ]
-    assert all(line in text for line in expected) and command("run", example).status == 0
+    assert all(line in text for line in expected) and command("run", example, "--local").status == 0
     assert read(example / "output/2000/release.csv")["estimate"].notna().all()
 
 
 def test_summary_shows_the_gain_and_no_control_code_reaches_the_terminal(ran):
     edit(ran / "counties.csv", "Alameda", "[bold]\x1b[31m")
-    assert "median CV" in command("run", ran).out
+    assert "median CV" in command("run", ran, "--local").out
     assert "[bold]\\x1b[31m (06001)" in command("explain", ran, "--area", "06001").out
     assert (
         "spatial"
@@ -126,7 +126,7 @@ def test_explain_says_why_a_number_is_suppressed(ran):
     edit(ran / "smallarea.toml", "[models.spatial]", "[release]\ncv_percent = [0.1, 0.2]\n[models.spatial]")
     append(ran / "smallarea.toml", 'indicators = ["score"]')
     edit(ran / "smallarea.toml", 'effects = "sar"', 'effects = "sar"\nindicators = ["score"]')
-    assert command("run", ran, "--wave", 2000).status == 0
+    assert command("run", ran, "--local", "--wave", 2000).status == 0
     direct = read(ran / "output/2000/direct.csv").query("indicator == 'high'")
     expected = {"score": {"n > 5": "its CV is above 0.2%"}, "high": {"n == 0": "no estimate", "n == 2": "fewer than 3"}}
     for indicator, reasons in expected.items():
@@ -139,6 +139,6 @@ def test_summary_shows_warnings_of_one_kind_once_and_verbose_all(ran):
     for wave, records in (("1999", 2), ("2000", 3)):
         table = read(ran / f"waves/{wave}.csv")
         table.assign(api=table["api"].mask(table.index < records)).to_csv(ran / f"waves/{wave}.csv", index=False)
-    brief = command("run", ran).out
+    brief = command("run", ran, "--local").out
     assert brief.count("no outcome") == 1 and "Likewise in 3 other places" in brief
     assert command("run", ran, "--verbose").out.count("no outcome") == 4

@@ -4,11 +4,24 @@ import shutil
 import duckdb
 import numpy as np
 import pytest
-from projects import append, command, edit, read, run_locally, tables_of
+from projects import append, command, copy_example, edit, read, run_locally, shorten, tables_of
 from prov.model import ProvActivity, ProvDocument, ProvEntity, ProvGeneration, ProvUsage
 
 from smallarea.flows import run
 from smallarea.flows.commands import verify as verifying
+
+
+@pytest.fixture(scope="module")
+def one_fit(tmp_path_factory):
+    shorten(folder := copy_example(tmp_path_factory.mktemp("short") / "schools"))
+    run_locally(folder, waves="2000")
+    return folder
+
+
+@pytest.fixture
+def short(one_fit, tmp_path):
+    """After a run of one model on one wave, since `verify` recomputes all that there is."""
+    return shutil.copytree(one_fit, tmp_path / "short")
 
 
 def without_inputs(folder):
@@ -34,7 +47,7 @@ def test_explain_answers_from_the_warehouse_alone(ran):
 
 
 @pytest.mark.parametrize("effects", ['"sar"\nrho = 0.6', '"distance"\nrange = 90', '"iid"'])
-def test_contribution_is_the_weight_of_a_direct_estimate_times_its_residual(effects, example, prefect):
+def test_contribution_is_the_weight_of_a_direct_estimate_times_its_residual(effects, example):
     rng, areas = np.random.default_rng(0), read(example / "counties.csv")
     areas = areas.assign(y=rng.normal(10, 2, 57), v=rng.uniform(0.5, 2, 57), z=rng.uniform(1, 2, 57), n=5)
     areas.to_csv(example / "counties.csv", index=False)
@@ -103,19 +116,19 @@ def test_verify_recomputes_without_the_files(ran):
         "UPDATE store.results SET recipe = replace(recipe, 'meals', 'ell')",
     ],
 )
-def test_verify_finds_what_was_altered(ran, statement):
-    with duckdb.connect(ran / "warehouse.duckdb") as connection:
+def test_verify_finds_what_was_altered(short, statement):
+    with duckdb.connect(short / "warehouse.duckdb") as connection:
         connection.execute(
             statement.format(
                 survey=connection.execute("SELECT relation FROM store.tables WHERE kind = 'survey'").fetchall()[0][0]
             )
         )
-    ended = command("verify", ran)
+    ended = command("verify", short)
     assert ended.status == 1 and ": altered: " in ended.out
 
 
 @pytest.mark.parametrize(("factor", "verdict", "status"), [(1 + 1e-12, "rounding", 0), (1.001, "different", 1)])
-def test_verify_tells_last_digits_from_a_difference(ran, monkeypatch, factor, verdict, status):
+def test_verify_tells_last_digits_from_a_difference(short, monkeypatch, factor, verdict, status):
     def elsewhere(job, here=verifying.perform_job):
         done = here(job)
         if "estimates" in done.tables:
@@ -123,7 +136,7 @@ def test_verify_tells_last_digits_from_a_difference(ran, monkeypatch, factor, ve
         return done
 
     monkeypatch.setattr(verifying, "perform_job", elsewhere)
-    ended = command("verify", ran, "--json")
+    ended = command("verify", short, "--json")
     assert ended.status == status and {s["verdict"] for s in ended.json["stages"]} == {"identical", verdict}
 
 
@@ -142,18 +155,17 @@ def test_prov_leads_from_a_release_back_to_its_file(ran):
     assert {"waves/2000.csv", "counties.geojson", "fit/2000/score/spatial"} <= {labels[name] for name in reached}
 
 
-def test_prune_frees_only_what_no_other_run_uses(ran):
-    edit(ran / "smallarea.toml", '"api >= 650"', '"api >= 600"')
-    read(ran / "waves/2000.csv").iloc[9:].to_csv(ran / "waves/2000.csv", index=False)
-    run_locally(ran)
-    before = tables_of(ran)
-    assert command("prune", ran, "--run", 7).status == 2 and command("prune", ran, "--run", 1).status == 0
-    with duckdb.connect(ran / "warehouse.duckdb", read_only=True) as connection:
-        assert connection.execute("SELECT count(*) FROM store.estimates").fetchall() == [(8 * 57,)]
+def test_prune_frees_only_what_no_other_run_uses(short):
+    edit(short / "smallarea.toml", '"meals"', '"ell"')  # the two runs share their direct estimates
+    run_locally(short, waves="2000")
+    before = tables_of(short)
+    assert command("prune", short, "--run", 7).status == 2 and command("prune", short, "--run", 1).status == 0
+    with duckdb.connect(short / "warehouse.duckdb", read_only=True) as connection:
+        assert connection.execute("SELECT count(*) FROM store.estimates").fetchall() == [(57,)]
         assert connection.execute("SELECT DISTINCT run FROM estimates").fetchall() == [(2,)]
-    assert command("verify", ran).status == 0 and (ran / "warehouse.duckdb").stat().st_mode & 0o077 == 0
-    assert (ran / "warehouse.duckdb").stat().st_size < 3e6
-    assert run_locally(ran).run == 3 and tables_of(ran) == before
+    assert command("verify", short).status == 0 and (short / "warehouse.duckdb").stat().st_mode & 0o077 == 0
+    assert (short / "warehouse.duckdb").stat().st_size < 3e6
+    assert run_locally(short, waves="2000").run == 3 and tables_of(short) == before
 
 
 def test_diff_names_a_table_in_which_only_flags_moved(ran):

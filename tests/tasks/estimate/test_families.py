@@ -6,8 +6,10 @@ from projects import append, command, edit, read, run_here
 
 from smallarea.cli.init.folder import copy_example
 
-MORE = """
+MORE = """indicators = "score"
+
 [models.regions]
+indicators = "score"
 family = "auto"
 formula = "meals + ell"
 by = "half"
@@ -60,6 +62,7 @@ def test_a_run_with_families_verifies(shipped):
 
 
 def test_a_released_project_is_told_of_families_for_a_rare_share_alone(example):
+    edit(example / "smallarea.toml", '[models.spatial]\nformula = "meals"\neffects = "sar"\n', "")
     assert not [text for text in run_here(example, "2000").warnings if "family" in text]
     edit(example / "smallarea.toml", "api >= 650", "api >= 860")
     assert [text for text in run_here(example, "2000").warnings if "high" in text and 'family = "auto"' in text]

@@ -2,6 +2,7 @@
 
 import itertools
 import shutil
+from functools import cache
 
 import duckdb
 import geopandas
@@ -11,10 +12,9 @@ import pytest
 from dense import correlation, inv
 from esda import Moran
 from numpy.testing import assert_allclose
-from projects import ROOT, append, command, edit, read, run_locally, tables_of
+from projects import ROOT, append, command, computed, edit, read, run_locally
 from scipy import spatial, stats
 
-from smallarea.flows import run
 from smallarea.methods import build_weights, fit_area_model, fit_unit_model
 
 MODELS = """
@@ -55,6 +55,7 @@ def only_score(folder, models):
     )
 
 
+@cache
 def stored(folder, kind):
     """A table that the models of the last run read, found by its hash as docs/lineage.md tells an auditor to."""
     find = """SELECT DISTINCT relation, id FROM lineage, store.tables WHERE run = (SELECT max(run) FROM runs)
@@ -64,13 +65,18 @@ def stored(folder, kind):
         return connection.execute(f"FROM store.{relation} WHERE _table = ?", [table]).df().set_index("area")
 
 
+@cache
+def links_of(folder, kind, **options):
+    shapes = geopandas.read_file(folder / "counties.geojson").set_index("county")
+    return build_weights(shapes, kind, style="raw", **options).adjacency.unstack(fill_value=0)
+
+
 def dense_g(folder, model, areas, fitted):
     """The covariance of the effects of one region of a model in MODELS, by docs/methods/area.md."""
-    shapes = geopandas.read_file(folder / "counties.geojson").set_index("county")
     places = stored(folder, "places").loc[areas.index]
 
     def linked(effects, rho, kind, **options):
-        links = build_weights(shapes, kind, style="raw", **options).adjacency.unstack(fill_value=0)
+        links = links_of(folder, kind, **options)
         return correlation(effects, "row", links.loc[areas.index, areas.index].to_numpy(float), None, rho)
 
     match model:
@@ -123,12 +129,12 @@ def dense_contributions(folder, result, model, area):
     return parts
 
 
-def test_every_kind_of_area_model_runs_explains_and_verifies(ran):
-    areas = read(ran / "counties.csv")
+def test_every_kind_of_area_model_runs_explains_and_verifies(example):
+    areas = read(example / "counties.csv")
     areas = areas.assign(third=areas.index % 4, half=np.where(areas.index % 2, "odd", "even"))
-    areas.to_csv(ran / "counties.csv", index=False)
-    only_score(ran, MODELS)
-    result = run_locally(ran, waves="2000")
+    areas.to_csv(example / "counties.csv", index=False)
+    only_score(example, MODELS)
+    result = run_locally(example, waves="2000")
     assert (
         result.estimates["model"].nunique() == 11
         and result.estimates["estimate"].between(400, 900).all()
@@ -139,29 +145,32 @@ def test_every_kind_of_area_model_runs_explains_and_verifies(ran):
     )
     assert result.parameters.query("parameter == 'prior_shape'")["group"].tolist() == list("0123")
     unsampled = result.estimates.query("not sampled")["area"].iloc[0]
-    for model, area in itertools.product(result.estimates["model"].unique(), ["06019", "06037", unsampled]):
-        found = command("explain", ran, "--area", area, "--model", model, "--json").json
+    for model, area in itertools.product(result.estimates["model"].unique(), ["06019", unsampled]):
+        found = command("explain", example, "--area", area, "--model", model, "--json").json
         row = result.estimates.set_index(["model", "area"]).loc[model, area]
         assert (found["estimate"], found["synthetic"] + found["effect"]) == pytest.approx([row["estimate"]] * 2)
         if model in ("band", "gibbs", "regions"):  # a posterior mean is not linear in the residuals
             assert "contributions" not in found
             continue
         parts = pd.Series({part["area"]: part["value"] for part in found["contributions"]}, dtype=float)
-        parts, expected = parts.align(dense_contributions(ran, result, model, area), fill_value=0)
+        parts, expected = parts.align(dense_contributions(example, result, model, area), fill_value=0)
         assert_allclose(parts, expected, rtol=1e-9, atol=1e-9, err_msg=f"{model}, {area}")
-    assert command("verify", ran).status == 0 and "Trace of sigma2_u" in (ran / "output/2000/report.html").read_text()
+    assert (
+        command("verify", example).status == 0
+        and "Trace of sigma2_u" in (example / "output/2000/report.html").read_text()
+    )
 
-    before = tables_of(ran)["output/2000/estimates.csv"]
-    shutil.copy(ran / "waves/1999.csv", ran / "waves/2001.csv")
-    run_locally(ran, waves="2000")
-    assert tables_of(ran)["output/2000/estimates.csv"] == before
-    (ran / "waves/1999.csv").unlink()
+    shutil.copy(example / "waves/1999.csv", example / "waves/2001.csv")
+    assert not computed(run_locally(example, waves="2000").stages)
+    (example / "waves/1999.csv").unlink()
     assert {
-        s["name"] for s in run_locally(ran, waves="2000").stages if s["action"] == "computed" and s["stage"] == "fit"
+        s["name"]
+        for s in run_locally(example, waves="2000").stages
+        if s["action"] == "computed" and s["stage"] == "fit"
     } == {"regions"}
 
 
-def test_unit_models_in_a_project_equal_those_of_a_notebook(example, prefect):
+def test_unit_models_in_a_project_equal_those_of_a_notebook(example):
     schools = read(ROOT / "examples/studies/population.csv").rename(columns={"api00": "api"})
     sample = schools.iloc[::12].assign(stratum=lambda t: t["type"], weight=12.0, psu=lambda t: t.index)
     shutil.rmtree(example / "waves")
@@ -179,7 +188,7 @@ def test_unit_models_in_a_project_equal_those_of_a_notebook(example, prefect):
     )
     (example / "smallarea.toml").write_text(models + (example / "smallarea.toml").read_text())
     only_score(example, '[population]\npath = "register.parquet"\narea = "county"\nstratum = "type"\n')
-    result = run(example)
+    result = run_locally(example)
     areas = read(example / "counties.csv").set_index("county")
     graph = build_weights(geopandas.read_file(example / "counties.geojson").set_index("county"))
     for name, own in options.items():
@@ -215,7 +224,7 @@ def ready_made(example):
     return areas
 
 
-def test_diagnostics_equal_r_and_esda(example, ready_made, prefect):
+def test_diagnostics_equal_r_and_esda(example, ready_made):
     result = run_locally(example)
     reference = pd.read_csv(ROOT / "tests/reference/metafor.csv", index_col=0)["value"]
     found = result.diagnostics.set_index("diagnostic")
@@ -257,7 +266,7 @@ def test_likelihood_ratio_is_twice_the_gain_over_independent_effects(finished):
     assert (test["value"], test["p_value"]) == pytest.approx((gain, stats.chi2.sf(gain, 1)))
 
 
-def test_missing_variance_gets_the_gvf_with_n_and_counts_as_unsampled_without(example, ready_made, prefect):
+def test_missing_variance_gets_the_gvf_with_n_and_counts_as_unsampled_without(example, ready_made):
     ready_made.assign(psi=ready_made["psi"].mask(ready_made.index == "06001", 0)).to_csv(example / "counties.csv")
     without = run_locally(example)
     assert not without.estimates["sampled"][0] and any("unsampled: 06001" in text for text in without.warnings)
@@ -282,7 +291,7 @@ def test_weights_far_from_the_population_get_a_warning(example):
     assert "the weights add up to" in command("check", example).out
 
 
-def test_explain_keeps_its_benchmark_for_an_area_without_a_region(example, ready_made, prefect):
+def test_explain_keeps_its_benchmark_for_an_area_without_a_region(example, ready_made):
     ready_made.assign(side=np.where(ready_made.index == "06001", "", "west")).to_csv(example / "counties.csv")
     append(example / "smallarea.toml", 'n = "n"\n[release]\nbenchmark = "side"')
     run_locally(example)

@@ -172,12 +172,12 @@ def test_init_proposes_time_for_three_waves_or_more(island):
             file.unlink()
 
 
-def test_in_a_study_time_lies_between_the_true_blup_and_one_wave(prefect, tmp_path):
+def test_in_a_study_time_lies_between_the_true_blup_and_one_wave(tmp_path):
     (tmp_path / "smallarea.toml").touch()
     study = 'kind = "model", effects = "iid", areas = 40, waves = 4, replicates = 20'
     append(
         tmp_path / "smallarea.toml",
         f'simulation = {{ {study} }}\nmodels = {{ alone = {{}}, time = {{ time = "ar1" }} }}',
     )
-    rmse = {row["model"]: row["rmse"] for row in command("simulate", tmp_path, "--json").json["summary"]}
+    rmse = {row["model"]: row["rmse"] for row in command("simulate", tmp_path, "--local", "--json").json["summary"]}
     assert rmse["blup"] < rmse["time"] < 0.95 * rmse["alone"] < rmse["direct"]

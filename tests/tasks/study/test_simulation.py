@@ -64,7 +64,7 @@ def studies(tmp_path):
     )
 
 
-def test_default_intervals_cover_on_real_schools(studies, prefect):
+def test_default_intervals_cover_on_real_schools(studies):
     """On average over a symmetric variable, a skewed one and a proportion."""
     text = (studies / "coelho_2011.toml").read_text().split("[models.")[0].replace('statistic = "total"', "")
     text = text.replace('"regression"', '"direct"').replace("560", "100").replace("400", "200")
@@ -73,7 +73,7 @@ def test_default_intervals_cover_on_real_schools(studies, prefect):
         ' "proportion"\n'
     )
     (studies / "s.toml").write_text(text + more + '[models.fh]\nformula = "meals"')
-    assert command("simulate", studies / "s.toml").status == 0
+    assert command("simulate", studies / "s.toml", "--local").status == 0
     rows = (
         read(studies / "simulation/by_class.csv").query("model == 'fh'").groupby("size_class").mean(numeric_only=True)
     )
@@ -83,23 +83,23 @@ def test_default_intervals_cover_on_real_schools(studies, prefect):
 
 
 @pytest.mark.parametrize("name", ["salvati_2004", "kubacki_2016", "coelho_2011"])
-def test_bundled_study_runs(studies, name, prefect):
+def test_bundled_study_runs(studies, name):
     text = (studies / f"{name}.toml").read_text()
     (studies / f"{name}.toml").write_text(
         "\n".join("replicates = 3" if line.startswith("replicates") else line for line in text.split("\n"))
     )
-    ended = command("simulate", studies / f"{name}.toml")
+    ended = command("simulate", studies / f"{name}.toml", "--local")
     assert ended.status == 0, ended.err
     fits = read(studies / "simulation/fits.csv")
     assert not fits["failed"].any() and fits["model"].nunique() > text.count("[models.")
 
 
-def test_study_on_the_projects_own_map(example, prefect):
+def test_study_on_the_projects_own_map(example):
     text = (example / "smallarea.toml").read_text()
     (example / "smallarea.toml").write_text(
         text + '[simulation]\nkind = "model"\nreplicates = 20\nrho = 0.9\nformula = "meals"\ncoefficients = [1, 2]'
     )
-    assert command("check", example).status == command("simulate", example).status == 0
+    assert command("check", example).status == command("simulate", example, "--local").status == 0
     overall = read(example / "simulation/by_class.csv").query("size_class == 'all'").set_index("model")
     assert overall.loc["spatial", "mse"] < overall.loc["plain", "mse"] and overall.loc["plain", "areas"] == 57
 
