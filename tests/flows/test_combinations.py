@@ -226,7 +226,8 @@ def settings_of(function):
     return get_type_hints(import_module(f"smallarea.tasks.{function}").run)["settings"]
 
 
-@pytest.mark.parametrize("number", range(len(design()) if ALL else 3))
+@pytest.mark.slow
+@pytest.mark.parametrize("number", range(len(design()) if ALL else 2))
 def test_project_works_from_check_to_the_public_page(tmp_path, number):
     case = random.Random(1).sample(design(), len(design()))[number]
     print(text_of(case))

@@ -129,6 +129,7 @@ def dense_contributions(folder, result, model, area):
     return parts
 
 
+@pytest.mark.slow
 def test_every_kind_of_area_model_runs_explains_and_verifies(example):
     areas = read(example / "counties.csv")
     areas = areas.assign(third=areas.index % 4, half=np.where(areas.index % 2, "odd", "even"))

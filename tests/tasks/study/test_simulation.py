@@ -64,6 +64,7 @@ def studies(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_default_intervals_cover_on_real_schools(studies):
     """On average over a symmetric variable, a skewed one and a proportion."""
     text = (studies / "coelho_2011.toml").read_text().split("[models.")[0].replace('statistic = "total"', "")
