@@ -74,7 +74,7 @@ def find_unit_maximum(model: UnitModel, effects: bool, near: Maximum | None = No
     def along(logs: Floats, t: float) -> Floats:
         return np.array([model.loglik(guess(np.exp(u)), model.shape_at(t)) for u in logs])
 
-    if near and near.state == "interior":
+    if effects and near and near.state == "interior":
         starts = [(variances_of(near), model.working(near.theta.shape))]
     elif effects:
         rungs = np.log(max(np.nanvar(model.mean_residuals()), 1e-6)) + RUNG * np.arange(-2, 1)

@@ -7,6 +7,8 @@ from projects import ROOT, read
 from scipy import stats
 
 from smallarea.methods import InputError, fit_unit_model
+from smallarea.methods.unit import eblup
+from smallarea.methods.unit.maximum import at_maximum
 
 SCHOOLS = read(ROOT / "examples/studies/population.csv").assign(band=lambda t: t["meals"] // 13)
 SAMPLE = SCHOOLS.iloc[::12].assign(weight=lambda t: 8 + t["meals"] / 12)
@@ -133,6 +135,13 @@ def test_analytic_mse_is_within_a_tenth_of_the_true_one(effects, shape, options)
 def test_bootstrap_agrees_with_the_analytic_mse(options):
     drawn = schools(mse="bootstrap", bootstrap_replicates=100, **options).estimates["mse"]
     assert (drawn / schools(**options).estimates["mse"]).mean() == pytest.approx(1, abs=0.1)
+
+
+def test_a_model_without_effects_gets_none_when_it_is_fitted_again(monkeypatch):
+    refits = []
+    monkeypatch.setattr(eblup, "at_maximum", lambda model, best: refits.append(best) or at_maximum(model, best))
+    schools(effects="none", mse="bootstrap", bootstrap_replicates=20)
+    assert len(refits) > 20 and not any(best.theta.sigma2 for best in refits)
 
 
 def test_cells_give_what_the_register_gives_and_refuse_what_they_cannot():
