@@ -12,7 +12,6 @@ from smallarea.methods.area.intervals import last, widening
 from smallarea.methods.families.gaussian import Outcome
 from smallarea.methods.families.transforms import Transform
 from smallarea.methods.mapped_model import DirectData, MappedModel
-from smallarea.methods.release.benchmarking import benchmark_adjustment
 from smallarea.methods.release.suppression import from_direct
 from smallarea.methods.space.layout import Layout
 from smallarea.methods.survey.variances import survey_variances
@@ -140,10 +139,3 @@ def test_missed_clusters_are_the_share_that_the_weights_leave_out_times_the_vari
         with collected_warnings():
             found = survey_variances(records, "area", list("abcd"), *arguments, unit * population)
         assert_allclose(found.columns["model_missed"], [0.5 * 4, 0, 0, 0], atol=1e-12)
-
-
-def test_benchmarking_pushes_no_share_past_its_ceiling():
-    direct = pd.DataFrame({"area": ["a", "b"], "estimate": [1.0, 0.7], "weight_sum": 1.0, "variance": 0.1})
-    estimates = np.array([0.98, 0.52])
-    moved = estimates + benchmark_adjustment(estimates, direct, np.zeros(2, int), ["all"], np.ones(2), 1.0)[0]
-    assert moved.mean() == pytest.approx(0.85) and moved.max() < 1

@@ -1,5 +1,7 @@
 """Models over waves against dense matrices, closed forms, invariances and the truth."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,31 +51,29 @@ def test_no_other_optimiser_finds_a_higher_likelihood(seed, method):
     assert fit(panel, method=method).parameters.loc["loglik", "value"] > panel.best_loglik(method) - 1e-4
 
 
-def test_the_mse_is_the_second_order_one_by_dense_differences():
-    panel = Panel(1, 100, 5, "iid", theta=(2.0, 0, 1.5, 0.3), correlation=0.3)
-    found = fit(panel)
+@pytest.mark.parametrize(("method", "m", "waves"), [("reml", 100, 5), ("ml", 40, 4)])
+def test_the_mse_is_the_second_order_one_by_dense_differences(method, m, waves):
+    """ML's θ̂ lies below REML's, whose bias is of a lower order."""
+    panel = Panel(1, m, waves, "iid", theta=(2.0, 0, 1.5, 0.3), correlation=0.3)
+    found = fit(panel, method=method)
     theta, steps = theta_of(found), 1e-3 * np.eye(4)[[0, 2, 3]]
+    loglik, blup = cache(lambda *at: panel.loglik(at, method)), cache(lambda *at: np.array(panel.blup(at)))
+
+    def first(function):
+        return np.array([function(*theta + step) - function(*theta - step) for step in steps]) / 2e-3
 
     def second(function):
-        return (
-            np.array(
-                [
-                    [sum(i * j * function(theta + i * a + j * b) for i in (1, -1) for j in (1, -1)) for a in steps]
-                    for b in steps
-                ]
-            )
-            / 4e-6
-        )
+        corners = [(i, j) for i in (1, -1) for j in (1, -1)]
+        sums = [[sum(i * j * function(*theta + (i * a + j * b)) for i, j in corners) for a in steps] for b in steps]
+        return np.array(sums) / 4e-6
 
-    j = np.linalg.inv(-second(panel.loglik))
-    slopes = np.array([panel.blup(theta + step)[0] - panel.blup(theta - step)[0] for step in steps]) / 2e-3
-    g3, bend = (
-        np.einsum("kl,ki,li->i", j, slopes, slopes),
-        np.einsum("kl,kli->i", j, second(lambda at: panel.blup(at)[1])),
-    )
-    mse = sum(panel.blup(theta)[1:]) + g3 - bend / 2
-    assert_allclose(targets_of(found)[1] ** 2, mse, rtol=1e-4)
-    assert_allclose(found.estimates["g3"][-100:], g3[:100], rtol=1e-2, atol=1e-6)
+    j, (slopes, of_g1, _) = np.linalg.inv(-second(loglik)), first(blup).swapaxes(0, 1)
+    g3, bend = np.einsum("kl,ki,li->i", j, slopes, slopes), np.einsum("kl,kli->i", j, second(blup)[:, :, 1])
+    bias = j @ first(lambda *at: loglik(*at) - panel.loglik(at)) if method == "ml" else np.zeros(3)
+    mse = blup(*theta)[1:].sum(axis=0) + g3 - bend / 2 - bias @ of_g1
+    assert_allclose(found.estimates["mse"][-m:], mse[:m], rtol=1e-4)
+    assert method == "ml" or np.allclose(targets_of(found)[1] ** 2, mse, rtol=1e-4, atol=0)
+    assert_allclose(found.estimates["g3"][-m:], g3[:m], rtol=1e-2, atol=1e-6)
     assert_allclose(found.parameters["se"][["sigma2_u", "sigma2_t", "rho_t"]], np.sqrt(j.diagonal()), rtol=1e-3)
 
 
@@ -120,6 +120,21 @@ def test_a_family_over_waves_covers_the_truth_and_beats_one_wave(family, time):
     alone = fit_area_model(table.xs(2004, level=1), "x", **panel.world.arguments, **options).estimates["estimate"]
     assert ((abs(errors) < 1.96 * se.reshape(2, -1)).mean(axis=1) > 0.88).all()
     assert np.mean(errors[0] ** 2) < np.mean((alone - mu[-100:]) ** 2)
+
+
+def test_areas_that_are_all_their_own_samples_change_by_the_two_sample_t_interval():
+    panel = Panel(1, 12, 3, "iid", "iid", gaps=0)
+    changes = fit(panel, panel.table.assign(psi=1e-6, n=4), n="n").changes
+    assert_allclose(changes["upper"] - changes["change"], stats.t.ppf(0.975, 6) * np.sqrt(2e-6), rtol=2e-3)
+
+
+def test_the_units_of_an_unsampled_finite_population_add_their_noise_in_both_waves_to_its_change():
+    panel = Panel(1, 12, 2, "iid", "iid", gaps=0)
+    y = np.where(np.arange(24) % 12, expit((panel.y - 30) / 4), np.nan)
+    table, keys = panel.table.assign(y=y, psi=y * (1 - y) / 20, n=20, units=50), {"n": "n", "population": "units"}
+    mu, own = (fit(panel, table, family="binomial", finite_population=finite, **keys) for finite in (False, True))
+    noise = mu.estimates.loc["a0"].eval("estimate * (1 - estimate) - mse").sum() / 50
+    assert own.changes.loc["a0", "se"] ** 2 == pytest.approx(mu.changes.loc["a0", "se"] ** 2 + noise)
 
 
 def test_order_units_and_waves_before_the_window_change_nothing():

@@ -6,9 +6,11 @@ import pytest
 from dense import World, inv
 from numpy.testing import assert_allclose
 from projects import ROOT
-from scipy.special import expit, ndtr
+from scipy.optimize import minimize
+from scipy.special import expit, inv_boxcox, ndtr, roots_hermitenorm
 
 from smallarea.methods import fit_unit_model
+from smallarea.methods.census.transforms import Power
 from smallarea.schemas.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::smallarea.methods.SmallAreaWarning")
@@ -111,10 +113,11 @@ def test_each_predictor_is_the_mean_over_simulated_censuses(statistic):
 
 def test_weights_in_the_fit_are_those_of_a_dense_weighted_likelihood():
     country = Country(3, 50)
-    fit = country.fit("t", psu_effects=True, weighted=True, context=True)
+    census = country.census.sample(frac=0.5, random_state=0)  # so that the areas differ in size
+    fit = country.fit("t", census=census, psu_effects=True, weighted=True, context=True)
     values, survey, psu = fit.parameters["value"], country.survey, country.survey["psu"].to_numpy()
     w = survey.groupby("area")["w"].transform(lambda w: w * w.sum() / (w**2).sum()).to_numpy()
-    x = np.column_stack([np.ones(len(w)), survey["x"], survey["area"].map(country.census.groupby("area")["x"].mean())])
+    x = np.column_stack([np.ones(len(w)), survey["x"], survey["area"].map(census.groupby("area")["x"].mean())])
 
     def fitted(u, e, p):
         vi = inv(u * (country.area[:, None] == country.area) + p * (psu[:, None] == psu) + np.diag(e / w))
@@ -125,6 +128,58 @@ def test_weights_in_the_fit_are_those_of_a_dense_weighted_likelihood():
     theta = values[["sigma2_u", "sigma2_e", "sigma2_psu"]].to_numpy()
     assert_allclose(values[["beta[Intercept]", "beta[x]", "beta[mean(x)]"]], fitted(*theta)[1], rtol=1e-6)
     assert all(fitted(*theta * (1 + step))[0] > fitted(*theta)[0] for step in 0.01 * np.vstack([np.eye(3), -np.eye(3)]))
+
+
+def test_the_errors_of_a_plain_mean_are_the_dense_ones():
+    """The sample has 81 of 900 PSUs, so an area has its sampled ones and a 30th of the other 819."""
+    country = Country(1)
+    country.survey = country.survey.eval("t = t + sin(psu)")
+    survey, psu, rest = country.survey.assign(f=0.09), country.survey["psu"].to_numpy(), np.arange(30) % 10 > 0
+    ebp = country.fit("t", survey, estimator="ebp", transform="none", fpc="f", **PLAIN)
+    eblup, values = country.fit("t", survey, psu_effects=True, fpc="f").estimates, ebp.parameters["value"]
+    u, e, p = values[["sigma2_u", "sigma2_e", "sigma2_psu"]]
+    variance, clusters, rest = country.effects(values)[1], 3 * rest + 819 / 30, 1 - 12 / 300 * rest
+    assert_allclose(eblup["g1"], rest**2 * (variance + p / clusters) + rest * e / 300, rtol=1e-5)
+    of_psus = (ebp.estimates["g1"] - variance - (e + p) / 300) * clusters  # their variance, as its posterior has it
+    assert np.ptp(of_psus) < 1e-4 * p and of_psus.mean() == pytest.approx(p, rel=0.1)
+
+    vi = inv(u * (country.area[:, None] == country.area) + p * (psu[:, None] == psu) + e * np.eye(len(psu)))
+    x, means = np.column_stack([np.ones(len(psu)), survey["x"]]), country.census["x"].to_numpy().reshape(30, -1).mean(1)
+    left = np.column_stack([np.ones(30), means]) - u * np.eye(30)[:, country.area] @ vi @ x
+    assert_allclose(ebp.estimates["g2"], (left @ inv(x.T @ vi @ x) * left).sum(axis=1), rtol=1e-3)
+    assert 2 / 3 < ebp.estimates["g3"].mean() / eblup["g3"].mean() < 3 / 2  # a posterior's, and an expansion's
+
+
+def test_a_share_with_psus_has_the_maximum_and_the_means_of_its_exact_likelihood():
+    """By Gauss and Hermite's rule, over each area's effect and each of its PSUs'."""
+    rng, (z, mass) = np.random.default_rng(0), roots_hermitenorm(15)
+    x, mass = rng.normal(size=(40, 4, 6)), mass / mass.sum()
+    y = rng.random(x.shape) < expit(x - 1 + 0.8 * rng.normal(size=(40, 1, 1)) + rng.normal(size=(40, 4, 1)))
+
+    def chances(theta):
+        return expit(theta[0] + theta[1] * x[..., None, None] + theta[2] * z[:, None] + theta[3] * z)
+
+    def joint(theta):
+        """Of each area's records and its effect."""
+        return (abs(~y[..., None, None] - chances(theta)).prod(axis=2) @ mass).prod(axis=1) * mass
+
+    best = minimize(lambda theta: -np.log(joint(theta).sum(axis=1)).sum(), [-1, 1, 0.8, 1], tol=1e-2).x
+    survey = pd.DataFrame(
+        {"area": np.arange(960) // 24, "psu": np.arange(960) // 6, "x": x.ravel(), "y": 1 * y.ravel()}
+    )
+    keys = {"variable": "y", "area": "area", "psu": "psu", "family": "binomial", "count": "units"} | PLAIN
+    fit = fit_unit_model(survey, "x", population=survey.assign(units=1000), **keys)
+    found = fit.parameters["value"][["beta[Intercept]", "beta[x]", "sigma2_u", "sigma2_psu"]]
+    assert_allclose(found, best ** [1, 1, 2, 2], rtol=0.05)
+    means = np.average((chances(best) @ mass).mean(axis=(1, 2)), axis=1, weights=joint(best))
+    assert_allclose(fit.estimates["estimate"], means, atol=0.003)
+
+
+def test_without_effects_a_share_has_the_noise_of_its_units():
+    country = Country(1)
+    fit = country.fit("y > 20", family="binomial", effects="none", psu_effects=False, **PLAIN)
+    mu = expit(np.polyval(fit.parameters["value"][["beta[x]", "beta[Intercept]"]], country.census["x"])).reshape(30, -1)
+    assert_allclose(fit.estimates["g1"], (mu * (1 - mu)).mean(axis=1) / 300, rtol=1e-3)
 
 
 @pytest.mark.parametrize("options", [RATE | {"transform": "log"}, {"variable": "t", "psu_effects": True}], ids=str)
@@ -162,6 +217,24 @@ def test_under_rank_no_rising_function_of_the_incomes_moves_the_rate():
 def test_a_transform_finds_the_parameter_that_made_the_data(variable, transform, name, value):
     found = Country(6, 100).fit(variable, estimator="ebp", transform=transform).parameters.loc[name, "value"]
     assert found == pytest.approx(value, abs=0.15 + 0.15 * value)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.4])
+def test_ranks_give_back_the_surveys_weighted_rate_though_a_category_splits_the_incomes_in_two(share):
+    rng, rich = np.random.default_rng(0), np.arange(2000) % 5 == 0
+    y = np.exp(4 * rich + rng.normal(size=2000))
+    survey = pd.DataFrame({"area": np.arange(2000) // 200, "rich": 1.0 * rich, "y": y, "w": np.where(y < 1, 3, 1)})
+    census = survey.loc[survey.index.repeat(survey["w"]), ["area", "rich"]]
+    line = np.quantile(y.repeat(survey["w"]), 1 - share)
+    keys = {"variable": "y", "area": "area", "weight": "w", "effects": "none", "context": False}
+    rates = fit_unit_model(survey, "rich", population=census, **keys | RATE | {"line": line}).estimates["estimate"]
+    assert np.average(rates, weights=census.groupby("area").size()) == pytest.approx(1 - share, abs=0.002)
+
+
+@pytest.mark.parametrize("power", [0, 0.4])
+def test_the_way_back_from_box_and_coxs_scale_is_scipys(power):
+    t = np.linspace(-2, 3, 6)
+    assert_allclose(Power(power, 5).inverse(t), inv_boxcox(t, power) - 5)
 
 
 def test_a_column_of_lines_deflates_the_incomes_and_a_relative_line_is_the_surveys():

@@ -11,7 +11,7 @@ from scipy import stats
 from smallarea.methods import fit_area_model, fit_unit_model
 from smallarea.methods.api import area_model, unit_model
 from smallarea.methods.census.pooled import pooled, statistic_of
-from smallarea.methods.mixed.sums import region_sums
+from smallarea.methods.mixed.sums import region_sums, with_interval
 from smallarea.methods.release.regions import Regions
 
 
@@ -97,6 +97,22 @@ def test_a_link_or_a_transform_that_is_nearly_straight_changes_little(fitted, ke
         for own in (keys, {"method": "hb"})
     ]
     assert_allclose(*errors, rtol=0.15)
+
+
+def test_a_mean_of_16_areas_is_a_quarter_as_lopsided_as_each():
+    areas = pd.DataFrame({"estimate": 0.0, "se": 3.0, "lower": -0.8 * 3 * 1.96, "upper": 1.4 * 3 * 1.96}, range(16))
+    found = with_interval(np.zeros(1), np.ones(1), areas, weights_for(16, np.ones(16))[:1], 0.95)
+    assert_allclose([*found["lower"], *found["upper"]], [-0.95 * 1.96, 1.1 * 1.96], rtol=1e-4)
+
+
+def test_the_unknown_effects_of_unsampled_areas_add_to_their_regions_gini(fitted):
+    rng, area = np.random.default_rng(0), np.repeat(np.arange(40), 20)
+    units = pd.DataFrame({"area": area, "y": np.exp(0.4 * rng.normal(size=40)[area] + 0.4 * rng.normal(size=800))})
+    keys = {"estimator": "ebp", "transform": "log", "statistic": "gini"}
+    model, fits, areas, found = fit_unit_model(units[:400:2], variable="y", area="area", population=units, **keys)
+    gini = pooled(model, fits, areas, weights_for(40, 1.0 * (np.arange(40) >= 20))[:1], 0.95)["estimate"]
+    deviation = np.sqrt(found["sigma2_e"] + found["sigma2_u"] * 19 / 20)
+    assert_allclose(gini, 2 * stats.norm.cdf(deviation / np.sqrt(2)) - 1, rtol=0.01)
 
 
 @pytest.mark.parametrize("statistic", ["quantile", "gini", "quintile_share"])

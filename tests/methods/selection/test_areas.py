@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from dense import by_rows, correlation, random_map
+from dense import World, by_rows, correlation, random_map
 from libpysal.graph import Graph
 from numpy.testing import assert_allclose
 from scipy import sparse
@@ -33,7 +33,7 @@ def test_of_more_candidates_than_areas_the_true_ones_are_kept_and_the_errors_gro
     ratio = fit.estimates["mse"] / known.estimates["mse"]
     assert ratio.min() > 1 - 1e-9 and ratio.mean() > 1.02
     lengths = [own.estimates["upper"] - own.estimates["lower"] for own in (fit, known)]
-    assert_allclose(lengths[0] / lengths[1], np.sqrt(ratio))
+    assert_allclose([lengths[0] / lengths[1], fit.estimates["se"] / known.estimates["se"]], [np.sqrt(ratio)] * 2)
 
 
 def test_neither_order_nor_units_matter():
@@ -132,6 +132,16 @@ def test_the_matrix_that_made_the_data_is_chosen_and_the_others_shift_is_real():
     assert_allclose(fit.estimates["estimate"], right["estimate"])
     shift = np.sqrt(((wrong["estimate"] - right["estimate"]) ** 2 / right["mse"]).mean())
     assert_allclose(fit.selection["shift"], [shift, 0], rtol=0.15)
+
+
+def test_a_matrix_that_is_nearly_as_likely_adds_its_squared_shift_by_its_probability():
+    world = World(1, 40, "sar", 0.5, sigma2=1.0)
+    graphs = [world.arguments["weights"], World(2).arguments["weights"]]
+    fit = fit_area_model(world.areas, "x", **world.arguments | {"weights": graphs})
+    table = fit.selection.query("kind == 'weights'")
+    best = fit_area_model(world.areas, "x", **world.arguments | {"weights": graphs[table["kept"].argmax()]})
+    added = table["score"] @ table["shift"] ** 2
+    assert added > 0.005 and (fit.estimates["mse"] / best.estimates["mse"]).mean() == pytest.approx(1 + added)
 
 
 @pytest.mark.slow

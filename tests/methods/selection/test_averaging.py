@@ -1,19 +1,23 @@
 """The algebra of the selection, against dense formulas."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from dense import correlation, random_map
 from numpy.testing import assert_allclose
-from scipy import sparse, special, stats
+from scipy import linalg, sparse, special, stats
 
 from smallarea.methods.mixed.backends.choice import backend_for
 from smallarea.methods.mixed.covariance.choice import covariance_of
 from smallarea.methods.selection import averaging
+from smallarea.methods.selection.candidates import Candidates
+from smallarea.methods.selection.choice import nearest_model
 from smallarea.methods.selection.nested import Nested
-from smallarea.methods.selection.working import ALWAYS, FLAT, Working
+from smallarea.methods.selection.working import ALWAYS, FLAT, Working, independent_effects
 from smallarea.methods.space.layout import Layout
+from smallarea.schemas.formulas import Formula, parse_formula
 from smallarea.schemas.models import Model
 
 
@@ -46,6 +50,17 @@ def test_the_chain_gives_the_probabilities_and_errors_of_all_the_models_written_
     assert 0.2 < (weight @ models)[1] < 0.8  # or the test would be easy
     assert_allclose(average.probability, weight @ models, atol=0.04)
     assert_allclose(average.squared_error(guess), weight @ errors, rtol=0.08)
+
+
+def test_a_candidate_is_kept_if_it_brings_the_fit_nearer_to_the_average_by_the_1_that_it_costs():
+    """For orthogonal ones that is (2p − 1)z² > 1, so at z = 2 the probability must be above 5/8."""
+    x, terms = linalg.hadamard(16)[:, :3] * 1.0, parse_formula("a + b").terms
+    working = Working(x @ [0, 1, 1], np.ones(16), np.ones(16), x, x, np.array([ALWAYS, 0, 1]), independent_effects(16))
+    working = replace(working, y=2 * working.y * np.sqrt((1 + working.sigma2(0)) / 16))
+    fit, probability = working.flat(np.arange(3), 0), np.array([0.6, 0.65])
+    average = averaging.ModelAverage(working, probability, [(0, replace(fit, mean=fit.mean * [1, *probability]))])
+    candidates = Candidates(Formula(True, terms), list(terms), {})
+    assert nearest_model(average, candidates, lambda _: True).tolist() == [False, True]
 
 
 @pytest.mark.parametrize("clustered", [False, True])

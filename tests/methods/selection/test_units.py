@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from smallarea.methods import fit_unit_model
 from smallarea.methods.selection.learner import Learner
+from smallarea.methods.survey.population import PopulationFrame
 from smallarea.schemas.errors import InputError
 from smallarea.schemas.indicators import Indicator
 from smallarea.schemas.inputs import Design
@@ -91,6 +92,17 @@ def test_an_areas_own_records_and_the_rows_order_play_no_part_in_what_the_trees_
     assert_allclose(after[own], before[own], atol=1e-9)
     assert not np.allclose(after[~own], before[~own])
     assert_array_equal(learnt(records.sample(frac=1, random_state=1)), before)
+
+
+def test_the_trees_say_the_same_of_a_unit_as_of_its_record_and_nothing_of_its_areas_level():
+    """All the areas have the same values of the covariate."""
+    area, a, ids = np.arange(400) // 40, np.arange(400.0) % 40, list(map(str, range(10)))
+    records = pd.DataFrame({"area": area, "a": a, "y": a * (1 + area % 3) + 20 * area})
+    spec, areas = Model(level="unit", formula="a", learner="boosting"), pd.DataFrame(index=ids)
+    learner = Learner.of(spec, areas, ids, records, "area", Design(), Indicator(variable="y"))
+    learnt = learner.on_the_records(5)["_learner"]
+    assert_array_equal(learner.on_the_population(PopulationFrame(records, "area"), None, 5)["_learner"], learnt)
+    assert_allclose(learnt.groupby(area).mean(), 0, atol=1e-9)
 
 
 def test_a_learner_needs_a_register():
