@@ -23,6 +23,31 @@ class RunResult:
     """What a run did. Its tables are those of the output files, for the waves that it brought up to date.
 
     An approved wave has its approved figures, and `held` says what would have moved in it.
+
+    Attributes
+    ----------
+    run : int
+        The run's number, as `smallarea history` lists it.
+    release : DataFrame
+        What is fit to publish: each area's estimate, standard error, interval and quality.
+    direct : DataFrame
+        The direct estimates and their variances.
+    estimates, parameters, diagnostics : DataFrame
+        Those of every model, published or not.
+    changes : DataFrame
+        Each area's change since the wave before, with its interval.
+    selection : DataFrame
+        The candidates of a model that chooses its covariates or its W, and which were kept.
+    aggregates : DataFrame
+        The figures for regions.
+    stages : list of dict
+        Each stage, with its `action`, "computed" or "reused", and the `reason`.
+    warnings : list of str
+        All of them, also those of the stages that were reused.
+    folders : list of Path
+        Each wave's folder of outputs.
+    held : list of dict
+        One for each approved wave that was left alone.
     """
 
     def __init__(self, session: Session) -> None:
@@ -147,9 +172,7 @@ def run(
     Returns
     -------
     RunResult
-        With the DataFrames `direct`, `estimates`, `parameters`, `diagnostics`, `changes`, `selection`, `aggregates` and
-        `release`, the run's number in `run`, and its `stages`, `warnings` and output `folders`. An approved wave
-        keeps its approved figures, and `held` says what would have moved in it.
+        The output tables as DataFrames, and what the run did.
 
     Raises
     ------

@@ -17,6 +17,7 @@ plugins:
         options:
           docstring_style: numpy
           docstring_section_style: list
+          extensions: [defaults]
           filters: ["!^(_|problems$|redacted$)"]
           show_root_heading: true
           separate_signature: true
