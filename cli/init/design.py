@@ -105,11 +105,19 @@ def _weight_classes(survey: Source, weight: str | None, columns: list[str]) -> l
     return [name for name in groups if survey.fixes(name, weight)]
 
 
-def _fpc(survey: Source, weight: str | None, columns: list[str]) -> list[str]:
+def _stratum_sizes(survey: Source, weight: str | None, columns: list[str]) -> list[str]:
     """The columns that hold, for each of their values, the sum of its records' weights."""
     counts = [name for name in columns if name in survey.numeric]
     sums = {name: survey.values.groupby(name)[weight].sum() for name in counts} if weight else {}
     return [name for name, total in sums.items() if np.allclose(total, total.index, rtol=0.01)]
+
+
+def _clusters(survey: Source, area: Key, columns: list[str], classes: list[str], sizes: list[str]) -> list[str]:
+    """The columns that may hold the PSUs, which are many and small. Households are clusters of their members."""
+    many = [name for name in columns if survey.groups(area) < survey.distinct[name] <= len(survey.values) / 1.5]
+    named = [name for name in columns if is_possible("psu", name)]
+    likely = [name for name in many if name not in sizes and (name in (*classes, *named) or is_unit((name,)))]
+    return list(dict.fromkeys([*likely, *named]))
 
 
 def _crossings(survey: Source, first: str, weight: str | None, columns: list[str]) -> list[list[str]]:
@@ -151,15 +159,8 @@ def design_of(roles: Roles, ask: Ask) -> Design:
     named = names_in(*(finding.settled for finding in keys.values() if finding))
     free = [] if runs else [name for name in codes if name not in (*area, *named)]  # replicates hold the design
     classes = _weight_classes(survey, weight.settled, free)
-    sizes = _fpc(survey, weight.settled, classes)
-    # Clusters are many, and small. Households are clusters of their members.
-    clusters = [name for name in free if survey.groups(area) < survey.distinct[name] <= len(survey.values) / 1.5]
-    clusters = [
-        name
-        for name in clusters
-        if name not in sizes and (name in classes or is_unit((name,)) or is_possible("psu", name))
-    ]
-    clusters += [name for name in free if is_possible("psu", name) and name not in clusters]
+    sizes = _stratum_sizes(survey, weight.settled, classes)
+    clusters = _clusters(survey, area, free, classes, sizes)
     if not keys["psu"] and clusters:
         sure = [name for name in clusters if is_possible("psu", name) and survey.fixes(name, area[-1])]
         reason = "from its name, and each lies in one area"

@@ -6,6 +6,9 @@ from .sources import Key, Source
 from .surveys import names_a
 
 _FEW = 25  # values of a column by which a table is broken down
+# The grades of `evidence`. DESIGNED is for records with weights or PSUs, and LIKELY for other records and for
+# estimates with their errors. DOUBTFUL estimates may be a model's, and NUMBERS have no name that tells what they are.
+NEVER, UNLIKELY, NUMBERS, DOUBTFUL, LIKELY, DESIGNED = range(6)
 
 
 def can_weigh(source: Source, name: str) -> bool:
@@ -67,14 +70,14 @@ def has_records(source: Source, area: Key) -> bool:
 
 
 def evidence(source: Source, area: Key) -> int:
-    """How surely a table is the sample, from 0 for one that cannot be."""
+    """How surely a table is the sample, from NEVER to DESIGNED."""
     if has_records(source, area):
         long_table = is_named("".join(breakdown(source, area) or []), TIME) and not is_weighted(source)
         if long_table or cell_count(source, area):
-            return 1
-        return 5 if is_weighted(source) or is_clustered(source) else 4
+            return UNLIKELY
+        return DESIGNED if is_weighted(source) or is_clustered(source) else LIKELY
     pairs = direct_pairs(source, area)
     if any(not says(pair.spread, RESULT) and not pair.is_deviation for pair in pairs):
-        return 4
+        return LIKELY
     numbers = {*source.measures, *filter(is_precision, source.numeric)}  # a precision may be the same everywhere
-    return 3 if pairs else 2 * (len(numbers) > 1)
+    return DOUBTFUL if pairs else NUMBERS if len(numbers) > 1 else NEVER

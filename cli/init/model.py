@@ -1,25 +1,21 @@
 """The model: its level, its covariates and its effects."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
-from ...formats.read.links import read_links
-from ...schemas.errors import InputError
-from ...schemas.inputs import Reading
 from .census import Census, term_of
 from .draft import Draft, quoted
 from .links import Link
 from .names import RESULT, SAMPLE_SIZE, STATISTIC, is_named, says
 from .precision import is_precision, pairs_in
 from .roles import Roles
-from .scan import Contents
 from .sources import Source
 
 FEWEST_AREAS = 8
 _AREAS_FOR_EACH_COVARIATE, _MOST_COVARIATES = 15, 5
 _FEWEST_WAVES = 3
+_OF_MEANS = "The nested-error model, which needs only the population's means."
+_FAMILIES = "The family follows each indicator: binomial for a share, gamma for a skewed amount, and otherwise normal."
 
 
 def area_covariates(draft: Draft, roles: Roles, taken: set[str]) -> dict[str, Link]:
@@ -80,37 +76,6 @@ def _unit_terms(draft: Draft, survey: Source, census: Census, taken: set[str]) -
     return [f"C({quoted(name)})" if name in coded else quoted(name) for name in kept]
 
 
-def _has_neighbours(source: Source) -> bool:
-    import shapely
-
-    try:
-        shapes = shapely.make_valid(source.table.layer.geometries()[0]) if source.table.layer else np.array([])
-    except InputError:  # `check` says what is wrong with the map
-        return False
-    polygons = shapes[shapely.get_dimensions(shapes) == 2]
-    some = polygons[:500]
-    return len(some) > 0 and shapely.STRtree(polygons).query(some, "intersects").shape[1] > 2 * len(some)
-
-
-def write_neighbours(draft: Draft, root: Path, roles: Roles, contents: Contents) -> dict[str, str]:
-    """From the map, or else from a file. Returns the model's keys for them."""
-    effects = {"effects": "sar"} if roles.map and _has_neighbours(roles.map.source) else {}
-    for path, keys in contents.neighbours:
-        try:
-            if effects:
-                raise InputError(
-                    f"{path}: the neighbours are taken from {'another file' if 'weights' in effects else 'the map'}."
-                )
-            read_links(root, path, Reading.of(keys), roles.listing.known)
-        except InputError as error:
-            contents.unread.append(str(error))
-            continue
-        draft.open("weights", "Which areas are neighbours.", "neighbours")
-        draft.update({"kind": "file", "path": path} | keys)
-        effects = {"effects": "sar", "weights": "neighbours"}
-    return effects or {"effects": "iid"}
-
-
 def write_model(
     draft: Draft,
     roles: Roles,
@@ -124,20 +89,15 @@ def write_model(
     names = sorted(covariates, key=lambda name: -int(name) if name.isdecimal() else 0)  # a wide table's last year first
     table = pd.DataFrame({name: roles.column(covariates[name], name)[sampled] for name in names})
     terms, room = list(map(quoted, _independent(table))), max(len(sampled) // _AREAS_FOR_EACH_COVARIATE, 1)
-    if census and census.holds_means:
-        draft.open("models", "The nested-error model, which needs only the population's means.", "main")
-    else:
-        why = (
-            "The family follows each indicator: binomial for a share, gamma for a skewed amount, and otherwise normal."
-        )
-        draft.open("models", why, "main")
+    of_means = census and census.holds_means
+    draft.open("models", _OF_MEANS if of_means else _FAMILIES, "main")
     if census:
         draft.set("level", "unit", f"{census.link.source.label} has the survey's covariates for the whole population")
         units = _unit_terms(draft, roles.sample, census, taken)
         terms, room = units + terms, len(units) + len(sampled) // _AREAS_FOR_EACH_COVARIATE
     _write_formula(draft, terms, room)
     draft.update(effects)
-    draft.set("family", None if census and census.holds_means else "auto")
+    draft.set("family", None if of_means else "auto")
     if waves >= _FEWEST_WAVES and not census:
         draft.set(
             "time", "ar1", f"each of the {waves} waves borrows from those before it, as if at equal steps in time"

@@ -76,9 +76,8 @@ def _estimates_of(spread: str, columns: list[str], source: Source) -> list[str]:
     columns = [name for name in columns if not is_named(name, POPULATION)]
     gaps_alike = [name for name in columns if absent.any() and source.values[name].isna().equals(absent)]
     columns = gaps_alike or columns
-    named = [
-        name for name in columns if says(name, DIRECT) or (says(name, ESTIMATE) and not _stem(name))
-    ]  # not mean_age
+    # "mean" names an estimate, and "mean_age" does not.
+    named = [name for name in columns if says(name, DIRECT) or (says(name, ESTIMATE) and not _stem(name))]
     return named or sorted(columns, key=lambda name: not says(name, OUTCOME))
 
 

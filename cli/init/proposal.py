@@ -1,7 +1,6 @@
 """The whole proposal, section by section."""
 
 from dataclasses import dataclass
-from itertools import count as numbers
 from pathlib import Path
 
 import pandas as pd
@@ -9,14 +8,14 @@ import pandas as pd
 from ...formats.read.waves import matching
 from ...schemas.derivations import WAVE
 from ...schemas.errors import collected_warnings
-from ...schemas.names import natural
+from .areas import own_list, population_of, write_areas
 from .census import Census, census_of
 from .design import Design, design_of, write_design
 from .direct import write_estimates
-from .draft import Draft, quoted, toml
-from .links import Link
-from .model import FEWEST_AREAS, area_covariates, write_model, write_neighbours
-from .names import NAME, OUTCOME, POPULATION, is_named, is_place, says
+from .draft import Draft, toml
+from .model import FEWEST_AREAS, area_covariates, write_model
+from .names import OUTCOME, says
+from .neighbours import write_neighbours
 from .outcomes import no_answers, outcomes_in, write_outcomes
 from .questions import Ask, Finding, Question, asked
 from .roles import Roles, roles_in
@@ -34,67 +33,6 @@ _FOR_THE_FIRST = (
 class Proposal:
     draft: Draft
     lists: dict[str, pd.DataFrame]  # of areas, by the path to write each to, where the folder has none
-
-
-def _population(roles: Roles, design: Design | None, periods: int) -> tuple[str, Link] | None:
-    """For a survey, the column that the weights add up to, if any does."""
-    tables = [link for link in roles.tables if not link.source.is_map or link.source is roles.listing.source]
-    columns = {name: link for link in reversed(tables) for name in link.source.measures}
-    columns = {name: link for name, link in columns.items() if (roles.column(link, name) >= 0).all()}
-    named = [name for name in columns if is_named(name, POPULATION)]
-    if not design:
-        return (named[0], columns[named[0]]) if len(named) == 1 else None
-    if not design.weight or not (total := roles.sample.values[design.weight].sum() / roles.sample.share_read):
-        return None
-    gaps = {name: abs(roles.column(link, name).sum() * periods / total - 1) for name, link in columns.items()}
-    counts = [name for name in columns if name in columns[name].source.discrete and gaps[name] < 0.1]
-    best = min([name for name in named if gaps[name] < 0.3] or counts, key=lambda name: gaps[name], default=None)
-    return (best, columns[best]) if best else None
-
-
-def _name(source: Source, key: tuple[str, ...]) -> str | None:
-    """The text that differs from area to area, as a region's name does not."""
-    texts = [
-        name for name in source.columns if name not in (*key, *source.numeric) and says(name, NAME) | is_place(name)
-    ]
-    texts = [name for name in texts if source.distinct[name] > 0.5 * source.groups(key)]
-    return max(texts, key=lambda name: (says(name, NAME), source.distinct[name]), default=None)
-
-
-def _own_list(root: Path, roles: Roles) -> dict[str, pd.DataFrame]:
-    """Where only a census or a long table has the areas' ids."""
-    source, key = roles.listing.source, roles.listing.key
-    if source.is_key(key):
-        return {}
-    path = next(path for i in numbers(1) if not (root / (path := f"areas{f'_{i}' * (i > 1)}.csv")).exists())
-    return {path: pd.DataFrame({"_".join(key): sorted(roles.listing.known.ids, key=natural)})}
-
-
-def _areas(draft: Draft, roles: Roles, own: dict[str, pd.DataFrame], population: str | None) -> None:
-    source, key = roles.listing.source, roles.listing.key
-    draft.open("areas", "Every area that gets an estimate, sampled or not. Its other columns are covariates.")
-    for path, table in own.items():
-        draft.note(f"No file lists the areas, so {path} is written, with the {len(table)} ids of {source.label}.")
-        if source is roles.sample:
-            draft.note("Add the areas without a sample to it, and covariates, or the model will gain little.")
-        draft.update({"path": path, "id": table.columns[0]})
-    if not own:
-        draft.update({"path": roles.path(source)} | source.keys)
-        draft.set("id", key, "it differs in every row")
-        draft.set("name", _name(source, key), "from the column's name")
-    name, length = quoted(key[0]), max(map(len, roles.link.areas))
-    if (countries := roles.listing.countries) and len(set(map(len, roles.link.areas))) == 1:
-        level = f"left({name}, {length}) == {name} and left({name}, {length - 1}) != {name}"
-        draft.set("rows", level, f"the codes of {length} characters, without totals such as {countries[0]}")
-    elif countries:
-        draft.note(f"{source.label} has totals among its areas, such as {countries[0]}. Leave them out with rows.")
-    reason = "the weights add up to about its total" if roles.has_records else "from the column's name"
-    draft.set("population", population, reason)
-    if not population:
-        draft.comment('population = "..."   # in the survey\'s own units; it makes the intervals of small areas honest')
-    if roles.map and roles.map.source is not source:
-        draft.update({"geometry": roles.path(roles.map.source)} | ({} if source.keys else roles.map.source.keys))
-        draft.set("geometry_id", roles.map.key, "it holds the same codes")
 
 
 def _unknown_areas(roles: Roles, ask: Ask) -> Finding[str]:
@@ -165,16 +103,16 @@ def _propose(root: Path, ask: Ask) -> Proposal:
     waves = len(matching(root, roles.sample.path)) if WAVE in roles.sample.path else 1
     waves = periods if WAVE in (rows.settled or "") else waves
     taken = _survey(sample, roles, design, census, ask) if design else write_estimates(sample, roles, ask)
-    population = _population(roles, design, periods)
+    population = population_of(roles, design, periods)
     has_model = len(roles.link.areas) >= FEWEST_AREAS or census
     others = {*(population or ())[:1], *((census.count or "", *census.shared.values()) if census else ())}
     covariates = area_covariates(model, roles, taken | others) if has_model else {}
 
-    draft, own = Draft(), _own_list(root, roles)
+    draft, own = Draft(), own_list(root, roles)
     draft.comment("Written by `smallarea init`. Look over each line marked as a guess, then run `smallarea check`.")
     draft.set("title", root.resolve().name)
     draft.set("shared_replicates", True if design and not design.replicates else None)
-    _areas(draft, roles, own, population[0] if population else None)
+    write_areas(draft, roles, own, population[0] if population else None)
     joined = [link for link in roles.tables if link in (*covariates.values(), *(population or ())[1:])]
     for link in (link for link in joined if link.source is not roles.listing.source):
         draft.open("[covariates]", "Further covariates, joined by id.")

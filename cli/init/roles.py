@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...schemas.derivations import WAVE
 from ...schemas.errors import InputError
-from .kinds import cell_count, direct_pairs, evidence, has_records, repeats
+from .kinds import DESIGNED, LIKELY, NEVER, NUMBERS, UNLIKELY, cell_count, direct_pairs, evidence, has_records, repeats
 from .links import Link, Listing, is_unit, links_to, listings_in
 from .names import NAME, OUTCOME, RESULT, STATISTIC, is_named, is_place, says, words
 from .questions import Ask, Finding, asked, decided
@@ -104,7 +104,7 @@ def _links_from(source: Source, sources: list[Source], lists: list[Listing]) -> 
         for key in places if other is not source else []:
             if other.rows > _CENSUS * source.rows or cell_count(other, key):
                 links += [link for link in links_to(Listing(other, key), source)[:1] if link.sure and link.share > 0.9]
-    if not links and (own := _own_places(source)) and evidence(source, _finest(own).key) > 2:
+    if not links and (own := _own_places(source)) and evidence(source, _finest(own).key) > NUMBERS:
         # Where there is a list, the ids may only be spelt otherwise.
         return [replace(link, sure=all(listing.source is source for listing in lists)) for link in own]
     # A survey's own record numbers list nothing.
@@ -118,7 +118,7 @@ def _has_area_rows(source: Source, links: list[Link]) -> bool:
     """Whether its rows are areas, though it also links to a list of their regions."""
     own = [link.key for link in links if source.is_key(link.key)]
     return any(is_place(key[-1]) or direct_pairs(source, key) for key in own) and not any(
-        evidence(source, link.key) == 5 for link in links
+        evidence(source, link.key) == DESIGNED for link in links
     )
 
 
@@ -129,12 +129,12 @@ def _finest(links: list[Link]) -> Link:
 def _sample(options: dict[Source, list[Link]], faults: list[str], ask: Ask) -> Finding[Source]:
     areas = {source: _finest(links).key for source, links in options.items()}
     scores = {source: evidence(source, area) for source, area in areas.items()}
-    records = [source for source in options if scores[source] >= 4 and has_records(source, areas[source])]
-    for census in (source for source in records if scores[source] == 4):
+    records = [source for source in options if scores[source] >= LIKELY and has_records(source, areas[source])]
+    for census in (source for source in records if scores[source] == LIKELY):
         # A survey asks what the census did not.
         smaller = [s for s in records if census.rows > _CENSUS * s.rows and set(s.variables) & set(census.variables)]
-        scores[census] = 1 if smaller else 4
-    best = [source for source in options if scores[source] == max(scores.values()) > 0]
+        scores[census] = UNLIKELY if smaller else LIKELY
+    best = [source for source in options if scores[source] == max(scores.values()) > NEVER]
     if not best:
         raise InputError(
             f"no file has a survey's records or direct estimates, among: {', '.join(s.label for s in options)}. "
@@ -225,10 +225,12 @@ def roles_in(contents: Contents, ask: Ask) -> Roles:
     lists = [listing for source in sources for listing in listings_in(source)]
     options = {source: links for source in sources if (links := _links_from(source, sources, lists))}
     # A survey must not be passed over for a table of covariates, only because its areas are listed nowhere.
-    lost = [source for source in sources if source not in options and evidence(source, (source.columns[0],)) == 5]
-    found = max((evidence(source, _finest(links).key) for source, links in options.items()), default=0)
+    lost = [
+        source for source in sources if source not in options and evidence(source, (source.columns[0],)) == DESIGNED
+    ]
+    found = max((evidence(source, _finest(links).key) for source, links in options.items()), default=NEVER)
     faults = [*contents.unread, *(fault for source in sources for fault in source.faults[:2])]
-    if not options or (lost and found < 4):
+    if not options or (lost and found < LIKELY):
         files = ", ".join(source.label for source in sources) or "no files"
         raise InputError(
             f"no list of areas shares its ids with a survey or a table of direct estimates, among: {files}. "
