@@ -66,10 +66,14 @@ def _content(warehouse: Warehouse, kind: str, pasts: list[PastWave]) -> bytes:
 
 
 def _series(warehouse: Warehouse, wave: PastWave, published: dict[str, PastWave]) -> list[PastWave]:
-    """The waves up to this one. An approved wave keeps them as they stood after its run."""
+    """The waves up to this one. An approved wave keeps them as they stood after its run.
+
+    What a project published before it had waves belongs to no period.
+    """
     if any((own.wave, own.run) == (wave.name, wave.run.run) for own in warehouse.approvals()):
         published = published_by(warehouse, wave.run.run)
-    return list(published.values())[: list(published).index(wave.name) + 1]
+    earlier = list(published.values())[: list(published).index(wave.name)]
+    return [*(past for past in earlier if past.project.has_waves), wave]
 
 
 def _warn_of_other_texts(root: Path, wave: PastWave) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from ...schemas.errors import InputError, nearest
-from ...schemas.names import natural
+from ...schemas.names import DEFAULT_WAVE, natural
 from ...warehouse.records import Approval
 from ...warehouse.store import Warehouse
 from ..cache.past_wave import PastWave
@@ -30,6 +30,8 @@ def published_by(warehouse: Warehouse, number: int | None) -> dict[str, PastWave
         raise InputError(f"nothing had been published by run {last}. `smallarea history` lists the runs.")
     steps = {run: warehouse.steps(run) for run in set(sources.values())}
     waves = sorted(sources, key=natural)
+    if sources.get(DEFAULT_WAVE, last) < max(sources.values()):  # the project has since been given waves
+        waves.sort(key=lambda wave: wave != DEFAULT_WAVE)
     return {wave: PastWave.of(wave, runs[sources[wave]], steps[sources[wave]]) for wave in waves}
 
 
