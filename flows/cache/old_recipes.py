@@ -19,6 +19,7 @@ _MOVED = {
 }
 _RECORDED_OTHERWISE = {
     "ingest.areas": ("of_the_map",),
+    "ingest.survey": ("shares",),
     "estimate.direct": ("design",),
     "estimate.fit": ("earlier_waves",),
     "publish.release": ("checked", "model"),

@@ -42,6 +42,8 @@ def _settings(old: Recipe, new: Recipe) -> Iterator[str]:
         if group in ("columns", "covariates", "context") and rest:
             how = "no longer read" if path not in after else "read as another type" if path in before else "now read"
             yield f"{'every column' if rest == EVERY else f'column {rest}'} is {how}"
+        elif group == "shares":
+            yield f"the use of column {rest} as a share changed"
         elif group == "files":
             yield f"{rest} changed"
         elif group in ("warnings", "models", "indicators", "versions"):

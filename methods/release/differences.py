@@ -11,7 +11,7 @@ def moved_areas(before: pd.DataFrame, after: pd.DataFrame, spread: str) -> pd.Da
         columns |= {side: table["estimate"], f"se_{side}": table[spread] if spread == "se" else table[spread] ** 0.5}
     both = pd.concat(columns, axis=1)
     old, new = both[["before", "se_before"]].to_numpy(), both[["after", "se_after"]].to_numpy()
-    differs = ~np.isclose(old, new, rtol=1e-11, atol=0, equal_nan=True).all(axis=1)
+    differs = ~np.isclose(old, new, rtol=1e-9, atol=0, equal_nan=True).all(axis=1)
     both["change"] = both["after"] - both["before"]
     both["standard_errors"] = both["change"] / both["se_before"].where(both["se_before"] > 0)
     return both[differs].reset_index()

@@ -12,6 +12,8 @@ import pytest
 from dense import correlation, inv
 from projects import ROOT, command, copy_example, read, run_here
 
+from smallarea.flows.cache.reasons import causes
+
 FIXTURE = Path(__file__).parent / "released" / "f789a29_models.duckdb.gz"
 MODELS = ["spatial", "regions", "gibbs", "bootstrap", "unit", "regression"]
 
@@ -104,6 +106,13 @@ def test_diff_names_the_changed_setting_and_the_estimates_that_it_moved(released
         WHERE a.run = 1 AND b.run = 2 AND a.estimate <> b.estimate ORDER BY wave, area
     """)
     assert len(expected) == 2 * 57 and cut(found["changes"], expected[0]) == expected
+
+
+def test_an_upgrade_is_not_blamed_on_the_shares_that_the_first_release_did_not_record():
+    empty = {"files": {}, "inputs": {}, "libraries": {}, "code": "", "settings": {}}
+    old, new = empty | {"function": "ingest_survey"}, empty | {"function": "ingest.survey"}
+    share = new | {"settings": {"shares": {"poor": ["fraction"]}}}
+    assert causes(old, share) == [] and causes(new, share) == ["the use of column poor as a share changed"]
 
 
 def test_csv_export_is_the_release_of_both_waves(released, query):
