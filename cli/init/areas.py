@@ -48,7 +48,9 @@ def own_list(root: Path, roles: Roles) -> dict[str, pd.DataFrame]:
     return {path: pd.DataFrame({"_".join(key): sorted(roles.listing.known.ids, key=natural)})}
 
 
-def write_areas(draft: Draft, roles: Roles, own: dict[str, pd.DataFrame], population: str | None) -> None:
+def write_areas(
+    draft: Draft, roles: Roles, own: dict[str, pd.DataFrame], population: str | None, has_census: bool
+) -> None:
     source, key = roles.listing.source, roles.listing.key
     draft.open("areas", "Every area that gets an estimate, sampled or not. Its other columns are covariates.")
     for path, table in own.items():
@@ -68,8 +70,10 @@ def write_areas(draft: Draft, roles: Roles, own: dict[str, pd.DataFrame], popula
         draft.note(f"{source.label} has totals among its areas, such as {countries[0]}. Leave them out with rows.")
     reason = "the weights add up to about its total" if roles.has_records else "from the column's name"
     draft.set("population", population, reason)
-    if not population:
-        draft.comment('population = "..."   # in the survey\'s own units; it makes the intervals of small areas honest')
+    if not population and not has_census:
+        draft.comment(
+            "population = \"...\"   # the count of the survey's units. Without it, small areas' intervals run short"
+        )
     if roles.map and roles.map.source is not source:
         draft.update({"geometry": roles.path(roles.map.source)} | ({} if source.keys else roles.map.source.keys))
         draft.set("geometry_id", roles.map.key, "it holds the same codes")

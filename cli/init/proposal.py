@@ -89,7 +89,16 @@ def _survey(draft: Draft, roles: Roles, design: Design, census: Census | None, a
         draft.set("area", census.link.key, "it holds the same codes")
         draft.set("count", census.count, "it seems to count each row's units")
     write_outcomes(draft, outcomes)
+    if census and not census.holds_means and not all(outcome.statistic for outcome in outcomes.values):
+        draft.lines.append("")
+        draft.comment('With a census, an amount can also give poverty rates and a Gini: see the page "Which model?".')
     return set() if outcomes.question else {outcome.column for outcome in outcomes.values}
+
+
+def _offer_about(draft: Draft) -> None:
+    draft.lines.append("")
+    draft.comment("For the public page and the exports. Write it before you approve a wave, since that freezes it.")
+    draft.lines += ["# [about]", '# publisher = "..."', '# source = "..."']
 
 
 def _propose(root: Path, ask: Ask) -> Proposal:
@@ -109,10 +118,12 @@ def _propose(root: Path, ask: Ask) -> Proposal:
     covariates = area_covariates(model, roles, taken | others) if has_model else {}
 
     draft, own = Draft(), own_list(root, roles)
-    draft.comment("Written by `smallarea init`. Look over each line marked as a guess, then run `smallarea check`.")
-    draft.set("title", root.resolve().name)
-    draft.set("shared_replicates", True if design and not design.replicates else None)
-    write_areas(draft, roles, own, population[0] if population else None)
+    draft.comment("Written by `smallarea init`. Look over each line marked as a guess. Then check, and run.")
+    draft.set("title", root.resolve().name, "the folder's name. It heads the report and the public page")
+    if design and not design.replicates:
+        draft.comment("All the indicators take the same replicates of the survey's bootstrap, which is faster.")
+        draft.set("shared_replicates", True)
+    write_areas(draft, roles, own, population[0] if population else None, has_census=bool(census))
     joined = [link for link in roles.tables if link in (*covariates.values(), *(population or ())[1:])]
     for link in (link for link in joined if link.source is not roles.listing.source):
         draft.open("[covariates]", "Further covariates, joined by id.")
@@ -125,6 +136,7 @@ def _propose(root: Path, ask: Ask) -> Proposal:
     if has_model:
         write_model(draft, roles, census, covariates, taken, write_neighbours(draft, root, roles, contents), waves)
         draft.extend(model)
+    _offer_about(draft)
     draft.lines.append("")
     if not has_model:
         draft.note(f"Fewer than {FEWEST_AREAS} areas are sampled, so there is no model: the estimates will be direct.")

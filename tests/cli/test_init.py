@@ -15,6 +15,7 @@ import pytest
 from projects import SHARED, command, edit, needs_shared
 
 from smallarea.cli.init.folder import guess_project
+from smallarea.schemas.about import About
 
 AREAS, RECORDS = 40, 720
 CODES = np.array([f"{i // 10 + 1:02d}{i % 10 * 2 + 1:03d}" for i in range(AREAS)])
@@ -307,6 +308,16 @@ def test_census_lists_the_areas_even_if_only_stretches_of_it_are_read(tmp_path, 
         project = init(tmp_path, survey=survey(rooms=rng.uniform(1, 6, RECORDS)), census=census)
     assert project["population"]["path"] == "census.csv" and "unknown_areas" not in project["survey"]
     assert (tmp_path / project["areas"]["path"]).read_text().split() == ["district", *CODES]
+
+
+@pytest.mark.parametrize("has_census", [False, True])
+def test_comments_offer_what_the_files_leave_out_and_about_works_once_uncommented(tmp_path, rng, has_census):
+    census = {"census": table(district=np.repeat(CODES, 50), rooms=rng.uniform(1, 6, 50 * AREAS))} if has_census else {}
+    init(tmp_path, survey=survey(rooms=rng.uniform(1, 6, RECORDS)), areas=areas(), **census)
+    text = (tmp_path / "smallarea.toml").read_text(encoding="utf-8")
+    assert ("poverty rates" in text) == has_census and bool(offered(tmp_path, "population")) != has_census
+    about = tomllib.loads(re.sub(r"(?m)^# (?=\[about|publisher|source)", "", text))["about"]
+    assert About.of(about).publisher == "..."
 
 
 def test_neither_a_covariates_mean_nor_its_deviation_is_an_estimate(tmp_path, rng):
