@@ -115,6 +115,8 @@ def _model(d: Document) -> Iterator[str]:
     yield from (
         f"  {figure(d[term]):>12}  {term}: {meaning}" for term, meaning in _TERMS.items() if d[term] is not None
     )
+    if d["g4"] is not None:
+        yield "  They enter it as g1 + g2 + 2 g3 - g4."
     yield from _standard_error(d)
 
 

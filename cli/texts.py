@@ -25,8 +25,8 @@ def _stage(row: Document) -> str:
     return "/".join(filter(None, (row.get(key) for key in ("stage", "wave", "indicator", "name", "part"))))
 
 
-def _warnings(texts: list[str], most: int | None = None) -> Lines:
-    """With a limit, those that differ only in their place and their numbers are shown once."""
+def _warnings(texts: list[str], most: int | None, elsewhere: str) -> Lines:
+    """With a limit, those that differ only in their place and their numbers are shown once, and `elsewhere` has all."""
     groups: dict[str, list[str]] = {}
     for text in texts:
         kind = re.sub(r"^(wave|indicator|model) [^:]*: |[0-9][0-9,.]*", "", text)
@@ -36,7 +36,7 @@ def _warnings(texts: list[str], most: int | None = None) -> Lines:
     for same in list(groups.values())[:most]:
         yield f"  - {same[0]}" + (f" (Likewise in {count(len(same) - 1, 'other place')}.)" if len(same) > 1 else "")
     if most and len(texts) > min(len(groups), most):
-        yield f"  The reports list all {len(texts):,}, and so does --verbose."
+        yield "  " + elsewhere.format(f"{len(texts):,}")
 
 
 def _near(path: str) -> str:
@@ -99,7 +99,8 @@ def run(document: Document, verbose: bool = False) -> Lines:
         yield from _selected(document["selected"])
     failed = tuple(check["message"] for check in document["checks"] if check["verdict"] == "failed")
     apart = (*failed, *(hold["message"] for hold in document["held"] if hold["message"]))
-    yield from _warnings([text for text in document["warnings"] if not text.endswith(apart)], None if verbose else 10)
+    others = [text for text in document["warnings"] if not text.endswith(apart)]
+    yield from _warnings(others, None if verbose else 10, "The reports list all {}, and so does --verbose.")
     if failed:
         yield from ("", "Failed checks")
         yield from (f"  - {text}" for text in document["warnings"] if text.endswith(failed))
@@ -126,7 +127,8 @@ def init(document: Document) -> Lines:
 
 def check(document: Document) -> Lines:
     yield from (f"{file['path']}: {file['how']}" for file in document["files"])
-    yield from _warnings(document["warnings"])
+    warnings = document["warnings"]
+    yield from _warnings(warnings, len(warnings) if len(warnings) > 10 else None, "--json lists all {}.")
     problems = len(document["problems"])
     yield f"\n{count(problems, 'problem')} to mend:" if problems else "\nThe project is ready to run."
 
@@ -153,15 +155,18 @@ def _approval(approval: Document) -> str:
     return f"Wave {approval['wave']} of run {approval['run']}{revised} was {approved(approval)}"
 
 
+def _span(waves: list[str]) -> str:
+    return ", ".join(waves) if len(waves) < 5 else f"{waves[0]} to {waves[-1]}"
+
+
 def _past_run(run: Document) -> list[object]:
-    waves = run["waves"]
     return [
         run["run"],
         run["started"][:19].replace("T", " "),
         run["user"],
         run["trigger"] + (" study" if run["command"] == "simulate" else "") + (", local" if run["local"] else ""),
         *(run[key] for key in ("status", "computed", "reused")),
-        ", ".join(waves) if len(waves) < 5 else f"{waves[0]} to {waves[-1]}",
+        _span(run["waves"]),
     ]
 
 
@@ -223,7 +228,9 @@ def diff(document: Document) -> Lines:
 
 
 def export(document: Document) -> Lines:
-    yield f"Wrote {document['path']}, with {count(len(document['waves']), 'wave')}."
+    waves = document["waves"]
+    names = "" if waves == [DEFAULT_WAVE] else f": {_span(waves)}"
+    yield f"Wrote {document['path']}, with {count(len(waves), 'wave')}{names}."
     yield from (f"Warning: {text}" for text in document["warnings"])
 
 

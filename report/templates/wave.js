@@ -1,6 +1,6 @@
 // Blues up to the limit of ok, then oranges. For a change, strong where it is real, and pale where its interval holds 0.
 const PRECISION = ["#2166ac", "#67a9cf", "#d1e5f0", "#fee0b6", "#f1a340", "#b35806"];
-const CHANGES = { breaks: [0.5, 1.5, 2.5], colours: ["#2166ac", "#d1e5f0", "#fee0b6", "#b35806"], labels: ["fell", "unclear", "unclear", "rose"] };
+const CHANGES = { breaks: [0.5, 1.5, 2.5], colours: ["#2166ac", "#d1e5f0", "#fee0b6", "#b35806"], labels: ["fell", "unclear fall", "unclear rise", "rose"] };
 const percent = fixed(1);
 
 function precisionScale([ok, caution]) {

@@ -92,7 +92,7 @@ def areas_of_rows(table: Table, names: list[str], known: KnownIds, unknown_areas
             )
         warn(f"{fault}. Their {count(int(unknown.notna().sum()), 'row gets', 'rows get')} no area.")
     if lacking := int((areas.isna() & unknown.isna()).sum()):
-        warn(f"{table.path}: {count(lacking, 'row has', 'rows have')} no area.")
+        warn(f"{table.path}: {count(lacking, 'row has', 'rows have')} no area. Such rows are in no area's estimate.")
     return areas
 
 

@@ -4,6 +4,8 @@ import sys
 import pytest
 from projects import append, command, edit, process, read, tables_of
 
+from smallarea.cli import texts
+
 
 @pytest.mark.parametrize(
     ("file", "old", "new", "words"),
@@ -133,6 +135,14 @@ def test_explain_says_why_a_number_is_suppressed(ran):
         for where, reason in reasons.items():
             area = direct.query(where)["area"].iloc[0]
             assert reason in command("explain", ran, "--area", area, "--indicator", indicator).out
+
+
+def test_check_shows_many_warnings_of_one_kind_once():
+    warnings = [f"waves/{year}.csv: 3 rows have no area." for year in range(2000, 2011)]
+    few, many = (
+        "\n".join(texts.check({"files": [], "problems": [], "warnings": own})) for own in (warnings[1:], warnings)
+    )
+    assert few.count("no area") == 10 and many.count("no area") == 1 and "--json lists all 11" in many
 
 
 def test_summary_shows_warnings_of_one_kind_once_and_verbose_all(ran):
