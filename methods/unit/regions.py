@@ -131,7 +131,7 @@ class UnitSurvey:
         psu, weight = options.psus(kept, bool(design.psu)), options.weights(kept, bool(design.weight))
         mixed = self.spec.estimator in ("eblup", "pseudo_eblup", "ebp")
         if mixed and psu is None and (design.replicates or len(kept.cells.psu) < len(area)):
-            has_key = design.psu and self.spec.estimator == "eblup" and not options.wants("psu_effects")
+            has_key = design.psu and self.spec.estimator != "pseudo_eblup" and not options.wants("psu_effects")
             warn(
                 "this model takes an area's records as independent, and ignores "
                 f"{'psu' if design.psu else 'the replicate weights'}. If the records of a PSU are alike, its errors "

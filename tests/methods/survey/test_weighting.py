@@ -149,6 +149,12 @@ def test_unit_model_says_that_it_ignores_the_psus(estimator, warned):
         assert any("ignores psu" in text for text in warnings) == expected
 
 
+def test_ebp_that_is_told_to_ignore_the_psus_names_the_key_that_allows_for_them():
+    keys = {"variable": "y", "area": "area", "population": pd.DataFrame({"area": range(6), "units": 4000})}
+    fit = fit_unit_model(two_stages(100.0), count="units", psu="psu", estimator="ebp", psu_effects=False, **keys)
+    assert any(text.endswith("psu_effects = true allows for that.") for text in fit.warnings)
+
+
 def test_total_from_normalised_weights_gets_a_warning():
     records = RECORDS.assign(w=RECORDS["w"] / 35)
     assert "normalised" in direct_estimates(records, "y", area="area", weight="w", statistic="total").warnings[0]
