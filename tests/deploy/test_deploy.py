@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 
+import httpx
 import pytest
 import yaml
 from projects import ROOT, command, shorten
@@ -32,7 +33,9 @@ def test_deployment_runs_on_a_process_worker(example, prefect, tmp_path):
     shorten(example)
     call("work-pool", "create", "smallarea", "--type", "process")
     call("deploy", "--prefect-file", str(DEPLOY / "prefect.yaml"), "--all")
-    call("deployment", "run", "smallarea/estimates", "--param", 'waves=["2000"]')
+    with httpx.Client(base_url=f"{prefect.url}/deployments", auth=tuple(prefect.auth.split(":")), timeout=60) as api:
+        deployment = api.get("name/smallarea/estimates").json()["id"]  # as `prefect deployment run`, without its start
+        api.post(f"{deployment}/create_flow_run", json={"parameters": {"waves": ["2000"]}}).raise_for_status()
     call("worker", "start", "--pool", "smallarea", "--run-once")
     run = command("history", example, "--json").json["runs"][0]
     assert (run["status"], run["trigger"], run["waves"]) == ("completed", "deployment", ["2000"])
