@@ -3,6 +3,7 @@
 python benchmarks/pipeline.py [commands] [example] [waves] [workers] [survey] [country] [microdata]
 """
 
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,7 @@ from measuring import country as country_data
 from measuring import show, timed, whole_run
 from unit_fit import data as unit_data
 
+STUDY = "kubacki_2016.toml"
 COUNTRY = """
 areas = { path = "areas.parquet", id = "id", geometry = "map.gpkg" }
 direct = { path = "areas.parquet", area = "id" }
@@ -24,6 +26,7 @@ indicators.y = { estimate = "y", variance = "psi" }
 models.sar = { formula = "x1 + x2", effects = "sar" }
 """
 SURVEY = """
+shared_replicates = true
 areas = { path = "areas.parquet", id = "id", geometry = "map.gpkg" }
 survey = { path = "survey.csv", area = "id", weight = "weight", stratum = "stratum", psu = "psu" }
 models.sar = { formula = "x1 + x2", effects = "sar" }
@@ -100,8 +103,12 @@ def workers(folder: Path) -> None:
         COUNTRY.replace('"sar" }', '"sar", mse = "bootstrap", bootstrap_replicates = 1000 }')
     )
     call("run", folder)  # makes the server's database, and compiles
-    one, two = call("run", folder, "--force", "--workers", 1), call("run", folder, "--force")
-    show([{"1,000 replicates, one process": one, "by default": two, "gain": one / two}])
+    studies = shutil.copytree(Path(__file__).parents[1] / "examples/studies", folder / "studies")
+    rows = []
+    for name, work in {"1,000 replicates": ("run", folder), "a study": ("simulate", studies / STUDY)}.items():
+        one, two = call(*work, "--force", "--workers", 1), call(*work, "--force")
+        rows.append({"work": name, "one process": one, "by default": two, "gain": one / two})
+    show(rows)
 
 
 def indicators(folder: Path, records: int) -> None:
