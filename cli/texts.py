@@ -183,9 +183,8 @@ def history(document: Document) -> Lines:
 
 def verify(document: Document) -> Lines:
     verdicts = Counter(stage["verdict"] for stage in document["stages"])
-    yield from (
-        f"{_stage(s)}: {s['verdict']}: {s['detail']}" for s in document["stages"] if s["verdict"] != "identical"
-    )
+    quiet = {"identical", "rounding"} if verdicts["rounding"] > 5 else {"identical"}  # many would hide a real fault
+    yield from (f"{_stage(s)}: {s['verdict']}: {s['detail']}" for s in document["stages"] if s["verdict"] not in quiet)
     yield from (f"{name} was {then} and is now {now}." for name, (then, now) in document["changed_versions"].items())
     tally = ", ".join(f"{n} {verdict}" for verdict, n in verdicts.items()) or "it recorded no stage"
     yield f"Run {document['run']} {'is verified' if document['ok'] else 'is NOT verified'}: {tally}."

@@ -15,7 +15,7 @@ from ...report.note import workbook_notes
 from ...report.public import public_page
 from ...report.released import ReleasedWave
 from ...report.words import Words
-from ...schemas.errors import InputError, collected_warnings, warn
+from ...schemas.errors import InputError, collected_warnings, listing, warn
 from ...warehouse.store import Warehouse
 from ..cache.past_wave import PastWave, frames
 from ..execution.outputs import OUTPUT
@@ -97,10 +97,14 @@ def export(root: Path, kind: str, target: Path, wave: str | None, run: int | Non
     protected = {(root / path).resolve() for path in (*inputs, warehouse.file.name, waves[-1].run.project_name)}
     if target.is_dir() or target.resolve() in protected:
         raise InputError(f"{target} is a folder, or one of the project's own files. Give --to the path of a new file.")
+    written = [past.name for past in (waves[-1:] if kind == "html" else waves)]
     with collected_warnings() as warnings:
         content = _content(warehouse, kind, _series(warehouse, waves[-1], published) if kind == "html" else waves)
         if run is None and kind in ("html", "xlsx", "sdmx"):
             _warn_of_other_texts(root, waves[-1])
+        unsigned = [name for name in written if name not in {approval.wave for approval in signed}]
+        if unsigned and run is None and kind != "prov" and warehouse.approvals():  # the office signs its waves off
+            warn(f"not approved: wave {listing(unsigned)}. `smallarea approve` signs a wave off.")
     try:
         with replacing(target) as draft:
             draft.write_bytes(content)
@@ -108,5 +112,4 @@ def export(root: Path, kind: str, target: Path, wave: str | None, run: int | Non
         raise InputError(
             f"{target} cannot be written: {error.strerror}. Choose another place, or close the program that holds it."
         ) from None
-    written = [past.name for past in (waves[-1:] if kind == "html" else waves)]
     return {"path": str(target), "format": kind, "waves": written, "warnings": warnings}

@@ -10,7 +10,7 @@ from ...schemas.errors import InputError, count, listing, warn
 from ...schemas.indicators import ceiling_of
 from ...schemas.models import Model
 from ...schemas.names import MODEL_INPUTS
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, ratio
 from .sites import Sites
 from .transforms import TRANSFORMS, Transform
 
@@ -106,6 +106,10 @@ def outcome_of(
     _refuse_unusable(ids, y, spec.transformation)
 
     units = population if spec.finite_population else None
+    if units is not None:  # the nugget is then the correction, so that of fpc is taken out of the binomial size
+        unsampled = ratio(psi / multiplier**2 * size, unit_variance, 1.0)
+        corrected = (unsampled > 0) & (unsampled < 1 - 1e-9) & (binomial_size != size)
+        binomial_size = binomial_size * np.where(corrected, unsampled, 1.0)
     psi = psi / multiplier**2 if units is None else np.where(np.isnan(y), np.nan, unit_variance / size)
     noise = np.where(psi == 0, 0.0, transform.noise(y, psi, binomial_size))
     if units is not None and spec.transformation != "none":  # an unsampled area has no level at which to take the slope

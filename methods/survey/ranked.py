@@ -80,7 +80,7 @@ class Ranked:
         return np.where((bottom > 0) & (top > 0), ratio(top, bottom), np.nan)
 
     def quintile_share_influence(self, shares: Floats) -> Floats:
-        """But for a constant (Langel and Tillé 2011)."""
+        """But for a constant."""
         low, high, bottom, top = self._fifths(shares)
         of_bottom, of_top = np.minimum(self.y - low, 0), np.maximum(self.y - high, 0)
         return ratio(of_top - ratio(top, bottom)[self.own] * of_bottom, bottom[self.own])

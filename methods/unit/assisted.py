@@ -94,7 +94,7 @@ def _weighted_basis(x: Floats, w: Floats, names: list[str]) -> Floats:
 def _assisted(sample: Sample, x: Floats, names: list[str], population: AreaSums, estimator: str) -> _Assisted:
     """x is zero outside the areas.
 
-    The synthetic part's MSE includes its squared bias, averaged over the areas as in Marker (1995).
+    The synthetic part's MSE includes its squared bias, averaged over the areas.
     """
     w, size = sample.weight * sample.counted, population.z[:, 0]
     basis = _weighted_basis(x[sample.counted], w[sample.counted], names)

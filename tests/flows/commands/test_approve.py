@@ -89,7 +89,8 @@ def test_edit_moves_nothing_that_is_read_of_an_approved_wave_and_is_told(folder)
     assert query(folder, "SELECT estimate FROM release WHERE run = 2 AND area = 'a' ORDER BY wave") == [(50,), (60,)]
     explained = command("explain", folder, "--area", "a", "--wave", 1, "--json").json
     assert (explained["estimate"], explained["approval"]["note"]) == (50, "Board <7>")
-    command("export", folder, "--format", "csv", "--to", folder / "out.csv")
+    [unsigned] = command("export", folder, "--format", "csv", "--to", folder / "out.csv", "--json").json["warnings"]
+    assert "not approved: wave 2." in unsigned
     assert read(folder / "out.csv")["estimate"][0] == 50
     assert "own files" in refused("export", folder, "--format", "csv", "--to", folder / "output/1/release.csv")
 

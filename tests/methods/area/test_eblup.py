@@ -8,10 +8,16 @@ from projects import EXAMPLE, ROOT, read
 from scipy import integrate, sparse, special, stats
 
 from smallarea.methods import InputError, fit_area_model
+from smallarea.methods.families.gaussian import outcome_of
 from smallarea.methods.mixed.backends import choice
 from smallarea.methods.mixed.covariance.base import Covariance
 from smallarea.methods.simulation.worlds import random_map
+from smallarea.methods.survey.variances import survey_variances
 from smallarea.report import diagnostics as report
+from smallarea.schemas.indicators import Indicator
+from smallarea.schemas.inputs import Design
+from smallarea.schemas.models import Model
+from smallarea.schemas.variance import Variance
 
 STRUCTURES = [
     ("iid", 0, "row"), ("sar", 0.6, "row"), ("sar", -0.6, "row"), ("sar", 0.1, "binary"), ("car", 0.8, "row"),
@@ -216,6 +222,18 @@ def test_transforms_fit_on_their_scale_and_come_back_as_a_mean(transform):
     assert_allclose(outer[["lower", "upper"]], back(inner[["lower", "upper"]]), rtol=1e-5)
     derivative = (back(inner["estimate"] + 1e-6) - back(inner["estimate"])) / 1e-6
     assert_allclose(outer["mse"] / 100, derivative**2 * inner["mse"], rtol=0.04)
+
+
+@pytest.mark.parametrize("fpc", [None, "N"])
+@pytest.mark.parametrize("smooth", ["none", "blend"])
+def test_arcsine_of_half_a_finite_population_is_corrected_once(fpc, smooth):
+    ids, units = [f"{i:02}" for i in range(30)], np.full(30, 200.0)
+    y = np.random.default_rng(0).integers(0, 2, 3000) * 1.0
+    records = pd.DataFrame({"a": np.repeat(ids, 100), "y": y, "w": 2.0, "N": 200.0})
+    share, design = Indicator(variable="y", statistic="proportion"), Design(weight="w", stratum="a", fpc=fpc)
+    direct = survey_variances(records, "a", ids, share, design, Variance(methods=["taylor"], smooth=smooth), 0, units)
+    spec = Model(transform="arcsine", finite_population=True)
+    assert_allclose(outcome_of(ids, direct.columns, units, spec, "proportion", True).psi, 0.5 / 400, rtol=0.02)
 
 
 def test_log_refuses_a_zero_and_names_the_arcsine():
