@@ -99,7 +99,8 @@ def test_about_recomputes_only_pages_and_the_workbook_speaks_its_language(change
     assert "[about] has changed" in exported(changeable, "xlsx", tmp_path / "book.xlsx")["warnings"][0]
     assert stages_of(run_here(changeable).stages) == {"report"}
     assert command("approve", changeable, "--wave", "2000", "--note", "for our eyes").status == 0
-    assert not exported(changeable, "xlsx", tmp_path / "book.xlsx")["warnings"]
+    [unsigned] = exported(changeable, "xlsx", tmp_path / "book.xlsx")["warnings"]
+    assert unsigned.startswith("not approved: wave 1999.")
     cells = [cell for cell in openpyxl.load_workbook(tmp_path / "book.xlsx")["Notes"]["A"] if cell.value]
     notes = "\n".join(cell.value for cell in cells)
     assert {cell.data_type for cell in cells} == {"s"} and notes.count("approuvés le") == 1 and "our eyes" not in notes
