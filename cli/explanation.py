@@ -115,7 +115,8 @@ def _model(d: Document) -> Iterator[str]:
     yield from (
         f"  {figure(d[term]):>12}  {term}: {meaning}" for term, meaning in _TERMS.items() if d[term] is not None
     )
-    if d["g4"] is not None:
+    g1, g2, g3, g4 = (d[f"g{k}"] or 0 for k in range(1, 5))
+    if d["g4"] is not None and math.isclose(g1 + g2 + 2 * g3 - g4, d["mse"] or 0):  # ML and bootstraps add to it
         yield "  They enter it as g1 + g2 + 2 g3 - g4."
     yield from _standard_error(d)
 

@@ -91,7 +91,7 @@ def _benchmarked(
         return fitted, pd.DataFrame({"area": ids, "region": None, "adjustment": 0.0}), empty("factors")
     region, names = regions_in(inputs.areas, column)
     if lacking := int((region < 0).sum()):
-        warn(f'{count(lacking, "area")} without a region in "{column}" are not benchmarked.')
+        warn(f'benchmarking leaves out {count(lacking, "area")} without a region in "{column}".')
     population = inputs.column(settings.population)
     if inputs.bins is not None:
         population = inputs.persons(inputs.bins)

@@ -152,3 +152,12 @@ def test_summary_shows_warnings_of_one_kind_once_and_verbose_all(ran):
     brief = command("run", ran, "--local").out
     assert brief.count("no outcome") == 1 and "Likewise in 3 other places" in brief
     assert command("run", ran, "--verbose").out.count("no outcome") == 4
+
+
+def test_explain_gives_the_sum_of_the_mse_terms_only_where_it_holds(ran):
+    def told():
+        return "g1 + g2 + 2 g3 - g4" in command("explain", ran, "--area", "Kern", "--wave", "2000").out
+
+    assert told()
+    edit(ran / "smallarea.toml", 'effects = "sar"', 'effects = "sar"\nmethod = "ml"')
+    assert command("run", ran, "--wave", "2000", "--local").status == 0 and not told()
